@@ -1,0 +1,1 @@
+"""Prefect flows. Nothing else in TomoDask imports Prefect."""

@@ -1,0 +1,1 @@
+"""TomoDask: local earthquake tomography."""

@@ -1,0 +1,89 @@
+"""The three tables that every reader makes and every command takes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tomodask.earth.model1d import Model1D
+
+TIME = "datetime64[us]"  # UTC, without a zone attached
+
+# Each column's type, and the value that it has where a file gives none.
+Schema = Mapping[str, tuple[str, Any]]
+
+EVENT_COLUMNS: Schema = {
+    "event_id": ("str", ""),  # unique: the file's own id, else the 1-based position
+    "time": (TIME, pd.NaT),
+    "latitude": ("float64", np.nan),
+    "longitude": ("float64", np.nan),
+    "depth_km": ("float64", np.nan),
+    "magnitude": ("float64", np.nan),
+    "agency": ("str", ""),
+    # False where a format has travel times alone: the origin time is then a placeholder.
+    "has_clock": ("bool", True),
+}
+PICK_COLUMNS: Schema = {
+    "event_id": ("str", ""),
+    "network": ("str", ""),
+    "station": ("str", ""),
+    "phase": ("str", ""),  # P or S
+    "phase_name": ("str", ""),  # as the file has it: Pg, Pn, Sg, ...
+    "time": (TIME, pd.NaT),  # NaT where a row's time could not be read
+    "uncertainty_s": ("float64", np.nan),
+    "prior_weight": ("float64", 1.0),  # the picker's, from 0 (do not use) to 1
+    "agency": ("str", ""),
+    "source": ("str", ""),  # the name of the file that it came from
+}
+STATION_COLUMNS: Schema = {
+    "network": ("str", ""),
+    "station": ("str", ""),
+    "latitude": ("float64", np.nan),
+    "longitude": ("float64", np.nan),
+    "elevation_m": ("float64", 0.0),  # of the sensor: negative on the sea floor or in a borehole
+    "start": (TIME, pd.NaT),
+    "end": (TIME, pd.NaT),
+}
+
+
+def conform(columns: pd.DataFrame | Mapping[str, Any] | None, schema: Schema) -> pd.DataFrame:
+    """A table with the schema's columns, order and types. Other columns are left out."""
+    given = pd.DataFrame(columns).reset_index(drop=True)
+    table = {}
+    for name, (dtype, default) in schema.items():
+        if name not in given:
+            table[name] = pd.Series(default, index=given.index, dtype=dtype)
+        elif pd.isna(default):
+            table[name] = given[name].astype(dtype)
+        else:
+            table[name] = given[name].where(given[name].notna(), default).astype(dtype)
+    return pd.DataFrame(table)
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """Records that a file holds and the catalog does not."""
+
+    file: str
+    line: int | None
+    reason: str
+    count: int = 1
+    damaged: bool = True  # False for sound records that are no P or S picks, such as amplitudes
+
+
+@dataclass(eq=False)
+class Catalog:
+    """Events, picks and stations, with a 1-D model if the files had one. Any may be empty."""
+
+    events: pd.DataFrame = field(default_factory=pd.DataFrame)
+    picks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    stations: pd.DataFrame = field(default_factory=pd.DataFrame)
+    model: Model1D | None = None
+    skipped: list[Skipped] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.events = conform(self.events, EVENT_COLUMNS)
+        self.picks = conform(self.picks, PICK_COLUMNS)
+        self.stations = conform(self.stations, STATION_COLUMNS)

@@ -1,0 +1,21 @@
+"""The error that users are meant to read."""
+
+from os import PathLike
+
+
+class InputError(ValueError):
+    """Bad input or settings. The command line prints it and exits with status 2."""
+
+    def __init__(
+        self, cause: str, file: str | PathLike[str] | None = None, line: int | None = None
+    ) -> None:
+        super().__init__(cause, file, line)  # all of them, so that it survives pickling
+        self.cause = cause
+        self.file = None if file is None else str(file)
+        self.line = line
+
+    def __str__(self) -> str:
+        if self.file is None:
+            return self.cause
+        place = self.file if self.line is None else f"{self.file}, line {self.line}"
+        return f"{place}: {self.cause}"

@@ -1,0 +1,1 @@
+"""Hypocentres: grid search, refinement and errors."""

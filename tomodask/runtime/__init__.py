@@ -1,0 +1,1 @@
+"""The Zarr store, the Dask cluster and progress."""

@@ -1,0 +1,98 @@
+"""Named groups of arrays and tables in Zarr."""
+
+import json
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import ZstdCodec
+
+from tomodask.runtime.files import write_atomically
+
+CHUNK_BYTES = 4 * 2**20
+_METADATA = "zarr.json"
+
+
+@dataclass(frozen=True)
+class Store:
+    """A Zarr group in a folder. It is only a path, so it travels to workers for nothing.
+
+    Each group has one writer. A group's own metadata is written after its arrays, so a group
+    that `exists` is whole.
+    """
+
+    path: Path
+
+    def __truediv__(self, name: str) -> "Store":
+        return Store(self.path / name)
+
+    def exists(self) -> bool:
+        return (self.path / _METADATA).is_file()
+
+    def attributes(self) -> dict[str, Any]:
+        return json.loads((self.path / _METADATA).read_bytes())["attributes"]
+
+    def mark(self, attributes: Mapping[str, Any] | None = None) -> None:
+        """Make this a group with these attributes, in one step."""
+        # Written directly: opening a group through Zarr costs more than a small block's work.
+        metadata = {"zarr_format": 3, "node_type": "group", "attributes": dict(attributes or {})}
+        self.path.mkdir(parents=True, exist_ok=True)
+        write_atomically(self.path / _METADATA, json.dumps(metadata).encode())
+
+    def remove(self) -> None:
+        (self.path / _METADATA).unlink(missing_ok=True)  # first, so that no part passes for whole
+        shutil.rmtree(self.path, ignore_errors=True)
+
+    def write(
+        self,
+        arrays: Mapping[str, NDArray[Any]],
+        attributes: Mapping[str, Any] | None = None,
+        compress: bool = True,
+    ) -> None:
+        """Replace this group with these arrays, chunked along their first axis."""
+        self.remove()
+        for name, values in arrays.items():
+            row_bytes = max(values[:1].nbytes, 1)
+            rows = max(min(CHUNK_BYTES // row_bytes, len(values)), 1)
+            zarr.create_array(
+                self.path / name,
+                shape=values.shape,
+                dtype=str if values.dtype.kind in "OT" else values.dtype,
+                chunks=(rows, *(max(size, 1) for size in values.shape[1:])),
+                compressors=ZstdCodec(level=1) if compress else None,
+                config={"write_empty_chunks": True},
+            )[...] = values
+        self.mark(attributes)
+
+    def read(self, name: str, rows: slice = slice(None)) -> NDArray[Any]:
+        return np.asarray(zarr.open_array(self.path / name, mode="r", zarr_format=3)[rows])
+
+    def write_table(self, table: pd.DataFrame, attributes: Mapping[str, Any] | None = None) -> None:
+        """Store a table as one array a column. Text is stored as labels and their indices."""
+        arrays = {}
+        for name, column in table.items():
+            if pd.api.types.is_string_dtype(column):
+                indices, labels = pd.factorize(column.fillna(""))
+                arrays[name] = indices.astype(np.int32)
+                arrays[f"{name}_labels"] = labels.to_numpy(dtype=object)
+            else:
+                arrays[name] = column.to_numpy()
+        types = {name: str(column.dtype) for name, column in table.items()}
+        self.write(arrays, {**(attributes or {}), "columns": types})
+
+    def read_table(self, *names: str) -> pd.DataFrame:
+        """Read the named columns, or all."""
+        stored = self.attributes()["columns"]
+        columns = {}
+        for name in names or stored:
+            values = self.read(name)
+            if stored[name] in ("str", "string", "object"):
+                values = pd.array(self.read(f"{name}_labels").astype(object)[values], dtype="str")
+            columns[name] = values
+        return pd.DataFrame(columns)

@@ -1,0 +1,18 @@
+"""Every setting of a study, with its default and its meaning."""
+
+from tomodask.settings.base import Section
+from tomodask.settings.catalog import Merging
+from tomodask.settings.data import Data
+from tomodask.settings.inversion import Grid, Inversion, Location, Selection, Solver
+
+
+class Settings(Section):
+    """The whole of study.toml."""
+
+    data: Data = Data()
+    catalog: Merging = Merging()
+    selection: Selection = Selection()
+    location: Location = Location()
+    grid: Grid = Grid()
+    inversion: Inversion = Inversion()
+    solver: Solver = Solver()

@@ -1,0 +1,156 @@
+"""Reading and writing study.toml."""
+
+import difflib
+import textwrap
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+
+from tomodask.catalog.text import read_text
+from tomodask.errors import InputError
+from tomodask.settings import Settings
+from tomodask.settings.base import Section
+
+PATH_SETTINGS = ("data.picks", "data.stations", "data.events", "data.catalog", "data.model")
+
+# Shown, commented out, for settings that have no value.
+_EXAMPLES: dict[str, Any] = {
+    "data.picks": ["picks.csv"],
+    "data.stations": ["stations.csv"],
+    "data.events": ["events.csv"],
+    "data.catalog": "catalog.zarr",
+    "data.model": "model1d.csv",
+    "selection.min_magnitude": 1.5,
+    "selection.max_magnitude": 6.0,
+    "selection.start_time": "2023-02-06",
+    "selection.end_time": "2024-01-01",
+    "selection.region": [26.0, 28.0, 37.8, 39.0],
+}
+
+
+def load_settings(
+    study: str | Path | None = None, overrides: Mapping[str, Any] | None = None
+) -> Settings:
+    """Read a study file, if any, and lay `{"section.key": value}` over it.
+
+    Paths come back absolute: those in the file count from its folder, the others from the
+    working directory.
+    """
+    from_file = _read_study(Path(study)) if study is not None else {}
+    overridden = _checked(_flatten(overrides or {}), Path.cwd(), None)
+    values = from_file | overridden
+    nested: dict[str, dict[str, Any]] = {}
+    for name, value in values.items():
+        section, key = name.split(".")
+        nested.setdefault(section, {})[key] = value
+    try:
+        return Settings.model_validate(nested)
+    except ValidationError as error:
+        name, cause = _explain(error, values)
+        raise InputError(cause, None if name in overridden else study) from None
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read `section.key=value` texts. A value is TOML, or else plain text."""
+    overrides = {}
+    for assignment in assignments:
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise InputError(f"--set takes section.key=value, but got {assignment!r}")
+        overrides[name] = text
+        for candidate in (text, f"[{text}]"):
+            try:
+                value = tomllib.loads(f"value = {candidate}")["value"]
+            except tomllib.TOMLDecodeError:
+                continue
+            if name not in PATH_SETTINGS or isinstance(value, str | list):
+                overrides[name] = value
+            break
+    return overrides
+
+
+def format_settings(settings: Settings, notes: Mapping[str, str] | None = None) -> str:
+    """Every setting as commented TOML. `notes` adds a remark after the values that it names."""
+    lines = []
+    for section_name, section in settings:
+        lines += [*_comment(type(section).__doc__), f"[{section_name}]"]
+        for key, value in section.model_dump(mode="json").items():
+            name = f"{section_name}.{key}"
+            lines += _comment(type(section).model_fields[key].description)
+            if value is None or (value == [] and name in _EXAMPLES):
+                lines.append(f"# {key} = {_literal(_EXAMPLES.get(name, ''))}")
+            else:
+                note = f"  # {notes[name]}" if notes and name in notes else ""
+                lines.append(f"{key} = {_literal(value)}{note}")
+        lines.append("")
+    return "\n".join(lines)
+
+
+def _comment(text: str | None) -> list[str]:
+    return [f"# {line}" for line in textwrap.wrap(text or "", 98)]
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_literal, value))}]"
+    return tomli_w.dumps({"value": value}).removeprefix("value = ").strip()
+
+
+def _read_study(path: Path) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        hint = "; write Windows paths with / or in 'single quotes'" if "\\" in str(error) else ""
+        raise InputError(f"this is not valid TOML: {error}{hint}", path) from None
+    return _checked(_flatten(table), path.resolve().parent, path)
+
+
+def _flatten(table: Mapping[str, Any]) -> dict[str, Any]:
+    flat = {}
+    for name, value in table.items():
+        if isinstance(value, Mapping):
+            flat |= {f"{name}.{key}".lower(): item for key, item in value.items()}
+        else:
+            flat[name.lower()] = value
+    return flat
+
+
+def _checked(values: dict[str, Any], folder: Path, file: Path | None) -> dict[str, Any]:
+    """Refuse unknown names, and make paths absolute."""
+    sections: dict[str, Section] = dict(Settings())
+    known = [f"{name}.{key}" for name, section in sections.items() for key, _ in section]
+    for name in values:
+        if name not in known:
+            same_key = [other for other in known if other.split(".")[1] == name.split(".")[-1]]
+            nearest = difflib.get_close_matches(name, same_key or known, n=1, cutoff=0)[0]
+            raise InputError(f"there is no setting {name}; did you mean {nearest}?", file)
+    return {
+        name: _absolute(value, folder) if name in PATH_SETTINGS else value
+        for name, value in values.items()
+    }
+
+
+def _absolute(value: Any, folder: Path) -> Any:
+    if isinstance(value, list | tuple):
+        return [_absolute(item, folder) for item in value]
+    if isinstance(value, str | Path):
+        return (folder / Path(value).expanduser()).absolute()
+    return value
+
+
+def _explain(error: ValidationError, values: Mapping[str, Any]) -> tuple[str, str]:
+    """The first faulty setting's name, and what each of its allowed forms objects to."""
+    problems = error.errors()
+    place = problems[0]["loc"][:2]
+    name = ".".join(map(str, place))
+    causes = [
+        problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        for problem in problems
+        if problem["loc"][:2] == place
+    ]
+    cause = ", or ".join(dict.fromkeys(causes))
+    return name, f"{name} cannot be {values[name]!r}: {cause}" if name in values else cause
