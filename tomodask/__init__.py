@@ -1,1 +1,34 @@
 """TomoDask: local earthquake tomography."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tomodask.errors import InputError
+from tomodask.version import __version__
+
+if TYPE_CHECKING:
+    from tomodask.catalog.tables import Catalog
+    from tomodask.earth.model1d import Model1D
+
+# Imported on first use, so that `tomodask --help` does not wait for pandas and Numba.
+_HOMES = {
+    "Catalog": "tomodask.catalog.tables",
+    "Model1D": "tomodask.earth.model1d",
+}
+
+__all__ = [
+    "Catalog",
+    "InputError",
+    "Model1D",
+    "__version__",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tomodask' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,30 @@
+"""Vp/Vs from arrival times alone."""
+
+import numpy as np
+import pandas as pd
+
+MIN_PAIRS = 10
+
+
+def wadati_vpvs(picks: pd.DataFrame) -> float | None:
+    """The slope of S time against P time within events, or None if too few stations have both.
+
+    Each event's own centre is taken out, so no origin time is needed. The slope is a weighted
+    median, which blunders do not move and which treats errors in P and in S alike.
+    """
+    timed = picks.dropna(subset="time")
+    first = timed.groupby(["phase", "event_id", "network", "station"])["time"].min()
+    if not {"P", "S"} <= set(timed["phase"]):
+        return None
+    pairs = pd.concat({"p": first["P"], "s": first["S"]}, axis=1, join="inner")
+    pairs = pairs[pairs["s"] > pairs["p"]]
+    seconds = pairs.sub(pairs["p"].groupby("event_id").transform("min"), axis=0)
+    seconds /= np.timedelta64(1, "s")
+    p_s, s_s = (seconds - seconds.groupby("event_id").transform("median")).to_numpy(float).T
+    usable = p_s * s_s > 0
+    if usable.sum() < MIN_PAIRS:
+        return None
+    slope = s_s[usable] / p_s[usable]
+    leverage = np.hypot(p_s, s_s)[usable]
+    leverage = np.minimum(leverage, np.quantile(leverage, 0.8))
+    return float(np.quantile(slope, 0.5, weights=leverage, method="inverted_cdf"))
