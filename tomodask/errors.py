@@ -1,4 +1,4 @@
-"""The error that users are meant to read."""
+"""The errors that users are meant to read."""
 
 from os import PathLike
 
@@ -19,3 +19,7 @@ class InputError(ValueError):
             return self.cause
         place = self.file if self.line is None else f"{self.file}, line {self.line}"
         return f"{place}: {self.cause}"
+
+
+class RunError(RuntimeError):
+    """A failure that is not the input's fault. The command line prints it and exits with 1."""
