@@ -19,22 +19,32 @@ _FAST_MATH = {"nsz", "arcp", "contract", "reassoc"}
 
 
 def kernel(function: Function) -> Function:
-    """Compile with Numba on first use, release the GIL, and cache the machine code."""
-    return _compile(function, forceinline=False)
+    """Compile with Numba on first use, release the GIL, and cache the machine code.
+
+    A kernel cannot allocate: its caller passes scratch and result arrays. That spares inner loops
+    the counting of references, and shortens compilation.
+    """
+    return _compile(function)
 
 
 def inline_kernel(function: Function) -> Function:
-    """A small kernel that is folded into its callers, which spares them its arguments' cost."""
-    return _compile(function, forceinline=True)
+    """A small kernel that is folded into the kernels that call it. Python cannot call it."""
+    return _compile(function, forceinline=True, no_cpython_wrapper=True)
 
 
-def _compile(function: Function, forceinline: bool) -> Function:
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+def is_cached(function: Callable[..., Any]) -> bool:
+    """Whether a kernel has been compiled on this machine before."""
+    return any((_cache_root() / _source_hash(function.__module__)).rglob("*.nbi"))
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"fastmath": _FAST_MATH, "error_model": "numpy"}
+    options |= {"_nrt": False, "no_cfunc_wrapper": True}
     # Numba picks the cache's place as it decorates, from this global setting alone.
     users_setting = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(_cache_root() / _source_hash(function.__module__))
     try:
-        compiled = numba.njit(cache=True, forceinline=forceinline, **options)(function)
+        compiled = numba.njit(nogil=True, cache=True, **options)(function)
     finally:
         numba.config.CACHE_DIR = users_setting
     return cast(Function, compiled)

@@ -45,6 +45,15 @@ class Store:
         self.path.mkdir(parents=True, exist_ok=True)
         write_atomically(self.path / _METADATA, json.dumps(metadata).encode())
 
+    def ensure(self) -> "Store":
+        if not self.exists():
+            self.mark()
+        return self
+
+    def remove_if_empty(self) -> None:
+        if [path.name for path in self.path.iterdir()] == [_METADATA]:
+            self.remove()
+
     def remove(self) -> None:
         (self.path / _METADATA).unlink(missing_ok=True)  # first, so that no part passes for whole
         shutil.rmtree(self.path, ignore_errors=True)
@@ -73,26 +82,47 @@ class Store:
     def read(self, name: str, rows: slice = slice(None)) -> NDArray[Any]:
         return np.asarray(zarr.open_array(self.path / name, mode="r", zarr_format=3)[rows])
 
+    def write_labelled(
+        self, arrays: Mapping[str, NDArray[Any]], attributes: Mapping[str, Any] | None = None
+    ) -> None:
+        """Like `write`, but an array of text is stored as its labels and their indices."""
+        stored = {}
+        for name, values in arrays.items():
+            if values.dtype == object:
+                indices, stored[f"{name}_labels"] = pd.factorize(values)
+                values = indices.astype(np.int32)
+            stored[name] = values
+        types = {name: _type_name(values) for name, values in arrays.items()}
+        self.write(stored, {**(attributes or {}), "columns": types})
+
+    def read_labelled(self, *names: str) -> dict[str, NDArray[Any]]:
+        """Read the named arrays, or all."""
+        types = self.attributes()["columns"]
+        arrays = {name: self.read(name) for name in names or types}
+        for name, values in arrays.items():
+            if types[name] == "str":
+                arrays[name] = self.read(f"{name}_labels").astype(object)[values]
+        return arrays
+
     def write_table(self, table: pd.DataFrame, attributes: Mapping[str, Any] | None = None) -> None:
-        """Store a table as one array a column. Text is stored as labels and their indices."""
-        arrays = {}
-        for name, column in table.items():
-            if pd.api.types.is_string_dtype(column):
-                indices, labels = pd.factorize(column.fillna(""))
-                arrays[name] = indices.astype(np.int32)
-                arrays[f"{name}_labels"] = labels.to_numpy(dtype=object)
-            else:
-                arrays[name] = column.to_numpy()
-        types = {name: str(column.dtype) for name, column in table.items()}
-        self.write(arrays, {**(attributes or {}), "columns": types})
+        """Store a table as one array a column."""
+        arrays = {
+            name: column.to_numpy(object, na_value="")
+            if pd.api.types.is_string_dtype(column)
+            else column.to_numpy()
+            for name, column in table.items()
+        }
+        self.write_labelled(arrays, attributes)
 
     def read_table(self, *names: str) -> pd.DataFrame:
         """Read the named columns, or all."""
-        stored = self.attributes()["columns"]
-        columns = {}
-        for name in names or stored:
-            values = self.read(name)
-            if stored[name] in ("str", "string", "object"):
-                values = pd.array(self.read(f"{name}_labels").astype(object)[values], dtype="str")
-            columns[name] = values
-        return pd.DataFrame(columns)
+        return pd.DataFrame(
+            {
+                name: pd.array(values, dtype="str") if values.dtype == object else values
+                for name, values in self.read_labelled(*names).items()
+            }
+        )
+
+
+def _type_name(values: NDArray[Any]) -> str:
+    return "str" if values.dtype == object else str(values.dtype)

@@ -1,0 +1,92 @@
+"""What the picks leave open about each hypocentre."""
+
+import numpy as np
+
+from tomodask.arrays import Floats
+from tomodask.location.observations import HYPOCENTRE_UNKNOWNS, Observations
+from tomodask.location.refinement import Located
+from tomodask.location.robust import row_factor
+
+# Keeps an unconstrained direction finite: its error comes out as this.
+_UNCONSTRAINED_KM = 100.0
+# The noise of all picks counts as this many picks beside an event's own residuals.
+_PRIOR_PICKS = 8
+
+
+def _weighted_derivatives(located: Located, row_weight: Floats) -> Floats:
+    return np.column_stack([located.gradient_s_km, np.ones(len(row_weight))]) * row_weight[:, None]
+
+
+def _normal_matrices(observations: Observations, derivatives: Floats) -> Floats:
+    return observations.sum_by_event(derivatives[:, :, None] * derivatives[:, None, :])
+
+
+def covariances(observations: Observations, located: Located, precision: Floats) -> Floats:
+    """Each event's covariance of (east, north, depth, origin time), with the model held fixed."""
+    standard = np.nan_to_num(located.residual_s) * precision
+    factor = row_factor(standard) * np.isfinite(located.residual_s)
+    normal = _normal_matrices(observations, _weighted_derivatives(located, precision * factor))
+    freedom = np.maximum(observations.sum_by_event(factor**2 * (precision > 0)) - 4, 0)
+    variance = (_PRIOR_PICKS + observations.sum_by_event((standard * factor) ** 2)) / (
+        _PRIOR_PICKS + freedom
+    )
+    prior = np.eye(HYPOCENTRE_UNKNOWNS) / _UNCONSTRAINED_KM**2
+    return np.linalg.inv(normal / variance[:, None, None] + prior)
+
+
+def ellipsoids(covariance: Floats, north_azimuth_deg: Floats) -> dict[str, Floats]:
+    """Standard errors, and the semi-axes of the one-sigma ellipsoid with their directions.
+
+    `north_azimuth_deg` is the true azimuth of the frame's north at each event.
+    """
+    angle = np.radians(north_azimuth_deg)
+    turn = np.zeros((len(angle), 3, 3))
+    turn[:, 0, 0] = turn[:, 1, 1] = np.cos(angle)
+    turn[:, 0, 1], turn[:, 1, 0], turn[:, 2, 2] = np.sin(angle), -np.sin(angle), 1
+    spatial = turn @ covariance[:, :3, :3] @ turn.transpose(0, 2, 1)
+    columns = {
+        f"error_{name}_km": np.sqrt(spatial[:, axis, axis])
+        for axis, name in enumerate(("east", "north", "depth"))
+    }
+    columns["error_time_s"] = np.sqrt(covariance[:, 3, 3])
+    variances, axes = np.linalg.eigh(spatial)
+    for index, name in ((2, "major"), (1, "middle"), (0, "minor")):
+        columns[f"{name}_axis_km"] = np.sqrt(np.maximum(variances[:, index], 0))
+        if name != "middle":
+            east, north, down = axes[:, :, index].T * np.where(axes[:, 2, index] < 0, -1, 1)
+            columns[f"{name}_azimuth_deg"] = np.degrees(np.arctan2(east, north)) % 360
+            columns[f"{name}_plunge_deg"] = np.degrees(np.arctan2(down, np.hypot(east, north)))
+    return columns
+
+
+def hypocentre_basis(
+    observations: Observations, located: Located, row_weight: Floats, freedom_km: float
+) -> Floats:
+    """Four columns Q for each event, such that I - Q Q' takes its hypocentre out of its equations.
+
+    It is the square root of what is left once a hypocentre shift, damped to about `freedom_km`,
+    has been eliminated. Where the picks fix the hypocentre, it is a projection.
+    """
+    derivatives = _weighted_derivatives(located, row_weight)
+    derivatives[:, 3] *= 1e2  # the origin time is free
+    strength, axes = np.linalg.eigh(_normal_matrices(observations, derivatives))
+    strength = np.maximum(strength, 1e-12)
+    removed = 1 - np.sqrt(1 / (1 + strength * freedom_km**2))
+    scaled_axes = axes * np.sqrt(removed / strength)[:, None, :]
+    return np.einsum("ij,ijk->ik", derivatives, scaled_axes[observations.event])
+
+
+def azimuthal_gaps_deg(observations: Observations, hypocentres: Floats) -> Floats:
+    """The widest angle between the stations whose picks have weight. The map keeps angles."""
+    picks = np.flatnonzero(observations.weight > 0)
+    event = observations.event[picks]
+    east_km, north_km = (observations.receiver_km[picks, :2] - hypocentres[event, :2]).T
+    azimuth = np.degrees(np.arctan2(east_km, north_km))
+    azimuth = azimuth[np.lexsort((azimuth, event))]
+    first = np.flatnonzero(np.diff(event, prepend=-1))
+    gaps_deg = np.full(observations.event_count, 360.0)
+    if len(first):
+        steps = np.diff(azimuth, prepend=0.0)
+        steps[first] = azimuth[first] + 360 - azimuth[np.append(first[1:], len(picks)) - 1]
+        gaps_deg[event[first]] = np.maximum.reduceat(steps, first)
+    return gaps_deg

@@ -1,0 +1,183 @@
+"""A velocity model as the ray kernels read it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tomodask.arrays import Floats, Integers
+from tomodask.earth.model1d import Model1D
+from tomodask.earth.model3d import Model3D
+from tomodask.kernels import inline_kernel
+
+FAR_KM = 1e4  # stands for no limit in depth
+# Rows of `Medium.layers`, then for each phase the velocity at depth 0 and the gradient.
+TOP, CEILING, FLOOR, VELOCITY = 0, 1, 2, 3
+
+
+class Medium(NamedTuple):
+    # A column for each layer of linear velocity, and a last one that holds only its TOP.
+    # CEILING and FLOOR are the nearest velocity jumps above and below the layer.
+    layers: Floats
+    anomaly: Floats
+    depth_km: Floats
+    depth_cell: Integers  # the grid cell at the top of each of a row of thin, even bins
+    bins_per_km: float
+    west_km: float
+    south_km: float
+    cells_per_east_km: float
+    cells_per_north_km: float
+    radius_km: float
+
+
+def prepare_medium(model: Model3D) -> Medium:
+    grid = model.grid
+    depth_km = np.asarray(grid.depth_km, dtype=float)
+    bin_km = np.diff(depth_km).min()
+    bin_tops = np.arange(depth_km[0], depth_km[-1] + 2 * bin_km, bin_km)
+    depth_cell = np.clip(np.searchsorted(depth_km, bin_tops, "right") - 1, 0, len(depth_km) - 2)
+    return Medium(
+        layers=_layers(model.reference),
+        anomaly=np.require(model.anomaly, np.float32, "CW"),
+        depth_km=depth_km.copy(),
+        depth_cell=depth_cell,
+        bins_per_km=float(1 / bin_km),
+        west_km=float(grid.east_km[0]),
+        south_km=float(grid.north_km[0]),
+        cells_per_east_km=float(1 / (grid.east_km[1] - grid.east_km[0])),
+        cells_per_north_km=float(1 / (grid.north_km[1] - grid.north_km[0])),
+        radius_km=float(model.frame.radius_km),
+    )
+
+
+def _layers(model: Model1D) -> Floats:
+    depth = np.concatenate([[-FAR_KM], model.depth_km, [FAR_KM]])
+    velocity = np.pad([model.vp_km_s, model.vs_km_s], ((0, 0), (1, 1)), mode="edge")
+    thick = np.flatnonzero(np.diff(depth) > 0)
+    top, upper, lower = depth[thick], velocity[:, thick], velocity[:, thick + 1]
+    gradient = (lower - upper) / (depth[thick + 1] - top)
+    jumps = np.concatenate(
+        [[-FAR_KM], top[1:][(upper[:, 1:] != lower[:, :-1]).any(axis=0)], [FAR_KM]]
+    )
+    zone = np.searchsorted(jumps, top, "right") - 1
+    at_zero = upper - gradient * top
+    rows = [top, jumps[zone], jumps[zone + 1], at_zero[0], gradient[0], at_zero[1], gradient[1]]
+    return np.pad(rows, ((0, 0), (0, 1)), constant_values=FAR_KM)
+
+
+@inline_kernel
+def layer_at(layers: Floats, depth_km: float, guess: int) -> int:
+    """The layer that holds a depth. A boundary belongs to the layer below it."""
+    layer = guess
+    while layer > 0 and depth_km < layers[TOP, layer]:
+        layer -= 1
+    while layer < layers.shape[1] - 2 and depth_km >= layers[TOP, layer + 1]:
+        layer += 1
+    return layer
+
+
+@inline_kernel
+def mean_slowness(
+    layers: Floats, phase: int, from_km: float, to_km: float, guess: int
+) -> tuple[float, float, float, float, int]:
+    """The reference slowness averaged between two depths.
+
+    Returns it, its derivatives by each depth, its mean second derivative, and the upper layer.
+    """
+    upper_km, lower_km = min(from_km, to_km), max(from_km, to_km)
+    layer = layer_at(layers, upper_km, guess)
+    row = VELOCITY + 2 * phase
+    if lower_km <= layers[TOP, layer + 1] + 1e-7:
+        # The series of a logarithm, which is exact for a level segment too.
+        gradient = layers[row + 1, layer]
+        slowness = 1 / (layers[row, layer] + gradient * 0.5 * (from_km + to_km))
+        change = gradient * (to_km - from_km) * slowness
+        square = change * change
+        slope = -0.5 * gradient * slowness * slowness
+        return (
+            slowness * (1 + square * (1 / 12 + square * (1 / 80))),
+            slope * (1 + change * (1 / 3) + square * 0.25),
+            slope * (1 - change * (1 / 3) + square * 0.25),
+            2 * gradient * gradient * slowness * slowness * slowness,
+            layer,
+        )
+    upper_slowness = 1 / (layers[row, layer] + layers[row + 1, layer] * upper_km)
+    integral, top_km, last = 0.0, upper_km, layer
+    while True:
+        bottom_km = min(lower_km, layers[TOP, last + 1])
+        velocity = layers[row, last] + layers[row + 1, last] * top_km
+        change = layers[row + 1, last] * (bottom_km - top_km) / velocity
+        factor = math.log1p(change) / change if abs(change) > 1e-9 else 1.0
+        integral += factor * (bottom_km - top_km) / velocity
+        if not bottom_km < lower_km or last == layers.shape[1] - 2:
+            break
+        top_km, last = bottom_km, last + 1
+    lower_slowness = 1 / (layers[row, last] + layers[row + 1, last] * lower_km)
+    per_km = 1 / (lower_km - upper_km)
+    mean = integral * per_km
+    by_upper, by_lower = (mean - upper_slowness) * per_km, (lower_slowness - mean) * per_km
+    second = per_km * (
+        layers[row + 1, layer] * upper_slowness**2 - layers[row + 1, last] * lower_slowness**2
+    )
+    if from_km < to_km:
+        return mean, by_upper, by_lower, second, layer
+    return mean, by_lower, by_upper, second, layer
+
+
+@inline_kernel
+def grid_cell(
+    medium: Medium, east_km: float, north_km: float, depth_km: float
+) -> tuple[int, int, int, float, float, float]:
+    """The nearest cell's indices, and the fractions of the way through it, from 0 to 1."""
+    _, easts, norths, depths = medium.anomaly.shape
+    east = min(max((east_km - medium.west_km) * medium.cells_per_east_km, 0.0), easts - 1.0)
+    north = min(max((north_km - medium.south_km) * medium.cells_per_north_km, 0.0), norths - 1.0)
+    depth = min(max(depth_km, medium.depth_km[0]), medium.depth_km[depths - 1])
+    # The integers are bounded as well, since NaN would pass the bounds above.
+    i, j = max(min(int(east), easts - 2), 0), max(min(int(north), norths - 2), 0)
+    depth_bin = int((depth - medium.depth_km[0]) * medium.bins_per_km)
+    k = medium.depth_cell[max(min(depth_bin, len(medium.depth_cell) - 1), 0)]
+    k = min(k + int(depth > medium.depth_km[k + 1]), depths - 2)
+    down = (depth - medium.depth_km[k]) / (medium.depth_km[k + 1] - medium.depth_km[k])
+    return i, j, k, east - i, north - j, down
+
+
+@inline_kernel
+def anomaly_at(
+    medium: Medium, phase: int, east_km: float, north_km: float, depth_km: float
+) -> tuple[float, float, float, float]:
+    """The trilinear anomaly, and its derivatives by east, north and depth."""
+    i, j, k, east, north, down = grid_cell(medium, east_km, north_km, depth_km)
+    values = medium.anomaly
+    sw, nw = values[phase, i, j, k], values[phase, i, j + 1, k]
+    se, ne = values[phase, i + 1, j, k], values[phase, i + 1, j + 1, k]
+    sw_step, nw_step = values[phase, i, j, k + 1] - sw, values[phase, i, j + 1, k + 1] - nw
+    se_step, ne_step = values[phase, i + 1, j, k + 1] - se, values[phase, i + 1, j + 1, k + 1] - ne
+    sw, nw = sw + down * sw_step, nw + down * nw_step
+    se, ne = se + down * se_step, ne + down * ne_step
+    west_value, east_value = sw + north * (nw - sw), se + north * (ne - se)
+    west_step = sw_step + north * (nw_step - sw_step)
+    east_step = se_step + north * (ne_step - se_step)
+    by_depth = (west_step + east * (east_step - west_step)) / (
+        medium.depth_km[k + 1] - medium.depth_km[k]
+    )
+    return (
+        west_value + east * (east_value - west_value),
+        (east_value - west_value) * medium.cells_per_east_km * (0 < east < 1),
+        (nw - sw + east * (ne - se - nw + sw)) * medium.cells_per_north_km * (0 < north < 1),
+        by_depth * (medium.depth_km[0] <= depth_km <= medium.depth_km[-1]),
+    )
+
+
+@inline_kernel
+def ground_distance(
+    radius_km: float, east_km: float, north_km: float, to_east_km: float, to_north_km: float
+) -> float:
+    """The great-circle distance at sea level between two points of the stereographic map."""
+    quarter = 0.25 / (radius_km * radius_km)
+    scales = (1 + quarter * (east_km**2 + north_km**2)) * (
+        1 + quarter * (to_east_km**2 + to_north_km**2)
+    )
+    chord_squared = ((to_east_km - east_km) ** 2 + (to_north_km - north_km) ** 2) / scales
+    sine_squared = quarter * chord_squared
+    return math.sqrt(chord_squared) * (1 + sine_squared * (1 / 6 + sine_squared * (3 / 40)))

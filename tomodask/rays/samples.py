@@ -1,0 +1,90 @@
+"""Points along rays, for integrals over them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tomodask.arrays import Flags, Floats, Integers
+from tomodask.kernels import kernel
+from tomodask.rays.medium import Medium, anomaly_at, grid_cell, mean_slowness
+from tomodask.rays.path import GAUSS_POINTS
+from tomodask.rays.tracing import Paths
+
+# Columns of `Samples.points`. TIME is the time that the point's piece takes in the 1-D model.
+EAST, NORTH, DEPTH, TIME, LENGTH = range(5)
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    points: Floats
+    first_point: Integers  # one more than there are rays
+    anomaly_time_s: Floats  # by ray: the model's anomaly integrated along it
+
+
+def sample_paths(medium: Medium, paths: Paths, phases: Integers, wanted: Flags) -> Samples:
+    """Two Gauss points in each segment of the wanted rays."""
+    counts = 2 * np.maximum(np.diff(paths.first_node) - 1, 0) * wanted
+    first_point = np.concatenate([[0], np.cumsum(counts)])
+    points, anomaly_time_s = np.empty((first_point[-1], 5), np.float32), np.zeros(len(phases))
+    _sample(medium, paths.nodes_km, paths.first_node, phases, first_point, points, anomaly_time_s)
+    return Samples(points, first_point, anomaly_time_s)
+
+
+def ray_density_km(medium: Medium, samples: Samples, phases: Integers) -> Floats:
+    """The derivative weight sum: ray length shared among the model's grid points, by phase."""
+    density = np.zeros(medium.anomaly.shape, np.float32)
+    _spread(medium, samples.points, samples.first_point, phases, density)
+    return density
+
+
+@kernel
+def _sample(
+    medium: Medium,
+    nodes: Floats,
+    first_node: Integers,
+    phases: Integers,
+    first_point: Integers,
+    points: Floats,
+    anomaly_time_s: Floats,
+) -> None:
+    quarter = 0.25 / medium.radius_km**2
+    for ray in range(len(phases)):
+        node, layer, phase = first_node[ray], 0, int(phases[ray])
+        for point in range(first_point[ray], first_point[ray + 1], 2):
+            east, north, depth = nodes[node, 0] * 1.0, nodes[node, 1] * 1.0, nodes[node, 2] * 1.0
+            node += 1
+            to_east, to_north = nodes[node, 0] - east, nodes[node, 1] - north
+            down = nodes[node, 2] - depth
+            shrink = (1 - depth / medium.radius_km) / (1 + quarter * (east**2 + north**2))
+            half_km = 0.5 * math.sqrt(shrink**2 * (to_east**2 + to_north**2) + down**2)
+            # Storage may have rounded a head wave to just above its jump.
+            slowness, _, _, _, layer = mean_slowness(
+                medium.layers, phase, depth + 1e-4, depth + down + 1e-4, layer
+            )
+            for offset in range(2):
+                row, part = point + offset, GAUSS_POINTS[offset]
+                place = east + part * to_east, north + part * to_north, depth + part * down
+                points[row, EAST], points[row, NORTH], points[row, DEPTH] = place
+                points[row, TIME], points[row, LENGTH] = half_km * slowness, half_km
+                anomaly = anomaly_at(medium, phase, place[0], place[1], place[2])[0]
+                anomaly_time_s[ray] += anomaly * half_km * slowness
+
+
+@kernel
+def _spread(
+    medium: Medium, points: Floats, first_point: Integers, phases: Integers, density: Floats
+) -> None:
+    for ray in range(len(phases)):
+        values = density[phases[ray]]
+        for point in range(first_point[ray], first_point[ray + 1]):
+            i, j, k, east, north, down = grid_cell(
+                medium, points[point, EAST], points[point, NORTH], points[point, DEPTH]
+            )
+            if not (0 < i + east < values.shape[0] - 1 and 0 < j + north < values.shape[1] - 1):
+                continue
+            for di, east_share in enumerate((1 - east, east)):
+                for dj, north_share in enumerate((1 - north, north)):
+                    length_km = points[point, LENGTH] * east_share * north_share
+                    values[i + di, j + dj, k] += length_km * (1 - down)
+                    values[i + di, j + dj, k + 1] += length_km * down

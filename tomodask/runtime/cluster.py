@@ -1,0 +1,219 @@
+"""The Dask cluster: a local one that starts and stops by itself, or one that is joined."""
+
+import logging
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import dask.config
+import numpy as np
+from dask.system import CPU_COUNT
+from distributed import Client, KilledWorker, LocalCluster, get_worker
+from distributed.system import MEMORY_LIMIT
+from threadpoolctl import threadpool_limits
+
+from tomodask.errors import InputError, RunError
+from tomodask.runtime.progress import Progress
+from tomodask.version import __version__
+
+log = logging.getLogger(__name__)
+Result = TypeVar("Result")
+
+CONNECT_TIMEOUT_S = 10
+WORKER_WAIT_S = 1800  # a batch queue can be slow to give the first
+_BLOCK_MEMORY_SHARE = 0.35  # Dask pauses a worker at 0.8 of its limit, and the code needs some
+_LOCAL_CONFIG = {
+    "distributed.worker.profile.enabled": False,  # its sampling takes the GIL 100 times a second
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.scheduler.worker-ttl": None,  # a laptop may sleep
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+}
+
+
+class WorkerLost(RuntimeError):
+    """A worker died while it held state."""
+
+
+class Cluster:
+    """Connects on first use, so that a finished run needs no cluster."""
+
+    def __init__(
+        self,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        processes: bool = False,
+        shared_folder: Path | None = None,
+    ) -> None:
+        if workers is not None and scheduler is not None:
+            raise InputError("give --workers or --scheduler, not both")
+        if workers is not None and workers < 1:
+            raise InputError(f"--workers must be at least 1, but is {workers}")
+        self._workers, self._scheduler = workers or CPU_COUNT, scheduler
+        self._processes, self._shared_folder = processes, shared_folder
+        self._resources = ExitStack()
+        self._round_trips_s: dict[int, float] = {}
+        self.progress = Progress()
+
+    def __enter__(self) -> Self:
+        # BLAS threads would fight the workers, and make sums depend on the machine's size.
+        self._resources.enter_context(threadpool_limits(1))
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._resources.close()
+
+    @cached_property
+    def client(self) -> Client:
+        return self._start() if self._scheduler is None else self._join(self._scheduler)
+
+    def map(self, function: Callable[[Any], Result], items: Sequence[Any]) -> Iterator[Result]:
+        """One task for each item. Results come in order, and only a few wait at a time."""
+        window = 4 * sum(self.client.nthreads().values()) + 4
+        name = getattr(function, "func", function).__name__.strip("_")
+        waiting: deque[Any] = deque()
+        submitted = 0
+        try:
+            for done in range(len(items)):
+                self.progress.count(done, len(items))
+                while submitted < min(done + window, len(items)):
+                    key = f"{name}-{uuid.uuid4().hex}"
+                    waiting.append(self.client.submit(_attempt, function, items[submitted], key=key))
+                    submitted += 1
+                result = waiting.popleft().result()
+                if isinstance(result, InputError):
+                    raise result
+                yield result
+        except KilledWorker as error:
+            raise RunError(
+                f"workers died each time they ran {name}, often for lack of memory; give them "
+                "more, then run the same command to resume"
+            ) from error
+        finally:
+            self.client.cancel(list(waiting)) if waiting else None
+
+    def run(self, function: Callable[[Any], Result], item: Any) -> Result:
+        [result] = self.map(function, [item])
+        return result
+
+    def worker_addresses(self) -> list[str]:
+        """The workers that are there now. If there is none, wait for one."""
+        deadline = time.monotonic() + WORKER_WAIT_S
+        if not (addresses := sorted(self.client.nthreads())):
+            log.warning("the scheduler has no workers; waiting for one")
+        while not addresses:
+            if time.monotonic() > deadline:
+                raise RunError(f"no worker joined the cluster in {WORKER_WAIT_S} s")
+            time.sleep(0.5)
+            addresses = sorted(self.client.nthreads())
+        return addresses
+
+    def results_from(self, futures: Sequence[Any], addresses: Sequence[str]) -> list[Any]:
+        """Wait for work that is tied to workers, which Dask would do for ever if one died."""
+        results = []
+        for future, address in zip(futures, addresses, strict=True):
+            while True:
+                try:
+                    results.append(future.result(timeout=2))
+                    break
+                except TimeoutError:
+                    if address not in self.client.nthreads():
+                        raise WorkerLost(f"the worker {address} left the cluster") from None
+                except OSError as error:
+                    raise WorkerLost(f"the worker {address} failed ({error})") from error
+        return results
+
+    def block_memory_bytes(self) -> float:
+        """How much one task may hold on the smallest worker."""
+        workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
+        return min(_allowance(worker["memory_limit"], len(workers)) / worker["nthreads"] for worker in workers)
+
+    def round_trip_s(self, payload_bytes: int) -> float:
+        """The measured time to send so much to every worker, and get as much back."""
+        size = 2 ** max(payload_bytes // 8, 1).bit_length()
+        if size not in self._round_trips_s:
+            payload, times_s = np.ones(size), []
+            for _ in range(3):
+                started = time.perf_counter()
+                self.client.run(np.copy, payload, on_error="ignore")
+                times_s.append(time.perf_counter() - started)
+            self._round_trips_s[size] = min(times_s)
+        return self._round_trips_s[size]
+
+    def _start(self) -> Client:
+        self._resources.enter_context(dask.config.set(_LOCAL_CONFIG))
+        # Threads share one copy of the libraries and kernels, which release the GIL.
+        cluster = LocalCluster(
+            n_workers=self._workers,
+            threads_per_worker=1,
+            processes=self._processes,
+            memory_limit=0,
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        )
+        self._resources.enter_context(cluster)
+        return self._connect(cluster)
+
+    def _connect(self, target: Any) -> Client:
+        client = Client(target, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+        self._resources.callback(client.close)
+        return client
+
+    def _join(self, address: str) -> Client:
+        try:
+            self.__dict__["client"] = client = self._connect(address)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"cannot reach a Dask scheduler at {address} ({error}); check --scheduler, or "
+                "leave it out to work on this machine"
+            ) from None
+        self.worker_addresses()
+        folder = self._shared_folder
+
+        def inspect() -> tuple[str | None, bool]:  # travels by value, so it runs without TomoDask
+            from importlib import import_module, util
+
+            version = util.find_spec("tomodask") and import_module("tomodask").__version__
+            return version, folder is None or folder.is_dir()
+
+        for worker, (version, sees_folder) in client.run(inspect).items():
+            if version != __version__:
+                raise InputError(
+                    f"the worker {worker} has TomoDask {version or 'not installed'}; install "
+                    f"{__version__} on every worker"
+                )
+            if not sees_folder:
+                raise InputError(
+                    f"the worker {worker} cannot see {folder}; choose an --out on a file system "
+                    "that all workers share"
+                )
+        return client
+
+
+def block_memory_bytes(per_thread: bool = False) -> float:
+    """How much of the worker that runs this may be filled with blocks."""
+    worker = get_worker()
+    neighbours = max(len(type(worker)._instances), CPU_COUNT // worker.state.nthreads, 1)
+    allowance = _allowance(worker.memory_manager.memory_limit, neighbours)
+    return allowance / (worker.state.nthreads if per_thread else 1)
+
+
+def _allowance(limit_bytes: int | None, workers_on_machine: int) -> float:
+    return _BLOCK_MEMORY_SHARE * (limit_bytes or MEMORY_LIMIT / workers_on_machine)
+
+
+def _attempt(function: Callable[[Any], Result], item: Any) -> Result | InputError:
+    """Bad input comes back as a result, since Dask logs a traceback for whatever a task raises."""
+    try:
+        return function(item)
+    except InputError as error:
+        return error

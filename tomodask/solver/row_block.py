@@ -1,0 +1,135 @@
+"""A block of equations: sparse rows in groups, each group with a few unknowns projected out."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from tomodask.arrays import Floats, Integers
+from tomodask.kernels import inline_kernel, kernel
+
+BASIS_COLUMNS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class RowBlock:
+    """The equations P G x = P d. G is CSR, and P = I - Q Q' within each group of rows.
+
+    P is applied on the fly, since multiplying it out would fill each group's rows in.
+    """
+
+    first_entry: Integers  # int64, one more than there are rows
+    columns: Integers  # uint32
+    values: Floats  # float32
+    data: Floats  # d
+    basis: Floats  # Q, with four columns; with no rows, nothing is projected out
+    groups: Integers  # the first row of each and the one after its last. Other rows are ignored.
+    withheld: Integers = field(default_factory=lambda: np.zeros((0, 2), np.int64))
+    reweighting: Floats = field(default_factory=lambda: np.zeros(0))  # by row; already in G and d
+
+    @classmethod
+    def from_sparse(cls, matrix: csr_array, data: Floats | None = None) -> Self:
+        """Plain equations, with nothing projected out."""
+        rows = matrix.shape[0]
+        bounds = np.append(np.arange(0, rows, 64), rows)  # short groups stay in the cache
+        return cls(
+            matrix.indptr.astype(np.int64),
+            matrix.indices.astype(np.uint32),
+            matrix.data.astype(np.float32),
+            np.zeros(rows) if data is None else data,
+            np.zeros((0, BASIS_COLUMNS)),
+            np.column_stack([bounds[:-1], bounds[1:]]),
+        )
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in vars(self).values())
+
+    def projected_data(self) -> Floats:
+        u = self.data.copy()
+        _project_groups(self.basis, self.groups, u)
+        return u
+
+    def multiply(self, x: Floats, c: float, u: Floats, adjoint: Floats) -> float:
+        """Set u <- P G x - c u, add G'P u to `adjoint`, and return |u|^2."""
+        scratch = np.empty(len(u))
+        matrix = self.first_entry, self.columns, self.values
+        return _multiply(*matrix, self.basis, self.groups, x, c, u, scratch, adjoint)
+
+    def withheld_residuals(self, x: Floats) -> Floats:
+        """P (G x - d) on the withheld groups' rows, with the reweighting undone."""
+        if len(self.withheld) == 0:
+            return np.zeros(0)
+        block = replace(self, groups=self.withheld)
+        u = block.projected_data()
+        block.multiply(x, 1.0, u, np.zeros(len(x)))
+        rows = np.concatenate([np.arange(*group) for group in self.withheld])
+        rows = rows[self.reweighting[rows] > 0]
+        return u[rows] / self.reweighting[rows]
+
+    def add_column_squares(self, squares: Floats) -> None:
+        """Add the squared lengths of G's columns."""
+        _add_squares(self.first_entry, self.columns, self.values, self.groups, squares)
+
+
+@inline_kernel
+def _project(basis: Floats, start: int, stop: int, rows: Floats) -> None:
+    if len(basis) == 0:
+        return
+    a = b = c = d = 0.0
+    for row in range(np.uint64(start), np.uint64(stop)):
+        a, b = a + basis[row, 0] * rows[row], b + basis[row, 1] * rows[row]
+        c, d = c + basis[row, 2] * rows[row], d + basis[row, 3] * rows[row]
+    for row in range(np.uint64(start), np.uint64(stop)):
+        rows[row] -= basis[row, 0] * a + basis[row, 1] * b + basis[row, 2] * c + basis[row, 3] * d
+
+
+@kernel
+def _project_groups(basis: Floats, groups: Integers, rows: Floats) -> None:
+    for group in range(len(groups)):
+        _project(basis, groups[group, 0], groups[group, 1], rows)
+
+
+@kernel
+def _multiply(
+    first_entry: Integers,
+    columns: Integers,
+    values: Floats,
+    basis: Floats,
+    groups: Integers,
+    x: Floats,
+    c: float,
+    u: Floats,
+    scratch: Floats,
+    adjoint: Floats,
+) -> float:
+    # Both products are done group by group, so that the second finds the rows in the cache.
+    # Unsigned indices spare Numba its test for negative ones.
+    norm_squared = 0.0
+    for group in range(len(groups)):
+        start, stop = groups[group, 0], groups[group, 1]
+        for row in range(start, stop):
+            total = 0.0
+            for entry in range(np.uint64(first_entry[row]), np.uint64(first_entry[row + 1])):
+                total += values[entry] * x[columns[entry]]
+            scratch[row] = total
+        _project(basis, start, stop, scratch)
+        for row in range(start, stop):
+            scratch[row] = u[row] = scratch[row] - c * u[row]
+            norm_squared += u[row] * u[row]
+        _project(basis, start, stop, scratch)
+        for row in range(start, stop):
+            factor = scratch[row]
+            for entry in range(np.uint64(first_entry[row]), np.uint64(first_entry[row + 1])):
+                adjoint[columns[entry]] += values[entry] * factor
+    return norm_squared
+
+
+@kernel
+def _add_squares(
+    first_entry: Integers, columns: Integers, values: Floats, groups: Integers, squares: Floats
+) -> None:
+    for group in range(len(groups)):
+        for entry in range(first_entry[groups[group, 0]], first_entry[groups[group, 1]]):
+            squares[columns[entry]] += values[entry] * values[entry]
