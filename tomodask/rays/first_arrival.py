@@ -8,7 +8,7 @@ import numpy as np
 from tomodask.arrays import Floats, Integers
 from tomodask.kernels import inline_kernel, kernel
 from tomodask.rays.bending import Scratch, bend
-from tomodask.rays.medium import Medium
+from tomodask.rays.medium import CEILING, Medium
 from tomodask.rays.path import (
     MAX_TURN_RAD,
     Track,
@@ -22,6 +22,7 @@ from tomodask.rays.path import (
     travel_time,
 )
 from tomodask.rays.starts import BOTTOM, TIME, draw_start, list_starts
+from tomodask.rays.steering import SIDE_LANES, steer
 
 _TOLERANCE_S = 1e-4
 _ROUGH_TOLERANCE_S = 2e-3
@@ -34,6 +35,7 @@ class Search(NamedTuple):
     legs: Floats
     step_km: float
     contrast: float  # the share of its time by which anomalies may favour one path over another
+    steering_km: float  # rays longer than this may have rivals to their left and right
 
 
 class Workspace(NamedTuple):
@@ -43,13 +45,14 @@ class Workspace(NamedTuple):
     need: Floats
     starts: Floats
     best_gradient: Floats
+    lanes: Floats
     scratch: Scratch
 
     @classmethod
     def for_nodes(cls, count: int) -> "Workspace":
         path, draft, best, starts = np.zeros((4, count, 3))
-        need = np.zeros((count, 2))
-        return cls(path, draft, best, need, starts, np.zeros(3), Scratch.for_nodes(count))
+        need, lanes = np.zeros((count, 2)), np.zeros((count, 3, 2 * SIDE_LANES + 1))
+        return cls(path, draft, best, need, starts, np.zeros(3), lanes, Scratch.for_nodes(count))
 
 
 @kernel
@@ -118,7 +121,7 @@ def _recall(
         return False
     per_scale = 1 / (old.eastward**2 + old.northward**2)
     stretch = track.distance_km / old.distance_km
-    has_jumps = medium.layers[1, -2] > medium.layers[1, 0]
+    has_jumps = medium.layers[CEILING, -2] > medium.layers[CEILING, 0]
     for i in range(count):
         east_km, north_km = slot[i, 0] - old.east_km, slot[i, 1] - old.north_km
         path[i, 0] = (east_km * old.eastward + north_km * old.northward) * per_scale * stretch
@@ -188,7 +191,10 @@ def _rough_start(
     )
     step_km, turn = _ROUGHNESS * search.step_km, _ROUGHNESS * MAX_TURN_RAD
     measure_spacing(medium, track.phase, work.path, count, step_km, turn, work.need)
-    return respace(work.path, count, work.need, work.draft, len(work.draft))
+    count = respace(work.path, count, work.need, work.draft, len(work.draft))
+    if distance_km > search.steering_km:
+        steer(medium, track, work.draft, count, work.lanes)
+    return count
 
 
 @kernel
@@ -226,35 +232,39 @@ def _try_starts(
         )
         lowest_s = min(lowest_s, starts[index, TIME])
 
+    # Where rays focus, a start's time says less about where bending will take it.
+    is_rugged = track.distance_km > search.steering_km
     lowest_bent_s = math.inf
-    for _ in range(_MAX_BENT_STARTS):
+    for _ in range(_MAX_BENT_STARTS * (2 if is_rugged else 1)):
         chosen = 0
         for index in range(total):
             if starts[index, TIME] < starts[chosen, TIME]:
                 chosen = index
-        if starts[chosen, TIME] > lowest_s + 0.3 * margin_s + 0.01:
+        if starts[chosen, TIME] > lowest_s + (0.5 if is_rugged else 0.3) * margin_s + 0.01:
             break
         count = _rough_start(medium, search, track, source_km, receiver_km, starts[chosen], work)
         starts[chosen, TIME] = math.inf
         bend(medium, track, work.draft, count, _ROUGH_TOLERANCE_S, scratch)
         time_s = travel_time(medium, track, work.draft, count)
-        # Starts between this one and where it ended would slide to the same path.
-        bottom_km = starts[chosen, BOTTOM]
-        deepest_km = work.draft[0, 2]
-        for i in range(count):
-            deepest_km = max(deepest_km, work.draft[i, 2])
-        for index in range(total):
-            depth_km = starts[index, BOTTOM]
-            if (
-                min(bottom_km, deepest_km) - 0.3 * search.step_km
-                < depth_km
-                < max(bottom_km, deepest_km) + 0.3 * search.step_km
-            ) and ceiling_at(medium, depth_km) == ceiling_at(medium, bottom_km):
-                starts[index, TIME] = math.inf
-        is_rival = time_s < min(lowest_bent_s - 2 * _ROUGH_TOLERANCE_S, best_s + 0.1 * margin_s)
-        if is_rival:
-            lowest_bent_s = time_s
+        if not is_rugged:
+            _drop_alike(medium, starts[:total], chosen, work.draft[:count], 0.3 * search.step_km)
+        slack_s = 0.05 * margin_s if is_rugged else -2 * _ROUGH_TOLERANCE_S
+        if time_s < min(lowest_bent_s + slack_s, best_s + 0.1 * margin_s):
+            lowest_bent_s = min(lowest_bent_s, time_s)
             best_s, best_count = _finish(
                 medium, search, track, count, capacity, best_s, best_count, False, work
             )
     return best_s, best_count
+
+
+@inline_kernel
+def _drop_alike(medium: Medium, starts: Floats, bent: int, path: Floats, near_km: float) -> None:
+    """Drop the starts between a bent one and where it ended, which would slide to the same path."""
+    from_km, to_km = starts[bent, BOTTOM], path[0, 2]
+    for i in range(len(path)):
+        to_km = max(to_km, path[i, 2])
+    for index in range(len(starts)):
+        depth_km = starts[index, BOTTOM]
+        is_between = min(from_km, to_km) - near_km < depth_km < max(from_km, to_km) + near_km
+        if is_between and ceiling_at(medium, depth_km) == ceiling_at(medium, from_km):
+            starts[index, TIME] = math.inf

@@ -10,7 +10,10 @@ from tomodask.rays.first_arrival import Search, Workspace, trace_rays
 from tomodask.rays.layered import cut_slices, tabulate_legs
 from tomodask.rays.medium import CEILING, prepare_medium
 
-SEGMENT_CELLS = 2.0  # a segment's greatest length, in grid cells
+# Segments are two grid cells long up to this second difference of the anomaly, and shorter beyond.
+_SMOOTH_KINK = 0.02
+# A lens brings rays to a focus within pi / sqrt(its curvature). Real ones are short, so it takes more.
+_FOCUSING = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +29,12 @@ class Tracer:
 
     def __init__(self, model: Model3D) -> None:
         self.medium = prepare_medium(model)
-        step_km = SEGMENT_CELLS * model.grid.spacing_km
-        slices = cut_slices(model.reference, model.frame.radius_km, min(0.75 * step_km, 4.0))
-        anomalies = np.abs(self.medium.anomaly[self.medium.anomaly != 0])
-        contrast = float(np.quantile(anomalies[::7], 0.98)) if anomalies.size else 0.0
-        self.search = Search(slices, tabulate_legs(slices), step_km, contrast)
+        contrast, kink = _ruggedness(self.medium.anomaly)
+        cell_km = model.grid.spacing_km
+        step_km = cell_km * float(np.clip(2 * np.sqrt(_SMOOTH_KINK / max(kink, 1e-9)), 0.7, 2.0))
+        slices = cut_slices(model.reference, model.frame.radius_km, min(1.5 * cell_km, 4.0))
+        steering_km = _FOCUSING * cell_km / np.sqrt(max(kink, 1e-12))
+        self.search = Search(slices, tabulate_legs(slices), step_km, contrast, float(steering_km))
 
     def trace(self, sources_km: Floats, receivers_km: Floats, phases: Integers) -> "Bundle":
         """Trace rays between rows of (east, north, depth). Phase is 0 for P and 1 for S."""
@@ -105,3 +109,15 @@ class Bundle:
     def _rows_in_use(self) -> Integers:
         unused_before = self._first_node[:-1] - (np.cumsum(self._node_count) - self._node_count)
         return np.arange(self._node_count.sum()) + np.repeat(unused_before, self._node_count)
+
+
+def _ruggedness(anomaly: Floats) -> tuple[float, float]:
+    """Sizes that the anomaly, and its level second differences, seldom exceed where not zero."""
+    thinned = anomaly[:, :, :, :: 1 + anomaly.size // 200_000]
+    kinks = [np.diff(thinned, 2, axis=axis).ravel() for axis in (1, 2)]
+    present = max(np.count_nonzero(thinned), 1)
+    sizes = []
+    for values, count in ((thinned.ravel(), present), (np.concatenate(kinks), 2 * present)):
+        rank = len(values) - 1 - int(0.02 * count)
+        sizes.append(float(np.partition(np.abs(values), rank)[rank]) if len(values) else 0.0)
+    return sizes[0], sizes[1]
