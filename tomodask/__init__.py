@@ -14,6 +14,12 @@ if TYPE_CHECKING:
 _HOMES = {
     "Catalog": "tomodask.catalog.tables",
     "Model1D": "tomodask.earth.model1d",
+    "Result": "tomodask.output.result",
+    "demo": "tomodask.api.start",
+    "forecast": "tomodask.api.invert",
+    "init": "tomodask.api.start",
+    "invert": "tomodask.api.invert",
+    "open_run": "tomodask.output.result",
 }
 
 __all__ = [

@@ -1,12 +1,14 @@
 """The `tomodask` command."""
 
+import logging
+import os
 import sys
 
 import typer
 
-from tomodask.cli import catalog
+from tomodask.cli import catalog, tomography
 from tomodask.cli.options import repeat_file_options
-from tomodask.errors import InputError
+from tomodask.errors import InputError, RunError
 
 app = typer.Typer(
     help="Local earthquake tomography: arrival times in, 3-D Vp, Vs and hypocentres out.",
@@ -15,12 +17,29 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+for command in (tomography.demo, tomography.init, tomography.invert):
+    app.command()(command)
 app.add_typer(catalog.app, name="catalog")
 
 
+class _ToStderr(logging.Handler):
+    """Looks stderr up at each message, since a progress bar stands in for it while it shows."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
 def main() -> None:
+    # Before NumPy loads: idle BLAS threads spin, and take time from the workers.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    log = logging.getLogger("tomodask")
+    log.addHandler(_ToStderr())
+    log.setLevel(logging.INFO)
+    log.propagate = False
     try:
         app(repeat_file_options(sys.argv[1:]), prog_name="tomodask")
-    except InputError as error:
+    except (InputError, RunError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(2 if isinstance(error, InputError) else 1)

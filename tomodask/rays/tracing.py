@@ -101,6 +101,8 @@ class Bundle:
             self.gradients_s_km,
         )
         self._search = False
+        if not np.isfinite(self.times_s[rays]).all():
+            raise FloatingPointError("a ray's travel time is not finite")
 
     def paths(self) -> Paths:
         first_node = np.concatenate([[0], np.cumsum(self._node_count)])

@@ -3,9 +3,9 @@
 import logging
 import time
 import uuid
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -13,7 +13,8 @@ from typing import Any, Self, TypeVar
 import dask.config
 import numpy as np
 from dask.system import CPU_COUNT
-from distributed import Client, KilledWorker, LocalCluster, get_worker
+from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
+from distributed.client import FutureCancelledError
 from distributed.system import MEMORY_LIMIT
 from threadpoolctl import threadpool_limits
 
@@ -26,7 +27,8 @@ Result = TypeVar("Result")
 
 CONNECT_TIMEOUT_S = 10
 WORKER_WAIT_S = 1800  # a batch queue can be slow to give the first
-_BLOCK_MEMORY_SHARE = 0.35  # Dask pauses a worker at 0.8 of its limit, and the code needs some
+LIBRARY_BYTES = 300e6  # what a process takes once its libraries and kernels are loaded
+_COMBINED_AT_ONCE = 8
 _LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,  # its sampling takes the GIL 100 times a second
     "distributed.admin.system-monitor.gil.enabled": False,
@@ -41,6 +43,19 @@ _LOCAL_CONFIG = {
 
 class WorkerLost(RuntimeError):
     """A worker died while it held state."""
+
+
+@dataclass(frozen=True)
+class Capacity:
+    workers: int
+    threads: int
+    memory_bytes: float  # of the smallest worker
+    is_local: bool
+
+    @property
+    def block_bytes(self) -> float:
+        """How much of each worker may be filled with blocks. Dask pauses it at 0.8 of its limit."""
+        return max(0.55 * self.memory_bytes - (0 if self.is_local else LIBRARY_BYTES), 0)
 
 
 class Cluster:
@@ -75,34 +90,54 @@ class Cluster:
     def client(self) -> Client:
         return self._start() if self._scheduler is None else self._join(self._scheduler)
 
-    def map(self, function: Callable[[Any], Result], items: Sequence[Any]) -> Iterator[Result]:
-        """One task for each item. Results come in order, and only a few wait at a time."""
-        window = 4 * sum(self.client.nthreads().values()) + 4
-        name = getattr(function, "func", function).__name__.strip("_")
-        waiting: deque[Any] = deque()
-        submitted = 0
-        try:
-            for done in range(len(items)):
-                self.progress.count(done, len(items))
-                while submitted < min(done + window, len(items)):
-                    key = f"{name}-{uuid.uuid4().hex}"
-                    waiting.append(self.client.submit(_attempt, function, items[submitted], key=key))
-                    submitted += 1
-                result = waiting.popleft().result()
-                if isinstance(result, InputError):
-                    raise result
-                yield result
-        except KilledWorker as error:
-            raise RunError(
-                f"workers died each time they ran {name}, often for lack of memory; give them "
-                "more, then run the same command to resume"
-            ) from error
-        finally:
-            self.client.cancel(list(waiting)) if waiting else None
+    def map(self, function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
+        """One task for each item, and their results in order."""
+        futures = [self._submit(function, item) for item in items]
+        return self._finish(futures, list(futures))
 
     def run(self, function: Callable[[Any], Result], item: Any) -> Result:
-        [result] = self.map(function, [item])
-        return result
+        return self.map(function, [item])[0]
+
+    def reduce(
+        self,
+        function: Callable[[Any], Result],
+        items: Sequence[Any],
+        combine: Callable[[list[Result]], Result],
+    ) -> Result:
+        """Map, then combine on the workers, in a tree that does not depend on their number."""
+        leaves = level = [self._submit(function, item) for item in items]
+        while len(level) > 1:
+            groups = range(0, len(level), _COMBINED_AT_ONCE)
+            level = [self._submit(combine, level[i : i + _COMBINED_AT_ONCE]) for i in groups]
+        return self._finish(list(level), leaves)[0]
+
+    def _submit(self, function: Callable[[Any], Any], item: Any) -> Future[Any]:
+        name = getattr(function, "func", function).__name__.strip("_")
+        return self.client.submit(_attempt, function, item, key=f"{name}-{uuid.uuid4().hex}")
+
+    def _finish(self, wanted: list[Future[Any]], counted: list[Future[Any]]) -> list[Any]:
+        """Wait for results. `counted` is emptied, so that the cluster can free those it has used."""
+        total, finishing = len(counted), as_completed(counted, loop=self.client.loop)
+        counted.clear()
+        try:
+            for done, future in enumerate(finishing, 1):
+                self.progress.count(done, total)
+                if future.status == "error":
+                    future.result()
+            results = self.client.gather(wanted)
+        except KilledWorker as error:
+            raise RunError(
+                "workers kept dying, which is often for lack of memory; give them more, then run "
+                "the same command to resume"
+            ) from error
+        except FutureCancelledError as error:
+            raise RunError(
+                f"the cluster dropped the work ({error.reason}); run the same command to resume"
+            ) from error
+        for result in results:
+            if isinstance(result, InputError):
+                raise result
+        return results
 
     def worker_addresses(self) -> list[str]:
         """The workers that are there now. If there is none, wait for one."""
@@ -119,22 +154,29 @@ class Cluster:
     def results_from(self, futures: Sequence[Any], addresses: Sequence[str]) -> list[Any]:
         """Wait for work that is tied to workers, which Dask would do for ever if one died."""
         results = []
-        for future, address in zip(futures, addresses, strict=True):
+        for future in futures:
             while True:
                 try:
                     results.append(future.result(timeout=2))
                     break
                 except TimeoutError:
-                    if address not in self.client.nthreads():
+                    for address in set(addresses) - set(self.client.nthreads()):
                         raise WorkerLost(f"the worker {address} left the cluster") from None
                 except OSError as error:
-                    raise WorkerLost(f"the worker {address} failed ({error})") from error
+                    raise WorkerLost(f"a worker failed ({error})") from error
         return results
 
-    def block_memory_bytes(self) -> float:
-        """How much one task may hold on the smallest worker."""
+    def capacity(self) -> Capacity:
+        if self._scheduler is None:  # known without starting it
+            return Capacity(self._workers, self._workers, MEMORY_LIMIT / self._workers, is_local=True)
+        self.worker_addresses()
         workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
-        return min(_allowance(worker["memory_limit"], len(workers)) / worker["nthreads"] for worker in workers)
+        return Capacity(
+            len(workers),
+            sum(worker["nthreads"] for worker in workers),
+            min(worker["memory_limit"] or MEMORY_LIMIT / len(workers) for worker in workers),
+            is_local=False,
+        )
 
     def round_trip_s(self, payload_bytes: int) -> float:
         """The measured time to send so much to every worker, and get as much back."""
@@ -164,7 +206,13 @@ class Cluster:
         return self._connect(cluster)
 
     def _connect(self, target: Any) -> Client:
-        client = Client(target, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+        # A joined cluster's workers may be out of reach, and are spoken to through its scheduler.
+        client = Client(
+            target,
+            timeout=CONNECT_TIMEOUT_S,
+            set_as_default=False,
+            direct_to_workers=self._scheduler is None,
+        )
         self._resources.callback(client.close)
         return client
 
@@ -197,18 +245,6 @@ class Cluster:
                     "that all workers share"
                 )
         return client
-
-
-def block_memory_bytes(per_thread: bool = False) -> float:
-    """How much of the worker that runs this may be filled with blocks."""
-    worker = get_worker()
-    neighbours = max(len(type(worker)._instances), CPU_COUNT // worker.state.nthreads, 1)
-    allowance = _allowance(worker.memory_manager.memory_limit, neighbours)
-    return allowance / (worker.state.nthreads if per_thread else 1)
-
-
-def _allowance(limit_bytes: int | None, workers_on_machine: int) -> float:
-    return _BLOCK_MEMORY_SHARE * (limit_bytes or MEMORY_LIMIT / workers_on_machine)
 
 
 def _attempt(function: Callable[[Any], Result], item: Any) -> Result | InputError:

@@ -1,8 +1,9 @@
 """Named groups of arrays and tables in Zarr."""
 
 import json
+import math
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from tomodask.runtime.files import write_atomically
 
 CHUNK_BYTES = 4 * 2**20
 _METADATA = "zarr.json"
+_PLAIN = [{"name": "bytes", "configuration": {"endian": "little"}}]
 
 
 @dataclass(frozen=True)
@@ -60,15 +62,15 @@ class Store:
 
     def write(
         self,
-        arrays: Mapping[str, NDArray[Any]],
+        arrays: Mapping[str, NDArray[Any]] | Iterable[tuple[str, NDArray[Any]]],
         attributes: Mapping[str, Any] | None = None,
         compress: bool = True,
     ) -> None:
         """Replace this group with these arrays, chunked along their first axis."""
         self.remove()
-        for name, values in arrays.items():
-            row_bytes = max(values[:1].nbytes, 1)
-            rows = max(min(CHUNK_BYTES // row_bytes, len(values)), 1)
+        for name, values in arrays.items() if isinstance(arrays, Mapping) else arrays:
+            # Chunks of even size, since the last is padded to the size of the others.
+            rows = max(math.ceil(len(values) / max(math.ceil(values.nbytes / CHUNK_BYTES), 1)), 1)
             zarr.create_array(
                 self.path / name,
                 shape=values.shape,
@@ -80,6 +82,8 @@ class Store:
         self.mark(attributes)
 
     def read(self, name: str, rows: slice = slice(None)) -> NDArray[Any]:
+        if rows == slice(None) and (values := _read_uncompressed(self.path / name)) is not None:
+            return values
         return np.asarray(zarr.open_array(self.path / name, mode="r", zarr_format=3)[rows])
 
     def write_labelled(
@@ -122,6 +126,24 @@ class Store:
                 for name, values in self.read_labelled(*names).items()
             }
         )
+
+
+def _read_uncompressed(path: Path) -> NDArray[Any] | None:
+    """Read a plain array's chunks straight into place, or return None if it is not plain.
+
+    Zarr would copy them twice more, and the solver reads its blocks again and again.
+    """
+    metadata = json.loads((path / _METADATA).read_bytes())
+    shape, chunk = metadata["shape"], metadata["chunk_grid"]["configuration"]["chunk_shape"]
+    if metadata["codecs"] != _PLAIN or chunk[1:] != shape[1:] or not isinstance(metadata["data_type"], str):
+        return None
+    values = np.empty(shape, np.dtype(metadata["data_type"]).newbyteorder("<"))
+    for index, start in enumerate(range(0, shape[0], chunk[0])):
+        part = values[start : start + chunk[0]]
+        with path.joinpath("c", str(index), *["0"] * (len(shape) - 1)).open("rb") as file:
+            if file.readinto(part.data) != part.nbytes:
+                raise OSError(f"{path} is damaged: a chunk is cut short")
+    return values
 
 
 def _type_name(values: NDArray[Any]) -> str:

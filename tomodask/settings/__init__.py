@@ -16,3 +16,8 @@ class Settings(Section):
     grid: Grid = Grid()
     inversion: Inversion = Inversion()
     solver: Solver = Solver()
+
+    def value_of(self, name: str) -> object:
+        """The value of `section.key`."""
+        section, key = name.split(".")
+        return getattr(getattr(self, section), key)

@@ -91,6 +91,10 @@ class Inversion(Section):
     """Weight of the anomalies' gradient. "auto" takes what best predicts withheld picks."""
     damping_length_km: Auto | Positive = "auto"
     """Anomalies fade over this distance where no ray holds them. Shorter damps more."""
+    vertical_smoothing: float = Field(0.8, gt=0)
+    """Weight of the vertical gradient, as a share of `smoothing`."""
+    vpvs_smoothing: float = Field(0.7, ge=0, le=100)
+    """Weight of the gradient of Vp/Vs, as a share of `smoothing`. At 0, Vp and Vs are separate."""
     station_correction_s: float = Field(0.1, ge=0)
     """The expected size of a P station correction; S is scaled by Vp/Vs. 0 solves for none."""
     max_anomaly_percent: float = Field(40.0, gt=0, le=80)

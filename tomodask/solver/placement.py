@@ -1,55 +1,94 @@
 """Choosing where systems are solved. Every choice gives the same bits."""
 
-import contextlib
 import logging
 import math
+import time
 from collections.abc import Sequence
+from functools import cache, partial
+
+import numpy as np
+from scipy.sparse import csr_array
 
 from tomodask.errors import RunError
-from tomodask.runtime.cluster import Cluster, WorkerLost, block_memory_bytes
+from tomodask.runtime.cluster import Capacity, Cluster, WorkerLost
+from tomodask.solver.row_block import RowBlock
 from tomodask.solver.share import RowShare
 from tomodask.solver.systems import Solution, System, solve
-from tomodask.solver.workers import WorkerRows
+from tomodask.solver.workers import BRANCHES, WorkerRows
 
 log = logging.getLogger(__name__)
 
-BYTES_PER_ENTRY = 8.5  # a value, a column, and its share of what each row carries
-SECONDS_PER_ENTRY = 1.3e-9  # both products
+BYTES_PER_ENTRY = 9.0  # a value, a column, and a share of what each row carries
+_STREAMING_COST = 3.0  # of a block that is read again at each step, over one that is held
 _ATTEMPTS = 4
 
 
 def solve_systems(cluster: Cluster, systems: Sequence[System], placement: str) -> list[Solution]:
+    capacity = cluster.capacity()
     if placement == "auto":
-        placement = choose_placement(cluster, systems)
+        placement = choose_placement(cluster, capacity, systems)
     if placement == "local":
-        return list(cluster.map(_solve_in_one_task, systems))
+        task_bytes = capacity.block_bytes * capacity.workers / capacity.threads
+        return cluster.map(partial(_solve_in_one_task, task_bytes), systems)
+    # Side by side saves round trips, but not at the price of reading blocks again.
+    together = max(int(capacity.block_bytes * capacity.workers // _largest_bytes(systems)), 1)
+    return [
+        solution
+        for first in range(0, len(systems), together)
+        for solution in _solve_across(cluster, systems[first : first + together], capacity.block_bytes)
+    ]
+
+
+def choose_placement(cluster: Cluster, capacity: Capacity, systems: Sequence[System]) -> str:
+    """Whichever should take less time for one step of all systems, from measured costs."""
+    size_bytes, sharing = _largest_bytes(systems), min(capacity.workers, len(systems[0].blocks))
+
+    def passes(memory_bytes: float) -> float:
+        return 1 + (_STREAMING_COST - 1) * max(1 - memory_bytes / size_bytes, 0)
+
+    task_bytes = capacity.block_bytes * capacity.workers / capacity.threads
+    local = passes(task_bytes) * math.ceil(len(systems) / capacity.threads)
+    shared = passes(capacity.block_bytes * sharing) * len(systems) / sharing
+    if shared >= local:
+        return "local"
+    saved_s = (local - shared) * size_bytes / BYTES_PER_ENTRY * cluster.run(seconds_per_entry, None)
+    hops = math.ceil(math.log(sharing, BRANCHES))
+    round_trip_s = cluster.round_trip_s(sum(system.start.nbytes for system in systems))
+    return "distributed" if saved_s > hops * round_trip_s else "local"
+
+
+@cache
+def seconds_per_entry(_: None = None) -> float:
+    """What both products take here for each entry of a matrix, measured on a made-up block."""
+    rows, length, size = 4000, 80, 20_000
+    columns = (np.arange(rows)[:, None] * 37 + np.arange(length) * 11) % size
+    matrix = csr_array((np.ones(columns.size), columns.ravel(), length * np.arange(rows + 1)))
+    block, times_s = RowBlock.from_sparse(matrix), []
+    for _attempt in range(6):
+        started = time.perf_counter()
+        block.multiply(np.ones(size), 0.0, np.zeros(rows), np.zeros(size))
+        times_s.append(time.perf_counter() - started)
+    return min(times_s) / columns.size
+
+
+def _largest_bytes(systems: Sequence[System]) -> float:
+    return BYTES_PER_ENTRY * max(max(sum(system.entries), 1) for system in systems)
+
+
+def _solve_in_one_task(memory_bytes: float, system: System) -> Solution:
+    return solve([system], RowShare([system.blocks], [len(system.start)], memory_bytes))[0]
+
+
+def _solve_across(cluster: Cluster, systems: Sequence[System], memory_bytes: float) -> list[Solution]:
     for _ in range(_ATTEMPTS):
         try:
-            with contextlib.closing(WorkerRows(cluster, systems)) as rows:
+            with WorkerRows(cluster, systems, memory_bytes) as rows:
                 return solve(systems, rows)
         except WorkerLost as error:
+            cause = error
             log.warning("%s; its blocks are read again from the store", error)
+            time.sleep(1)  # for the scheduler to notice
     raise RunError(
-        f"workers were lost {_ATTEMPTS} times in one solve; look in their logs for the cause, "
-        "which is often memory, then run the same command to resume"
+        f"workers were lost {_ATTEMPTS} times in one solve, last as: {cause}. Their logs tell why, "
+        "which is often memory. Run the same command to resume"
     )
-
-
-def choose_placement(cluster: Cluster, systems: Sequence[System]) -> str:
-    """Whichever takes less time for one step of all systems."""
-    workers = len(cluster.worker_addresses())
-    entries = max(sum(system.entries) for system in systems)
-    if workers > 1 and entries * BYTES_PER_ENTRY > cluster.block_memory_bytes():
-        return "distributed"
-    one_s = entries * SECONDS_PER_ENTRY
-    local_s = one_s * math.ceil(len(systems) / workers)
-    shared_s = one_s * len(systems) / min(workers, len(systems[0].blocks))
-    if shared_s >= local_s:
-        return "local"
-    vector_bytes = sum(system.start.nbytes for system in systems)
-    return "distributed" if shared_s + cluster.round_trip_s(vector_bytes) < local_s else "local"
-
-
-def _solve_in_one_task(system: System) -> Solution:
-    rows = RowShare([system.blocks], [len(system.start)], block_memory_bytes(per_thread=True))
-    return solve([system], rows)[0]

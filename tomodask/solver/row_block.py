@@ -20,7 +20,7 @@ class RowBlock:
     """
 
     first_entry: Integers  # int64, one more than there are rows
-    columns: Integers  # uint32
+    columns: Integers  # uint32, and distinct within a row
     values: Floats  # float32
     data: Floats  # d
     basis: Floats  # Q, with four columns; with no rows, nothing is projected out
@@ -31,6 +31,7 @@ class RowBlock:
     @classmethod
     def from_sparse(cls, matrix: csr_array, data: Floats | None = None) -> Self:
         """Plain equations, with nothing projected out."""
+        matrix.sum_duplicates()
         rows = matrix.shape[0]
         bounds = np.append(np.arange(0, rows, 64), rows)  # short groups stay in the cache
         return cls(
@@ -120,10 +121,30 @@ def _multiply(
             norm_squared += u[row] * u[row]
         _project(basis, start, stop, scratch)
         for row in range(start, stop):
-            factor = scratch[row]
-            for entry in range(np.uint64(first_entry[row]), np.uint64(first_entry[row + 1])):
-                adjoint[columns[entry]] += values[entry] * factor
+            _add_row(columns, values, first_entry[row], first_entry[row + 1], scratch[row], adjoint)
     return norm_squared
+
+
+@inline_kernel
+def _add_row(
+    columns: Integers, values: Floats, start: int, stop: int, factor: float, total: Floats
+) -> None:
+    # A row's columns differ, so four can be loaded before any is stored. That saves a third.
+    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    entry, end = np.uint64(start), np.uint64(stop)
+    while entry + four <= end:
+        i, j = columns[entry], columns[entry + one]
+        k, m = columns[entry + two], columns[entry + three]
+        total[i], total[j], total[k], total[m] = (
+            total[i] + factor * values[entry],
+            total[j] + factor * values[entry + one],
+            total[k] + factor * values[entry + two],
+            total[m] + factor * values[entry + three],
+        )
+        entry += four
+    while entry < end:
+        total[columns[entry]] += factor * values[entry]
+        entry += one
 
 
 @kernel

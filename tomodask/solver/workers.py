@@ -1,4 +1,8 @@
-"""Rows that stay on the workers, in one Dask actor each."""
+"""Rows that stay on the workers, in one Dask actor each.
+
+The actors form a tree. A request goes down it and the sums come up it, so that no process,
+the client included, talks to more than a few others.
+"""
 
 import uuid
 from collections.abc import Mapping, Sequence
@@ -7,77 +11,84 @@ from typing import Any
 import numpy as np
 
 from tomodask.arrays import Floats
-from tomodask.runtime.cluster import Cluster, WorkerLost, block_memory_bytes
+from tomodask.runtime.cluster import Cluster, WorkerLost
 from tomodask.solver.share import Loader, Products, RowShare
 from tomodask.solver.systems import System
+
+BRANCHES = 4
 
 
 class _Holder:
     """The actor. Dask makes it anew if its worker dies, so it is filled by a call of its own."""
 
     share: RowShare | None = None
+    children: Sequence[Any] = ()
 
-    def fill(self, loaders: Sequence[Sequence[Loader]], sizes: Sequence[int]) -> None:
-        self.share = RowShare(loaders, sizes, block_memory_bytes())
+    def fill(self, share: RowShare, children: Sequence[Any]) -> None:
+        self.share, self.children = share, children
 
-    def call(self, method: str, arguments: tuple[Any, ...]) -> Any:
+    def call(self, method: str, arguments: tuple[Any, ...]) -> dict[int, Any]:
         if self.share is None:
             raise WorkerLost("a worker lost its blocks")
-        return getattr(self.share, method)(*arguments)
+        calls = [_ask(child, "call", method, arguments) for child in self.children]
+        own = getattr(self.share, method)(*arguments)
+        return _merge([own, *(call.result() for call in calls)])
 
 
 class WorkerRows:
     """`Rows` spread over a cluster. Only vectors of the model's size travel."""
 
-    def __init__(self, cluster: Cluster, systems: Sequence[System]) -> None:
-        self._cluster = cluster
+    def __init__(self, cluster: Cluster, systems: Sequence[System], memory_bytes: float) -> None:
+        self._cluster, self._systems, self._memory_bytes = cluster, systems, memory_bytes
         self._addresses = cluster.worker_addresses()[: max(len(s.blocks) for s in systems)]
         self._futures = [
-            cluster.client.submit(
-                _Holder,
-                actor=True,
-                workers=[address],
-                allow_other_workers=False,
-                key=f"rows-{uuid.uuid4().hex}",
-            )
+            cluster.client.submit(_Holder, actor=True, workers=[address], key=f"rows-{uuid.uuid4().hex}")
             for address in self._addresses
         ]
-        self._actors = cluster.results_from(self._futures, self._addresses)
-        shares = [_split(system, len(self._actors)) for system in systems]
-        sizes = [len(system.start) for system in systems]
-        self._gather(
-            "fill", [([share[place] for share in shares], sizes) for place in range(len(shares[0]))]
-        )
 
-    def close(self) -> None:
-        self._actors.clear()
-        for future in self._futures:
-            future.release()
+    def __enter__(self) -> "WorkerRows":
+        actors = self._cluster.results_from(self._futures, self._addresses)
+        parts = [_split(system, len(actors)) for system in self._systems]
+        sizes = [len(system.start) for system in self._systems]
+        calls = []
+
+        def grow(places: Sequence[int]) -> list[Any]:
+            """Each branch is a run of places, headed by its first: replies keep the blocks' order."""
+            branches = [part.tolist() for part in np.array_split(places, BRANCHES) if len(part)]
+            for head, *rest in branches:
+                share = RowShare([part[head] for part in parts], sizes, self._memory_bytes)
+                calls.append(_ask(actors[head], "fill", share, grow(rest)))
+            return [actors[branch[0]] for branch in branches]
+
+        self._heads = grow(range(len(actors)))
+        self._cluster.results_from(calls, self._addresses)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._cluster.client.cancel(self._futures, force=True)  # parents hold their children too
 
     def column_squares(self) -> dict[int, Floats]:
-        replies = self._call("column_squares")
-        return {system: sum(reply[system] for reply in replies) for system in replies[0]}
+        return self._call("column_squares")
 
     def begin(self, scales: Mapping[int, Floats], starts: Mapping[int, Floats]) -> Products:
-        return _add_products(self._call("begin", scales, starts))
+        return self._call("begin", scales, starts)
 
     def step(self, requests: Mapping[int, tuple[Floats, float]]) -> Products:
-        return _add_products(self._call("step", requests))
+        return self._call("step", requests)
 
     def withheld_residuals(self, solutions: Mapping[int, Floats]) -> dict[int, list[Floats]]:
-        replies = self._call("withheld_residuals", solutions)
-        return {system: [part for reply in replies for part in reply[system]] for system in solutions}
+        return self._call("withheld_residuals", solutions)
 
-    def _call(self, method: str, *arguments: Any) -> list[Any]:
-        return self._gather("call", [(method, arguments)] * len(self._actors))
+    def _call(self, method: str, *arguments: Any) -> dict[int, Any]:
+        calls = [_ask(head, "call", method, arguments) for head in self._heads]
+        return _merge(self._cluster.results_from(calls, self._addresses))
 
-    def _gather(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
-        if any(future.status != "finished" for future in self._futures):
-            raise WorkerLost("a worker left the cluster")
-        calls = [
-            getattr(actor, method)(*own) for actor, own in zip(self._actors, arguments, strict=True)
-        ]
-        return self._cluster.results_from(calls, self._addresses)
+
+def _ask(actor: Any, method: str, *arguments: Any) -> Any:
+    try:
+        return getattr(actor, method)(*arguments)
+    except RuntimeError as error:  # how Dask says that an actor is gone
+        raise WorkerLost(str(error)) from error
 
 
 def _split(system: System, parts: int) -> list[list[Loader]]:
@@ -87,11 +98,11 @@ def _split(system: System, parts: int) -> list[list[Loader]]:
     return [[system.blocks[i] for i in np.flatnonzero(place == part)] for part in range(parts)]
 
 
-def _add_products(replies: Sequence[Products]) -> Products:
-    return {
-        system: (
-            [norm for reply in replies for norm in reply[system][0]],
-            sum((reply[system][1] for reply in replies[1:]), start=replies[0][system][1]),
-        )
-        for system in replies[0]
-    }
+def _merge(replies: Sequence[Any]) -> Any:
+    """Add vectors and join lists, within replies of the same form."""
+    first = replies[0]
+    if isinstance(first, dict):
+        return {key: _merge([reply[key] for reply in replies]) for key in first}
+    if isinstance(first, tuple):
+        return tuple(_merge(parts) for parts in zip(*replies, strict=True))
+    return sum(replies[1:], start=first)

@@ -1,0 +1,78 @@
+"""The inversion as a Prefect flow, with a task for each stage.
+
+A stage fans out as plain Dask tasks, which cost 4 ms each where a Prefect task costs 270.
+"""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from prefect import flow, task
+from prefect.cache_policies import NO_CACHE
+from prefect.settings import get_current_settings
+from prefect.states import Failed, State
+
+from tomodask.api.inputs import Overrides, Source, gather_input
+from tomodask.api.invert import run_inversion
+from tomodask.errors import InputError, RunError
+from tomodask.output.result import Result
+from tomodask.tomography.run import Run
+from tomodask.tomography.stages import Stage
+
+log = logging.getLogger("tomodask.flows")
+
+
+def invert(
+    study: str | Path | None = None,
+    *,
+    out: str | Path,
+    picks: Source = None,
+    stations: Source = None,
+    events: Source = None,
+    catalog: Source = None,
+    model: Source = None,
+    settings: Overrides | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """`tomodask.invert`, run as a flow: on the configured Prefect API, else a temporary server."""
+    given = gather_input(
+        study, settings, picks=picks, stations=stations, events=events, catalog=catalog, model=model
+    )
+    if not get_current_settings().api.url:
+        log.info("starting a temporary Prefect server")
+    return _run_as(
+        flow(name="invert", flow_run_name=Path(out).absolute().name, persist_result=False),
+        lambda: run_inversion(given, Path(out), workers, scheduler, _run_stage),
+    )
+
+
+def _run_stage(stage: Stage, run: Run) -> None:
+    # The store is the cache: a stage that is done is never asked for.
+    as_task = task(
+        name=stage.name.rstrip("-0123456789"),
+        task_run_name=stage.name,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+    )
+    _run_as(as_task, lambda: stage.run(run))
+
+
+def _run_as(decorate: Callable[[Callable[[], Any]], Any], work: Callable[[], Any]) -> Any:
+    """Run work as a flow or task. An error meant for users fails it, but logs no traceback."""
+    outcome: dict[str, Any] = {}
+
+    def guarded() -> State[Any] | None:
+        try:
+            outcome["value"] = work()
+        except (InputError, RunError) as error:
+            outcome["error"] = error
+            return Failed(message=str(error))
+        return None
+
+    state = decorate(guarded)(return_state=True)
+    if "error" in outcome:
+        raise outcome["error"]
+    state.result()  # raises whatever else went wrong
+    return outcome["value"]

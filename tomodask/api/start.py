@@ -1,0 +1,57 @@
+"""Two ways to begin: a demonstration, and a study file to fill in."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tomodask.errors import InputError
+from tomodask.settings import Settings
+from tomodask.study import format_settings
+
+if TYPE_CHECKING:
+    from tomodask.output.result import Result
+
+log = logging.getLogger(__name__)
+
+
+def init(folder: str | Path = ".") -> Path:
+    """Write `folder`/study.toml with every setting, its default and its meaning."""
+    path = Path(folder) / "study.toml"
+    heading = "# Name your files under [data], then run: tomodask invert study.toml --out run\n\n"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as file:
+            file.write(heading + format_settings(Settings()))
+    except OSError as error:
+        cause = "it is there already, and is left as it is" if path.exists() else error.strerror
+        raise InputError(f"cannot write a study file: {cause}", path) from None
+    return path
+
+
+def demo(out: str | Path = "demo", *, workers: int | None = None) -> tuple["Result", dict[str, float]]:
+    """Make a synthetic Izmir-sized study in `out`/input, and invert it into `out`.
+
+    Returns the result, and how well it recovers the true checkerboard and hypocentres.
+    """
+    # Imported here, since `init` needs none of the numerical code.
+    from tomodask.api.invert import announce_compilation, invert
+    from tomodask.assessment.synthetic import IZMIR_MODEL, Recipe, make_study, measure_recovery
+    from tomodask.catalog.csv_text import write_csv
+    from tomodask.runtime.folder import OutputFolder
+
+    announce_compilation()
+    log.info("making synthetic picks in a checkerboard of ±8%")
+    study = make_study(Recipe())
+    tables = {
+        "picks.csv": study.catalog.picks[["event_id", "station", "phase", "time"]],
+        "stations.csv": study.catalog.stations[["station", "latitude", "longitude", "elevation_m"]],
+        "model1d.csv": IZMIR_MODEL.to_frame().round(6),
+        "true_events.csv": study.true_events,
+    }
+    with OutputFolder(Path(out) / "input", list(tables), job="demo") as folder:
+        for name, table in tables.items():
+            write_csv(table, folder.staging / name)
+        folder.publish()
+    picks, stations, model, _ = (folder.path / name for name in tables)
+    result = invert(picks=picks, stations=stations, model=model, out=out, workers=workers)
+    return result, measure_recovery(study, result)

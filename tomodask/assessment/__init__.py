@@ -1,0 +1,1 @@
+"""Synthetic tests of what the data resolve."""

@@ -1,0 +1,67 @@
+"""A finished run, in memory."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from tomodask.catalog.csv_text import unescape_formula, write_csv
+from tomodask.errors import InputError
+
+TABLES = ("events", "picks", "stations", "model1d")
+# summary.json comes last: it is there only when all the others are.
+FILES = ("model.nc", *(f"{name}.csv" for name in TABLES), "study.toml", "report.html", "summary.json")
+
+_TEXT_COLUMNS = ("event_id", "network", "station", "phase", "phase_name", "agency", "source", "status")
+_TIME_COLUMNS = ("time", "start", "end")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What a run's folder holds. Times are UTC."""
+
+    folder: Path
+    model: xr.Dataset
+    events: pd.DataFrame
+    picks: pd.DataFrame
+    stations: pd.DataFrame
+    model1d: pd.DataFrame
+    summary: dict[str, Any]
+
+    def __repr__(self) -> str:
+        counts = (f"{self.summary[name]['used']:,} {name}" for name in ("events", "picks"))
+        return f"<Result in {self.folder}: {' and '.join(counts)} used>"
+
+    def write(self, folder: Path) -> None:
+        self.model.to_netcdf(folder / "model.nc", engine="h5netcdf")
+        for name in TABLES:
+            write_csv(getattr(self, name), folder / f"{name}.csv")
+        text = json.dumps(self.summary, indent=1, allow_nan=False)
+        (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
+
+
+def open_run(folder: str | Path) -> Result:
+    """Read the results in a run's folder."""
+    folder = Path(folder)
+    for name in FILES:
+        if name not in ("study.toml", "report.html") and not (folder / name).is_file():
+            raise InputError(f"this is not a finished run: it has no {name}", folder)
+    return Result(
+        folder,
+        xr.load_dataset(folder / "model.nc", engine="h5netcdf"),
+        *(_read_table(folder / f"{name}.csv") for name in TABLES),
+        json.loads((folder / "summary.json").read_bytes()),
+    )
+
+
+def _read_table(path: Path) -> pd.DataFrame:
+    types = dict.fromkeys(_TEXT_COLUMNS + _TIME_COLUMNS, "str")
+    table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
+    for name in table.columns.intersection(_TEXT_COLUMNS):
+        table[name] = unescape_formula(table[name].fillna(""))
+    for name in table.columns.intersection(_TIME_COLUMNS):
+        table[name] = pd.to_datetime(table[name].str.removesuffix("Z"), format="ISO8601").dt.as_unit("us")
+    return table

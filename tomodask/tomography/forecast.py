@@ -1,0 +1,129 @@
+"""The sizes, memory and time to expect of a run, from a located sample of its events."""
+
+import math
+import shutil
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+from distributed.system import MEMORY_LIMIT
+
+from tomodask.errors import InputError
+from tomodask.location.observations import Observations
+from tomodask.location.refinement import Located
+from tomodask.runtime.cluster import LIBRARY_BYTES, Capacity
+from tomodask.settings import Settings
+from tomodask.solver.placement import BYTES_PER_ENTRY, seconds_per_entry
+from tomodask.tomography import design
+from tomodask.tomography.run import Record, Run
+from tomodask.tomography.run_store import RunStore
+
+# Measured on the reference sets; docs/performance.md compares the forecasts with the runs.
+_ENTRIES_PER_PICK = (14, 7.0)  # a constant, and so many for each node spacing of the ray's length
+_NODES_PER_POINT = 0.09  # of the regular grid
+_TYPICAL_ITERATIONS = 5
+# Times are in units of one matrix entry's products, which carries them to another machine.
+_COST_PER_GRID_ENTRY = 60  # in an iteration: assembly and LSQR
+_COST_PER_RAY_ENTRY = 380  # in an iteration: tracing, relocating and choosing the smoothing
+_COST_PER_PICK = 60_000  # once: locating
+_SERIAL_COST = (4e9, 12_000, 1_500)  # once, then for each pick, and for each point of the grid
+_CLIENT_BYTES = (900, 260)  # for each pick, and for each point of the grid
+_TASK_BYTES = (45, 70)  # for each entry of one block, and for each point of the grid
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Sizes are good to tens of per cent, and the time to a factor of two."""
+
+    events: int
+    picks: int
+    blocks: int
+    spacing_km: float
+    grid_points: int
+    unknowns: int  # of each rotated grid
+    matrix_bytes: float  # of all grids
+    disk_bytes: float
+    client_bytes: float
+    worker_bytes: float  # the least that each needs; with more, it holds more blocks
+    workers: int
+    streams: bool  # whether blocks are read again at each step of LSQR
+    seconds: float
+
+
+def measure_sample(store: RunStore, settings: Settings, sample: Observations, located: Located) -> Record:
+    """What the grid would be if all events were like these."""
+    sources_km = located.hypocentres[sample.event, :3]
+    lengths_km = np.linalg.norm(sources_km - sample.receiver_km, axis=1)
+    near = lengths_km <= max(settings.selection.max_distance_km, np.median(lengths_km))
+    ends_km = np.concatenate([sources_km[near], sample.receiver_km[near]])
+    ray_km, picks = float(np.median(lengths_km[near])), store.blocks()[-1].picks.stop
+    spacing_km = design.node_spacing_km(settings.grid, ray_km, store.prepared.read("stations_km"), picks)
+    deepest_km = np.maximum(sources_km[:, 2], np.minimum(lengths_km / 6, 45))[near]
+    grid = design.regular_grid(settings.grid, spacing_km, ends_km, deepest_km, store.depth_range_km()[0])
+    return {
+        "spacing_km": spacing_km,
+        "grid_points": math.prod(grid.shape),
+        "mean_ray_km": float(lengths_km[near].mean()),
+        "seconds_per_entry": seconds_per_entry(),
+    }
+
+
+def expectations(store: RunStore, settings: Settings, capacity: Capacity) -> Forecast:
+    sample, blocks = store.record("start-model")["sample"], store.blocks()
+    picks, points, grids = blocks[-1].picks.stop, sample["grid_points"], len(settings.grid.rotations)
+    per_pick = _ENTRIES_PER_PICK[0] + _ENTRIES_PER_PICK[1] * sample["mean_ray_km"] / sample["spacing_km"]
+    entries, nodes = picks * per_pick, _NODES_PER_POINT * points
+    matrix_bytes = BYTES_PER_ENTRY * entries * grids
+    iterations = settings.inversion.iterations
+    iterations = _TYPICAL_ITERATIONS if iterations == "auto" else iterations
+
+    held = min(capacity.block_bytes * capacity.workers * grids / matrix_bytes, 1)
+    solving = grids * _COST_PER_GRID_ENTRY * (entries + 30 * nodes) * (3 - 2 * held)
+    shared = picks * _COST_PER_PICK + iterations * (solving + _COST_PER_RAY_ENTRY * entries)
+    cost = np.dot(_SERIAL_COST, (1, picks, points)) + shared / min(capacity.threads, len(blocks))
+    task_bytes = np.dot(_TASK_BYTES, (entries / len(blocks), points))
+    return Forecast(
+        events=blocks[-1].events.stop,
+        picks=picks,
+        blocks=len(blocks),
+        spacing_km=sample["spacing_km"],
+        grid_points=points,
+        unknowns=int(2 * nodes),
+        matrix_bytes=matrix_bytes,
+        disk_bytes=2.1 * matrix_bytes + 400 * picks + 20 * points * (iterations + 3),
+        client_bytes=float(LIBRARY_BYTES + np.dot(_CLIENT_BYTES, (picks, points))),
+        worker_bytes=float(
+            task_bytes * capacity.threads / capacity.workers + (not capacity.is_local) * LIBRARY_BYTES
+        ),
+        workers=capacity.workers,
+        streams=held < 1,
+        seconds=float(cost * sample["seconds_per_entry"]),
+    )
+
+
+def check_room(run: Run) -> Record:
+    """The stage that refuses a run which cannot fit."""
+    capacity = run.cluster.capacity()
+    expected = expectations(run.store, run.settings, capacity)
+    refuse_if_too_large(expected, capacity, run.store.root.path)
+    return asdict(expected)
+
+
+def refuse_if_too_large(expected: Forecast, capacity: Capacity, out: Path) -> None:
+    coarser = f"raise grid.spacing_km from {expected.spacing_km:g}"
+    busy = min(capacity.workers, expected.blocks)
+    here_bytes = expected.client_bytes + capacity.is_local * busy * expected.worker_bytes
+    free_bytes = shutil.disk_usage(next(p for p in (out, *out.parents) if p.exists())).free
+    limits = [
+        ("memory on this machine", here_bytes, MEMORY_LIMIT, f"{coarser}, or select fewer events"),
+        ("disk space", expected.disk_bytes, free_bytes, f"{coarser}, or choose another --out"),
+    ]
+    if not capacity.is_local:
+        remedy = f"give the workers more memory or fewer threads, or {coarser}"
+        limits.append(("memory on each worker", expected.worker_bytes, capacity.memory_bytes, remedy))
+    for what, needed_bytes, available_bytes, remedy in limits:
+        if needed_bytes > available_bytes:
+            raise InputError(
+                f"this run would need about {needed_bytes / 1e9:.2g} GB of {what}, and there is "
+                f"{available_bytes / 1e9:.2g} GB; {remedy}"
+            )

@@ -1,0 +1,90 @@
+"""Faults in the input that would otherwise give a wrong model, or none."""
+
+import numpy as np
+import pandas as pd
+
+from tomodask.arrays import Floats, Integers
+from tomodask.catalog.matching import UNKNOWN, match_stations
+from tomodask.catalog.tables import Catalog
+from tomodask.earth.coordinates import Frame, distance_km
+from tomodask.errors import InputError
+from tomodask.settings.data import Data
+
+_ELEVATION_RANGE_M = (-11_500, 9_000)
+_OVERRULE = "If the coordinates are right, set location.check_coordinates = false"
+
+
+def station_source(data: Data) -> str | None:
+    return ", ".join(map(str, data.stations or data.picks)) or (data.catalog and str(data.catalog))
+
+
+def check_completeness(catalog: Catalog, data: Data) -> None:
+    if catalog.picks.empty:
+        raise InputError("there are no picks; give --picks, --catalog, or data.picks in a study file")
+    if catalog.stations.empty:
+        raise InputError("there are no stations; give --stations, or data.stations in a study file")
+    codes = catalog.picks.drop_duplicates(["network", "station"])
+    matched = match_stations(codes, catalog.stations)
+    if (matched == UNKNOWN).all():
+        raise InputError(
+            f"no pick matches any station: the picks name {_some_codes(codes)}, but the stations "
+            f"are {_some_codes(catalog.stations)}",
+            station_source(data),
+        )
+    picked = catalog.stations.iloc[matched[matched >= 0]]
+    for station in picked[~picked["elevation_m"].between(*_ELEVATION_RANGE_M)].itertuples():
+        raise InputError(
+            f"station {station.station} has an elevation of {station.elevation_m:g} m, which is not "
+            "on Earth",
+            station_source(data),
+        )
+    if len(picked) > 2 and len(picked.drop_duplicates(["longitude", "latitude"])) == 1:
+        raise InputError("all stations have the same coordinates", station_source(data))
+
+
+def check_against_epicentres(
+    events: pd.DataFrame, stations: pd.DataFrame, event: Integers, station: Integers, data: Data
+) -> None:
+    """Refuse stations that lie far from their events, and would lie near them if swapped."""
+    stride = len(event) // 2000 + 1
+    epicentres = events[["longitude", "latitude"]].to_numpy()[event[::stride]]
+    placed = np.isfinite(epicentres).all(axis=1) & epicentres.any(axis=1)
+    places = stations[["longitude", "latitude"]].to_numpy()[station[::stride]][placed]
+    if not placed.any():
+        return
+    given_km = np.median(distance_km(*epicentres[placed].T, *places.T))
+    if np.abs(places).max() <= 90:
+        swapped_km = np.median(distance_km(*epicentres[placed].T, *places.T[::-1]))
+    elif np.abs(epicentres[placed]).max() <= 90:
+        swapped_km = np.median(distance_km(*epicentres[placed].T[::-1], *places.T))
+    else:
+        return
+    if given_km > 3 * swapped_km:
+        raise InputError(
+            "latitude and longitude look swapped, in the stations or else in the events: stations "
+            f"lie {given_km:.0f} km from their events, and would lie {swapped_km:.0f} km from them. "
+            + _OVERRULE,
+            station_source(data),
+        )
+
+
+def swapped_stations_km(frame: Frame, stations_km: Floats) -> Floats | None:
+    """Where the stations would be with latitude and longitude exchanged, if that is possible."""
+    latitude, longitude = frame.to_degrees(*stations_km[:, :2].T)
+    if np.abs(latitude).max() >= 89:
+        return None
+    swapped = Frame(frame.latitude, frame.longitude)
+    return np.column_stack([*swapped.to_map(longitude, latitude), stations_km[:, 2]])
+
+
+def swapped_error(given_s: float, swapped_s: float, data: Data) -> InputError:
+    return InputError(
+        f"the stations' latitude and longitude look swapped: picks misfit by {given_s:.2f} s, and "
+        f"would misfit by {swapped_s:.2f} s with the two exchanged. " + _OVERRULE,
+        station_source(data),
+    )
+
+
+def _some_codes(table: pd.DataFrame) -> str:
+    codes = (table["network"] + "." + table["station"]).str.lstrip(".").unique()
+    return ", ".join(codes[:4]) + (", ..." if len(codes) > 4 else "")

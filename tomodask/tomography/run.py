@@ -1,0 +1,17 @@
+"""What every stage is given."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from tomodask.runtime.cluster import Cluster
+from tomodask.settings import Settings
+from tomodask.tomography.run_store import RunStore
+
+Record = dict[str, Any]  # what a stage found, in a form that JSON can hold
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    store: RunStore
+    settings: Settings
+    cluster: Cluster

@@ -1,0 +1,74 @@
+"""The 1-D model to start from, and a first measure of the picks' noise."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from tomodask.arrays import Floats
+from tomodask.earth.model1d import Model1D
+from tomodask.location.grid_search import search_with_noise, tables_for
+from tomodask.location.model1d import fit_model, generic_model
+from tomodask.location.observations import Observations
+from tomodask.rays.tables import Tables
+from tomodask.settings import Settings
+from tomodask.tomography.forecast import measure_sample
+from tomodask.tomography.input_checks import swapped_error, swapped_stations_km
+from tomodask.tomography.run import Record, Run
+from tomodask.tomography.run_store import RunStore
+
+_FIT_PICKS = 8_000
+_TRIAL_PICKS = 2_000
+_SWAPPED_RATIO = 0.8
+_DEFAULT_VPVS = 1.73
+
+
+def choose_start_model(run: Run, given: Model1D | None) -> Record:
+    return run.cluster.run(partial(_choose, run.store, run.settings), given)
+
+
+def _choose(store: RunStore, settings: Settings, given: Model1D | None) -> Record:
+    observations, frame, depths_km = store.observations(), store.frame(), store.depth_range_km()
+    stations_km = store.prepared.read("stations_km")
+    vpvs = float(np.clip(store.record("prepare")["wadati_vpvs"] or _DEFAULT_VPVS, 1.45, 2.5))
+    model = given or fit_model(_sample(observations, _FIT_PICKS), frame, vpvs, depths_km)
+
+    trial = _sample(observations, _TRIAL_PICKS)
+    tables = tables_for(model, frame.radius_km, stations_km, depths_km)
+    located, noise_s = search_with_noise(trial, tables, depths_km)
+    swapped_km = swapped_stations_km(frame, stations_km)
+    if settings.location.check_coordinates and swapped_km is not None:
+        # A fitted model has been bent to the stations as given, and would hide the fault.
+        if given is None:
+            tables = tables_for(generic_model(vpvs), frame.radius_km, stations_km, depths_km)
+        swapped = replace(trial, receiver_km=swapped_km[trial.station])
+        given_s, swapped_s = (_misfit_s(picks, tables, depths_km) for picks in (trial, swapped))
+        if swapped_s < _SWAPPED_RATIO * given_s and trial.event_count >= 10:
+            raise swapped_error(given_s, swapped_s, settings.data)
+
+    store.write_reference(model)
+    return {
+        "noise_s": noise_s.tolist(),
+        "source": "fitted" if given is None else "given",
+        "sample": measure_sample(store, settings, trial, located),
+    }
+
+
+def _misfit_s(picks: Observations, tables: Tables, depths_km: tuple[float, float]) -> float:
+    """The least misfit with the velocities scaled, so that a poor model blames no station."""
+    picks = _sample(picks, _TRIAL_PICKS // 2)
+
+    def misfit_s(scale: float) -> float:
+        scaled = tables._replace(pace_s_km=tables.pace_s_km * np.float32(scale))
+        noise_s: Floats = search_with_noise(picks, scaled, depths_km)[1]
+        return math.sqrt(noise_s.prod())
+
+    return min(misfit_s(scale) for scale in (0.88, 0.94, 1.0, 1.06, 1.14, 1.3))
+
+
+def _sample(observations: Observations, picks: int) -> Observations:
+    """Events from all through the catalog, with about so many picks."""
+    share = min(picks / len(observations.phase), 1.0)
+    count = math.ceil(share * observations.event_count)
+    return observations.of_events(np.linspace(0, observations.event_count - 1, count).astype(int))

@@ -1,0 +1,166 @@
+"""Solving the rotated grids, and averaging them into the next model."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from tomodask.arrays import Floats
+from tomodask.earth.model3d import RegularGrid
+from tomodask.location import robust
+from tomodask.solver.placement import solve_systems
+from tomodask.solver.row_block import RowBlock
+from tomodask.solver.systems import System
+from tomodask.tomography.assemble import StoredBlock, corrected_stations
+from tomodask.tomography.nodes import NodeGrid
+from tomodask.tomography.regularisation import Prior, regularisation
+from tomodask.tomography.run import Record, Run
+from tomodask.tomography.run_store import RunStore
+from tomodask.tomography.sensitivity import pack, unpack
+from tomodask.tomography.smoothing import best_smoothing
+from tomodask.tomography.worker_cache import cached
+
+log = logging.getLogger(__name__)
+
+_TOLERANCE = 5e-4
+# The first solve of several is not worth choosing for: its residuals still hold the whole signal.
+_FIRST_SMOOTHING = 6.0
+_RECHOOSING_GAIN = 0.1  # the choice is made again while an iteration gains this share of the misfit
+_MIN_PICKS_TO_CHOOSE = 200
+_DAMPING_RAYS = 2.0  # the default damping length, in typical ray lengths
+_ENTRIES_PER_NODE = 20  # in the regularisation
+
+
+class _Equations:
+    """One iteration's systems, for any grid and smoothing."""
+
+    def __init__(self, run: Run, iteration: int) -> None:
+        self._run, self._iteration = run, iteration
+        self.model = run.store.model(iteration - 1)
+        self.grids = run.store.nodes(iteration)
+        self.prior = prior_of(run)
+        corrections_s = run.store.corrections_s(iteration - 1)[:, : self.prior.station_count]
+        self.starts = [
+            pack(nodes.from_grid(self.model.anomaly, self.model.grid), corrections_s)
+            for nodes in self.grids
+        ]
+
+    def system(self, grid: int, smoothing: float, start: Floats, fold: int | None = None) -> System:
+        store, iteration = self._run.store, self._iteration
+        sensitivity = store.iteration(iteration) / "sensitivity"
+        entries = store.record(f"assemble-{iteration}")["entries"][grid]
+        return System(
+            [
+                *(StoredBlock(sensitivity / block.name, grid, fold) for block in store.blocks()),
+                partial(_regularisation, store, iteration, grid, self.prior, smoothing),
+            ],
+            [*entries, _ENTRIES_PER_NODE * self.grids[grid].count],
+            start,
+            _TOLERANCE,
+            has_withheld=fold is not None,
+        )
+
+
+def update_model(run: Run, iteration: int) -> Record:
+    equations = _Equations(run, iteration)
+    smoothing, trials = _smoothing(run, iteration, equations)
+    systems = [equations.system(i, smoothing, start) for i, start in enumerate(equations.starts)]
+    solutions = solve_systems(run.cluster, systems, run.settings.solver.placement)
+
+    parts = [unpack(s.values, nodes) for s, nodes in zip(solutions, equations.grids, strict=True)]
+    anomaly = average_grids(equations.grids, [part[0] for part in parts], equations.model.grid)
+    bound = run.settings.inversion.max_anomaly_percent / 100
+    bounded = np.clip(anomaly, 1 / (1 + bound) - 1, 1 / (1 - bound) - 1)
+    corrections_s = run.store.corrections_s(iteration - 1)
+    corrections_s[:, : equations.prior.station_count] = np.mean([part[1] for part in parts], axis=0)
+    run.store.write_model(iteration, replace(equations.model, anomaly=bounded), corrections_s)
+    return {
+        "smoothing": smoothing,
+        "withheld_misfit": [[value, round(misfit, 5)] for value, misfit in trials.items()],
+        "lsqr_iterations": [solution.iterations for solution in solutions],
+        "lsqr_converged": all(solution.converged for solution in solutions),
+        "points_at_bound": int((bounded != anomaly).sum()),
+    }
+
+
+def prior_of(run: Run) -> Prior:
+    settings, reference = run.settings.inversion, run.store.reference()
+    length_km = settings.damping_length_km
+    if length_km == "auto":
+        length_km = float(f"{_DAMPING_RAYS * run.store.record('locate')['ray_km']:.2g}")
+    has_both_phases = None not in run.store.record("locate")["misfit"].values()
+    vpvs = float(np.median(reference.vp_km_s / reference.vs_km_s))
+    return Prior(
+        length_km,
+        settings.vertical_smoothing,
+        settings.vpvs_smoothing if has_both_phases else 0.0,
+        (settings.station_correction_s, settings.station_correction_s * vpvs),
+        corrected_stations(run.store, run.settings),
+    )
+
+
+def average_grids(grids: Sequence[NodeGrid], values: Sequence[Floats], grid: RegularGrid) -> Floats:
+    """The mean of the grids. Beyond their nodes it fades out, since a step would trap rays."""
+    total, support = np.zeros((2, *grid.shape), np.float32), np.zeros(grid.shape, np.float32)
+    for nodes, anomalies in zip(grids, values, strict=True):
+        on_grid, supported = nodes.to_grid(anomalies, grid)
+        total += on_grid / len(grids)
+        support += supported / len(grids)
+
+    def blur(field: Floats) -> Floats:
+        return uniform_filter(uniform_filter(field, (5, 5, 3)), (5, 5, 3))
+
+    fading = np.maximum(1 - support, 0) / np.maximum(blur(support), 0.3)
+    anomaly = np.array([field + fading * blur(field) for field in total])
+    anomaly[np.abs(anomaly) < 1e-6] = 0
+    # Whatever is on a face holds for the rays beyond it, which have no say in it.
+    anomaly[:, [0, -1]] = anomaly[:, :, [0, -1]] = anomaly[:, :, :, -1] = 0
+    return anomaly
+
+
+def _regularisation(
+    store: RunStore, iteration: int, grid: int, prior: Prior, smoothing: float
+) -> RowBlock:
+    return regularisation(cached(RunStore.nodes, store, iteration)[grid], prior, smoothing)
+
+
+def _smoothing(run: Run, iteration: int, equations: _Equations) -> tuple[float, dict[float, float]]:
+    if run.settings.inversion.smoothing != "auto":
+        return run.settings.inversion.smoothing, {}
+    store = run.store
+    picks = store.record("locate")["used_picks"]
+    last = store.record(f"solve-{iteration - 1}")["smoothing"] if iteration > 1 else _FIRST_SMOOTHING
+    if iteration == 1:
+        is_due = run.settings.inversion.iterations == 1
+    elif iteration == 2:
+        is_due = True
+    else:
+        is_due = store.gain(iteration - 1) > _RECHOOSING_GAIN
+    if not is_due or picks < _MIN_PICKS_TO_CHOOSE:
+        return last, {}
+
+    folds = range(1 if picks > 50_000 else 2 if picks > 8_000 else 4)
+    grid_of = [fold % len(equations.grids) for fold in folds]
+    solved: dict[float, list[Floats]] = {}
+
+    def score(smoothings: Sequence[float]) -> list[float]:
+        systems = []
+        for smoothing in smoothings:
+            nearest = min(solved, key=lambda other: abs(math.log(other / smoothing)), default=None)
+            # Never from the last model, which has seen the withheld picks.
+            starts = solved[nearest] if nearest else [0 * equations.starts[i] for i in grid_of]
+            systems += [equations.system(grid_of[f], smoothing, starts[f], f) for f in folds]
+        solutions = solve_systems(run.cluster, systems, run.settings.solver.placement)
+        misfits = []
+        for index, smoothing in enumerate(smoothings):
+            own = solutions[index * len(folds) : (index + 1) * len(folds)]
+            solved[smoothing] = [solution.values for solution in own]
+            residuals = np.concatenate([solution.withheld_residuals for solution in own])
+            misfits.append(float(robust.misfit(residuals).sum() / max(len(residuals), 1)))
+        return misfits
+
+    return best_smoothing(score, last)
