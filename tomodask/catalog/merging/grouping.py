@@ -1,0 +1,96 @@
+"""Which event each report belongs to, and whether a newer report has replaced its picks."""
+
+import itertools
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from tomodask.arrays import Flags, Integers
+from tomodask.catalog.merging.links import Links, find_links
+from tomodask.catalog.merging.reports import Reports, group_numbers
+from tomodask.settings.catalog import Merging
+
+
+def assign_events(
+    reports: Reports, rules: Merging, earlier_ids: Iterable[str], used_ids: Iterable[str]
+) -> pd.DataFrame:
+    """Each report's `event_id` and `is_replaced`.
+
+    `earlier_ids` are those that the older reports had. None of `used_ids` goes to a new event.
+    """
+    oldest = _oldest_of_group(reports, find_links(reports, rules))
+    ids = _name_groups(reports, np.unique(oldest), list(earlier_ids), set(used_ids))
+    return pd.DataFrame(
+        {"event_id": pd.array(ids[oldest], "str"), "is_replaced": _is_replaced(reports, oldest)}
+    )
+
+
+def _oldest_of_group(reports: Reports, links: Links) -> Integers:
+    """Join reports along the surest links first.
+
+    A group never holds two reports of one file, or two that contradict each other, so a chain of
+    near misses does not join an earthquake to its aftershock.
+    """
+    file = reports.file.tolist()
+    oldest = list(range(len(reports)))
+    members: dict[int, list[int]] = {}
+    contradicting = {(one, other) for one, other in links.contradicting.tolist()}
+    for pair in zip(*links.alike.T.tolist(), strict=True):
+        first, second = sorted(oldest[report] for report in pair)
+        if first == second:
+            continue
+        ours, theirs = members.get(first, [first]), members.get(second, [second])
+        if any(
+            file[a] == file[b] or (a, b) in contradicting or (b, a) in contradicting
+            for a in ours
+            for b in theirs
+        ):
+            continue
+        members[first] = ours + theirs
+        members.pop(second, None)
+        for report in theirs:
+            oldest[report] = first
+    return np.array(oldest, dtype=np.int64)
+
+
+def _name_groups(
+    reports: Reports, founders: Integers, earlier_ids: list[str], used_ids: set[str]
+) -> np.ndarray:
+    """A group keeps the id of its oldest report. A new one takes that report's own, if free."""
+    own_ids = reports.events["event_id"].to_numpy(object)
+    ids = np.full(len(reports), "", dtype=object)
+    kept = set()
+    for report in founders.tolist():
+        if report < len(earlier_ids) and earlier_ids[report] not in kept:
+            name = earlier_ids[report]
+            kept.add(name)
+        elif (name := own_ids[report]) in used_ids:
+            version = reports.events["version"].iat[report]
+            numbered = (f"{own_ids[report]}_v{version}_{n}" for n in itertools.count(2))
+            names = itertools.chain([f"{name}_v{version}"], numbered)
+            name = next(free for free in names if free not in used_ids)
+        used_ids.add(name)
+        ids[report] = name
+    return ids
+
+
+def _is_replaced(reports: Reports, group: Integers) -> Flags:
+    """Whether the same reporter has since read mostly the same stations for the event again.
+
+    A report of other stations or phases adds to the older one. Where no agency is named, the
+    reporter is known by the event's id, or by the file's name if ids are mere counts.
+    """
+    is_named = reports.agency != ""
+    own_id = reports.events["event_id"].to_numpy(object)
+    by_file = np.where(reports.has_serial_id, reports.events["source"].to_numpy(object), own_id)
+    counts = reports.reading_counts
+    is_replaced = np.zeros(len(reports), bool)
+    for unnamed_reporter in (own_id, by_file):
+        key = group_numbers(group, reports.agency, np.where(is_named, "", unnamed_reporter))
+        table = pd.DataFrame({"key": key, "report": np.arange(len(reports))})[counts > 0]
+        pairs = table.merge(table, on="key")[["report_x", "report_y"]].to_numpy()
+        older, newer = pairs[pairs[:, 0] < pairs[:, 1]].T
+        common = reports.common_readings(older, newer)
+        is_replaced[older[2 * common >= np.minimum(counts[older], counts[newer])]] = True
+    return is_replaced

@@ -1,0 +1,110 @@
+"""All that was ever added to a store, from which any of its versions can be made."""
+
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tomodask.catalog.merging.combining import combine
+from tomodask.catalog.merging.grouping import assign_events
+from tomodask.catalog.merging.reports import Reports
+from tomodask.catalog.merging.stations import current_stations, station_news
+from tomodask.catalog.tables import Catalog, conform
+from tomodask.earth.model1d import Model1D
+from tomodask.settings.catalog import Merging
+
+_DECISIONS = {
+    "report": ("int64", 0),
+    "event_id": ("str", ""),
+    "is_replaced": ("bool", False),
+    "version": ("int64", 0),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Tables that only grow. Each row has the version that brought it."""
+
+    reports: Reports
+    stations: pd.DataFrame
+    decisions: pd.DataFrame  # a row whenever a report's event changes, or its picks are replaced
+    versions: list[dict[str, Any]]  # from version 1: its time, its rules, and any new 1-D model
+
+    @classmethod
+    def empty(cls) -> "History":
+        nothing = Catalog()
+        stations = _signed(nothing.stations, "", 0)
+        return cls(Reports.of(nothing, 0), stations, conform(None, _DECISIONS), [])
+
+    @property
+    def latest(self) -> int:
+        return len(self.versions)
+
+    def catalog(self, version: int) -> Catalog:
+        if version == 0:
+            return Catalog()
+        reports = self.reports
+        if version < self.latest:
+            reports = reports.where(reports.events["version"].to_numpy() <= version)
+        merged = combine(reports, self._assigned(version), self._rules(version))
+        models = [entry["model"] for entry in self.versions[:version] if "model" in entry]
+        return replace(
+            merged,
+            stations=current_stations(self.stations[self.stations["version"] <= version]),
+            model=Model1D(**models[-1]) if models else None,
+        )
+
+    def with_added(self, catalog: Catalog, rules: Merging) -> "History":
+        """The history with one more version, or this very one if nothing is new.
+
+        Rules that were not set explicitly stay as they were.
+        """
+        version = self.latest + 1
+        rules = self._rules(self.latest).model_copy(update=rules.model_dump(exclude_unset=True))
+        given = Reports.of(catalog, version)
+        news = given.news_to(self.reports)
+        agencies = set(given.agency)
+        agency = agencies.pop() if len(agencies) == 1 else ""
+        stations = station_news(self.stations, _signed(catalog.stations, agency, version), rules)
+        entry: dict[str, Any] = {
+            "time": datetime.now(UTC).isoformat(timespec="seconds"),
+            "rules": rules.model_dump(mode="json"),
+        }
+        if catalog.model is not None:
+            model = catalog.model.to_frame().to_dict("list")
+            if all(earlier.get("model") != model for earlier in self.versions):
+                entry["model"] = model
+        has_new_rules = entry["rules"] != self._rules(self.latest).model_dump(mode="json")
+        if not (len(news) or len(stations) or "model" in entry or has_new_rules):
+            return self
+
+        reports = self.reports.followed_by(news)
+        before = self._assigned(self.latest)
+        after = assign_events(
+            reports, rules, before["event_id"].tolist(), self.decisions["event_id"].tolist()
+        )
+        is_changed = np.ones(len(after), bool)
+        is_changed[: len(before)] = (after.iloc[: len(before)] != before).any(axis=1)
+        decisions = conform(
+            after.assign(report=after.index, version=version)[is_changed], _DECISIONS
+        )
+        return History(
+            reports,
+            pd.concat([self.stations, stations], ignore_index=True),
+            pd.concat([self.decisions, decisions], ignore_index=True),
+            [*self.versions, entry],
+        )
+
+    def _rules(self, version: int) -> Merging:
+        return Merging(**self.versions[version - 1]["rules"]) if version else Merging()
+
+    def _assigned(self, version: int) -> pd.DataFrame:
+        decisions = self.decisions[self.decisions["version"] <= version]
+        decisions = decisions.drop_duplicates("report", keep="last").sort_values("report")
+        return decisions[["event_id", "is_replaced"]].reset_index(drop=True)
+
+
+def _signed(stations: pd.DataFrame, agency: str, version: int) -> pd.DataFrame:
+    return stations.assign(agency=agency, version=np.int64(version)).astype({"agency": "str"})

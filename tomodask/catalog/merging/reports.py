@@ -1,0 +1,178 @@
+"""Reports: events and their picks, each just as one file gave it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from tomodask.arrays import Flags, Floats, Integers
+from tomodask.catalog.tables import Catalog
+
+# The codes under which AFAD and KOERI sign their own files and report to ISC.
+_AGENCY_OF_CODE = {"AFD": "AFAD", "DDA": "AFAD", "ISK": "KOERI", "KAN": "KOERI"}
+NEIGHBOUR_S = 120.0  # reports further apart in time cannot be mistaken for each other
+
+
+def agency_name(code: str) -> str:
+    code = code.strip().upper()
+    return _AGENCY_OF_CODE.get(code, code)
+
+
+def epoch_seconds(times: pd.Series) -> Floats:
+    return ((times - pd.Timestamp(0)) / pd.Timedelta(seconds=1)).to_numpy(float)
+
+
+def row_hashes(table: pd.DataFrame | pd.Series) -> np.ndarray:
+    return pd.util.hash_pandas_object(table, index=False).to_numpy()
+
+
+def group_numbers(*columns: object) -> Integers:
+    """One number for each combination of values."""
+    table = pd.DataFrame(dict(enumerate(columns)))
+    return table.groupby(list(table), sort=False, dropna=False).ngroup().to_numpy()
+
+
+def sum_of_hashes(hashes: np.ndarray, group: Integers, groups: int) -> np.ndarray:
+    """A hash of each group's members, whatever their order."""
+    sums = np.zeros(groups, np.uint64)
+    np.add.at(sums, group, hashes)
+    return sums
+
+
+@dataclass(frozen=True, eq=False)
+class Reports:
+    """A row of `events` is a report; later rows are newer. A pick's `report` is that row.
+
+    `events` also has each report's `source` file, and the `version` of the store that took it in.
+    """
+
+    events: pd.DataFrame
+    picks: pd.DataFrame
+
+    @classmethod
+    def of(cls, catalog: Catalog, version: int) -> "Reports":
+        report = pd.Index(catalog.events["event_id"]).get_indexer(catalog.picks["event_id"])
+        picks = catalog.picks.drop(columns="event_id").assign(report=report)
+        first = picks.groupby("report")[["source", "agency"]].first()
+        first = first.reindex(catalog.events.index, fill_value="")
+        agency = catalog.events["agency"]
+        events = catalog.events.assign(
+            agency=agency.where(agency != "", first["agency"]),
+            source=first["source"],
+            version=np.int64(version),
+        )
+        return cls(events, picks)
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    def where(self, is_kept: Flags) -> "Reports":
+        picks = self.picks[is_kept[self.report_of_pick]].reset_index(drop=True)
+        picks["report"] = (np.cumsum(is_kept) - 1)[picks["report"].to_numpy()]
+        return Reports(self.events[is_kept].reset_index(drop=True), picks)
+
+    def followed_by(self, newer: "Reports") -> "Reports":
+        picks = newer.picks.assign(report=newer.report_of_pick + len(self))
+        return Reports(
+            pd.concat([self.events, newer.events], ignore_index=True),
+            pd.concat([self.picks, picks], ignore_index=True),
+        )
+
+    def news_to(self, known: "Reports") -> "Reports":
+        """The reports that `known` lacks, with their neighbours in time from the same file.
+
+        Without its neighbour, a new aftershock would pass for a revision of it.
+        """
+        is_new = ~np.isin(self.fingerprint, known.fingerprint)
+        is_timed = self.has_clock & np.isfinite(self.anchor_s)
+        table = pd.DataFrame({"file": self.file, "time": self.anchor_s})[is_timed]
+        table = table.sort_values("time")
+        new_time = table["time"].where(is_new[table.index]).groupby(table["file"])
+        is_near = (table["time"] - new_time.ffill() <= NEIGHBOUR_S) | (
+            new_time.bfill() - table["time"] <= NEIGHBOUR_S
+        )
+        is_new[table.index[is_near]] = True
+        return self.where(is_new)
+
+    @cached_property
+    def report_of_pick(self) -> Integers:
+        return self.picks["report"].to_numpy()
+
+    @cached_property
+    def has_clock(self) -> Flags:
+        return self.events["has_clock"].to_numpy()
+
+    @cached_property
+    def is_located(self) -> Flags:
+        return self.events[["latitude", "longitude"]].notna().all(axis=1).to_numpy()
+
+    @cached_property
+    def agency(self) -> np.ndarray:
+        codes, names = pd.factorize(self.events["agency"])
+        return np.array([agency_name(name) for name in names], dtype=object)[codes]
+
+    @cached_property
+    def file(self) -> Integers:
+        """Reports with one number were listed side by side, and so are different earthquakes."""
+        return group_numbers(self.events["version"], self.agency, self.events["source"])
+
+    @cached_property
+    def has_serial_id(self) -> Flags:
+        """Whether the id is a mere count, which any other file may use for another event."""
+        ids = self.events["event_id"]
+        position = self.events.groupby(self.file).cumcount() + 1
+        return (ids.str.fullmatch(r"\d{1,5}") | (ids == position.astype("str"))).to_numpy(bool)
+
+    @cached_property
+    def origin_s(self) -> Floats:
+        return epoch_seconds(self.events["time"])
+
+    @cached_property
+    def pick_s(self) -> Floats:
+        """Each pick's time; its travel time where the report has no clock."""
+        placeholder_s = np.where(self.has_clock, 0, np.nan_to_num(self.origin_s))
+        return epoch_seconds(self.picks["time"]) - placeholder_s[self.report_of_pick]
+
+    @cached_property
+    def anchor_s(self) -> Floats:
+        """When each report's earthquake was, roughly: its first pick, else its origin."""
+        first_s = np.full(len(self), np.nan)
+        np.fmin.at(first_s, self.report_of_pick, self.pick_s)
+        return np.where(np.isnan(first_s), self.origin_s, first_s)
+
+    @cached_property
+    def reading(self) -> Integers:
+        """A number for each pick's station code and phase."""
+        codes, names = pd.factorize(self.picks["station"])
+        station = pd.factorize(names.str.upper())[0][codes]
+        return 2 * station + (self.picks["phase"] == "S").to_numpy()
+
+    @cached_property
+    def reading_counts(self) -> Integers:
+        return np.diff(self._has_reading.indptr)
+
+    def common_readings(self, one: Integers, other: Integers) -> Integers:
+        """For pairs of reports, how many stations and phases both have read."""
+        return np.diff(self._has_reading[one].multiply(self._has_reading[other]).tocsr().indptr)
+
+    @cached_property
+    def _has_reading(self) -> csr_array:
+        shape = len(self), int(self.reading.max(initial=0)) + 1
+        return csr_array((np.ones(len(self.picks)), (self.report_of_pick, self.reading)), shape)
+
+    @cached_property
+    def picks_hash(self) -> np.ndarray:
+        content = self.picks.drop(columns=["report", "source"]).assign(time=self.pick_s.round(4))
+        return sum_of_hashes(row_hashes(content), self.report_of_pick, len(self))
+
+    @cached_property
+    def fingerprint(self) -> np.ndarray:
+        """The same for the same content, whatever the file's name and the event's id."""
+        content = self.events[["latitude", "longitude", "depth_km", "magnitude"]].assign(
+            time=np.where(self.has_clock, self.origin_s, 0),
+            agency=self.agency,
+            picks=self.picks_hash,
+        )
+        return row_hashes(content)

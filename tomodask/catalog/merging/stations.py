@@ -1,0 +1,61 @@
+"""Stations in a store, keyed by network, code and the start of the epoch."""
+
+import logging
+
+import numpy as np
+import pandas as pd
+
+from tomodask.catalog.matching import SAME_PLACE_KM
+from tomodask.catalog.merging.combining import agency_rank
+from tomodask.catalog.merging.reports import row_hashes
+from tomodask.catalog.tables import STATION_COLUMNS
+from tomodask.earth.coordinates import distance_km
+from tomodask.settings.catalog import Merging
+
+log = logging.getLogger(__name__)
+
+KEY = ["network", "station", "start"]
+_MAX_WARNINGS = 10
+
+
+def current_stations(history: pd.DataFrame) -> pd.DataFrame:
+    """The rows of each key's latest `version`."""
+    latest = history.groupby(KEY, dropna=False)["version"].transform("max")
+    return history[history["version"] == latest].sort_values(KEY, kind="stable")
+
+
+def station_news(history: pd.DataFrame, given: pd.DataFrame, rules: Merging) -> pd.DataFrame:
+    """The rows to take in. Both tables have an `agency` and a `version` for each row.
+
+    A row that the store has ever held changes nothing. Otherwise the newer list wins, unless
+    both are known to come from different agencies. Then priority decides, but with ISC last: its
+    registry gives many local codes to namesakes abroad.
+    """
+    columns = list(STATION_COLUMNS)
+    given = given.drop_duplicates(columns)
+    is_new = ~np.isin(row_hashes(given[columns]), row_hashes(history[columns]))
+    key = row_hashes(given[KEY])
+    given = given[np.isin(key, key[is_new])].reset_index(drop=True)
+    rivals = given.reset_index().merge(current_stations(history), on=KEY, suffixes=("", "_held"))
+    apart_km = distance_km(
+        rivals["longitude"], rivals["latitude"], rivals["longitude_held"], rivals["latitude_held"]
+    )
+    refused, warnings = set(), []
+    for rival, km in zip(rivals.itertuples(), apart_km, strict=True):
+        ours, held = (
+            (agency == "ISC", agency_rank(agency, rules))
+            for agency in (rival.agency, rival.agency_held)
+        )
+        is_refused = bool(rival.agency and rival.agency_held) and held < ours
+        if is_refused:
+            refused.add(rival.index)
+        if km > SAME_PLACE_KM:
+            kept = (
+                f"{rival.agency_held}'s place is kept" if is_refused else "the new place is taken"
+            )
+            warnings.append(f"station {rival.station} is {km:,.1f} km from the store's; {kept}")
+    for warning in warnings[:_MAX_WARNINGS]:
+        log.warning("%s", warning)
+    if len(warnings) > _MAX_WARNINGS:
+        log.warning("%d more stations differ from the store's", len(warnings) - _MAX_WARNINGS)
+    return given.drop(index=list(refused))

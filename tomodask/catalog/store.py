@@ -1,0 +1,219 @@
+"""A growing, versioned catalog in Zarr.
+
+The root group's attributes list the versions and name the group that holds the tables. An add
+writes new tables beside the old ones and then replaces those attributes in one step, so a kill at
+any moment leaves the version before it whole.
+"""
+
+import logging
+import os
+import re
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from tomodask.catalog.merging.history import History
+from tomodask.catalog.merging.reports import Reports, row_hashes, sum_of_hashes
+from tomodask.catalog.tables import Catalog
+from tomodask.errors import InputError
+from tomodask.runtime.store import Store
+from tomodask.settings.catalog import Merging
+
+log = logging.getLogger(__name__)
+
+FORMAT = "tomodask catalog"
+FORMAT_VERSION = 1
+_LOCK = ".tomodask.lock"
+_TABLES = ("reports", "picks", "stations", "decisions")
+_LEFT_BY_A_KILL = re.compile(rf"{re.escape(_LOCK)}|\.zarr\.json\.\w+\.partial")
+
+
+@dataclass(frozen=True)
+class Addition:
+    """What an add did to a store."""
+
+    version: int  # the latest, after the add
+    changed: bool  # whether the add made that version
+    new_events: int
+    revised_events: int  # those whose hypocentre or picks changed
+    joined_events: int  # those that turned out to be another event of the store
+    events: int  # this and the next two are the store's totals
+    picks: int
+    stations: int
+
+
+def latest_version(path: Path) -> int:
+    """The store's newest version: 0 if nothing was added, or if there is no store yet."""
+    return 0 if _is_unused(Path(path)) else len(_manifest(Path(path))["versions"])
+
+
+def read_store(path: Path, version: int | None = None) -> Catalog:
+    """The merged catalog as it was at `version`, or the latest."""
+    history = _load(Path(path))
+    if history.latest == 0:
+        raise InputError("this catalog store is empty; fill it with `tomodask catalog add`", path)
+    if version is not None and not 1 <= version <= history.latest:
+        raise InputError(f"there is no version {version}; it has 1 to {history.latest}", path)
+    return history.catalog(version or history.latest)
+
+
+def add_to_store(path: Path, catalog: Catalog, rules: Merging | None = None) -> Addition:
+    """Merge a catalog into the store, which is made if need be. Adds take turns."""
+    path = Path(path)
+    check_store(path)
+    with _locked(path):
+        if _is_unused(path):
+            _commit(path, {"versions": []})
+        before = _load(path)
+        after = before.with_added(catalog, rules or Merging())
+        old = before.catalog(before.latest)
+        new = old if after is before else after.catalog(after.latest)
+        if after is not before:
+            _save(path, after)
+        _sweep(path, keep=_group_name(after.latest))
+    was, now = _event_hashes(old), _event_hashes(new)
+    both = was.index.intersection(now.index)
+    return Addition(
+        version=after.latest,
+        changed=after is not before,
+        new_events=len(now) - len(both),
+        revised_events=int((was[both] != now[both]).sum()),
+        joined_events=len(was) - len(both),
+        events=len(new.events),
+        picks=len(new.picks),
+        stations=len(new.stations),
+    )
+
+
+def check_store(path: Path) -> None:
+    """Refuse a path that is neither a catalog store nor free to become one."""
+    if not _is_unused(path):
+        _manifest(path)
+
+
+def _is_unused(path: Path) -> bool:
+    if not path.is_dir():
+        return not os.path.lexists(path)
+    return all(_LEFT_BY_A_KILL.fullmatch(entry.name) for entry in path.iterdir())
+
+
+def _locked(path: Path) -> Any:
+    lock = FileLock(path / _LOCK)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        return lock.acquire(timeout=2)
+    except Timeout:
+        log.info("Waiting for another add to %s", path)
+        return lock.acquire()
+    except OSError as error:
+        raise InputError(f"cannot write a catalog store here: {error.strerror}", path) from None
+
+
+def _manifest(path: Path) -> dict[str, Any]:
+    if not os.path.lexists(path):
+        raise InputError("there is no such catalog store; `tomodask catalog add` makes one", path)
+    try:
+        manifest = Store(path).attributes()
+        is_ours = manifest["format"] == FORMAT and manifest["format_version"] >= 1
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        is_ours = False
+    if not is_ours:
+        raise InputError(
+            "this is not a catalog store; `tomodask catalog add` makes one in a new or empty folder",
+            path,
+        )
+    if manifest["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"this catalog store has format {manifest['format_version']}, and this tomodask reads "
+            f"up to {FORMAT_VERSION}; upgrade tomodask",
+            path,
+        )
+    return manifest
+
+
+def _load(path: Path) -> History:
+    """Readers take no lock. If an add removes the tables under one, it reads the new ones."""
+    while True:
+        manifest = _manifest(path)
+        if not manifest["versions"]:
+            return History.empty()
+        group = Store(path) / _group_name(len(manifest["versions"]))
+        try:
+            tables = {name: (group / name).read_table() for name in _TABLES}
+            # Zarr reads a missing chunk as zeros, so only a checksum notices the loss.
+            if _checksums(tables) == manifest["checksums"]:
+                reports = Reports(tables["reports"], tables["picks"])
+                return History(
+                    reports, tables["stations"], tables["decisions"], manifest["versions"]
+                )
+            cause = "its tables do not match their checksums"
+        except (FileNotFoundError, ValueError, LookupError, RuntimeError) as error:
+            cause = str(error)
+        if _manifest(path) == manifest:
+            raise InputError(
+                f"this catalog store is damaged ({cause}); restore it, or add its files to a new one",
+                path,
+            )
+
+
+def _save(path: Path, history: History) -> None:
+    contents = history.reports.events, history.reports.picks, history.stations, history.decisions
+    tables = dict(zip(_TABLES, contents, strict=True))
+    group = Store(path) / _group_name(history.latest)
+    group.remove()
+    for name, table in tables.items():
+        (group / name).write_table(table)
+    group.mark()
+    _flush([*group.path.rglob("*"), group.path])
+    _commit(path, {"versions": history.versions, "checksums": _checksums(tables)})
+
+
+def _commit(path: Path, attributes: dict[str, Any]) -> None:
+    Store(path).mark({"format": FORMAT, "format_version": FORMAT_VERSION, **attributes})
+    _flush([path / "zarr.json", path])
+
+
+def _flush(paths: list[Path]) -> None:
+    """The old tables go next, so the new ones must outlast a power cut."""
+    for path in paths:
+        if os.name == "posix" or path.is_file():
+            descriptor = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
+
+
+def _sweep(path: Path, keep: str) -> None:
+    for entry in path.iterdir():
+        if re.fullmatch(r"tables-\d+", entry.name) and entry.name != keep:
+            Store(entry).remove()
+
+
+def _group_name(version: int) -> str:
+    return f"tables-{version}"
+
+
+def _checksums(tables: dict[str, pd.DataFrame]) -> dict[str, int]:
+    checksums = dict.fromkeys(tables, 0)
+    for name, table in tables.items():
+        for _, column in table.items():
+            if pd.api.types.is_string_dtype(column):
+                indices, labels = pd.factorize(column)
+                content = indices.astype("<i4").tobytes() + "\n".join(labels.tolist()).encode()
+            else:
+                content = np.ascontiguousarray(column).tobytes()
+            checksums[name] = zlib.crc32(content, checksums[name])
+    return checksums
+
+
+def _event_hashes(catalog: Catalog) -> pd.Series:
+    ids = pd.Index(catalog.events["event_id"])
+    event = ids.get_indexer(catalog.picks["event_id"])
+    picks = sum_of_hashes(row_hashes(catalog.picks.drop(columns="source")), event, len(ids))
+    return pd.Series(row_hashes(catalog.events) + picks, index=ids)
