@@ -1,15 +1,36 @@
 """The [data] section: which files to read, and how."""
 
+import re
+from datetime import UTC, timedelta, timezone, tzinfo
 from pathlib import Path
 from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
 
-from pydantic import BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, PositiveInt
 
 from tomodask.settings.base import Auto, Section
 
 
 def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | Path) else value
+
+
+def zone_of(name: str) -> tzinfo:
+    """The zone of a name such as UTC, Europe/Istanbul, +03:00 or UTC+3."""
+    if name.upper() in ("UTC", "GMT", "UT", "Z"):
+        return UTC
+    if offset := re.fullmatch(r"(?i:UTC|GMT)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name):
+        sign, hours, minutes = offset.groups("0")
+        return timezone(timedelta(hours=int(sign + hours), minutes=int(sign + minutes)))
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError('it should be a zone such as "Europe/Istanbul" or "+03:00"') from None
+
+
+def _known_zone(name: str) -> str:
+    zone_of(name)
+    return name
 
 
 Paths = Annotated[tuple[Path, ...], BeforeValidator(_listed)]
@@ -26,11 +47,13 @@ class Data(Section):
     """Event lists. Events need no hypocentre or origin time."""
     catalog: Path | None = None
     """A catalog store, made by `tomodask catalog add`."""
+    catalog_version: PositiveInt | None = None
+    """The version of the catalog store to read. Unset: the latest."""
     model: Path | None = None
     """A 1-D model or a run's folder. Unset: the station file's model, else one fitted to picks."""
     date_order: Auto | Literal["day-first", "month-first"] = "auto"
     """How to read a date such as 01/02/2024. With "auto", a file that leaves doubt is refused."""
-    time_zone: str = "UTC"
+    time_zone: Annotated[str, AfterValidator(_known_zone)] = "UTC"
     """The zone of times in tables that state none, such as "Europe/Istanbul"."""
     strict: bool = False
     """Refuse a damaged record, where by default it is skipped and reported."""

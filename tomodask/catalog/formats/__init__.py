@@ -1,0 +1,69 @@
+"""One module a format, behind one `read` that recognises a file by its content.
+
+A format's module has a `NAME`, `recognise(source) -> bool` and `parse(source, found)`. To add a
+format, write such a module and name it in `FORMATS`.
+"""
+
+from importlib import import_module
+from pathlib import Path
+
+from tomodask.catalog.formats.assembly import assemble
+from tomodask.catalog.formats.fields import shown
+from tomodask.catalog.formats.records import Records
+from tomodask.catalog.formats.source import Source
+from tomodask.catalog.formats.table.delimited import near_miss
+from tomodask.catalog.tables import Catalog
+from tomodask.errors import InputError
+from tomodask.settings.data import Data
+
+# The first to recognise a file reads it, so those with the plainest marks come first.
+FORMATS = (
+    "nordic",
+    "seisan_stations",
+    "table",
+    "lotos_rays",
+    "lotos_model",
+    "lotos_stations",
+)
+
+_PACKED = {b"BZh": "bzip2", b"\xfd7zXZ": "xz", b"Rar!": "RAR", b"7z\xbc": "7-Zip", b"PK": "zip"}
+
+
+class UnrecognisedError(InputError):
+    """A file that is in none of the formats."""
+
+
+def read(path: Path, data: Data = Data()) -> Catalog:  # noqa: B008 (settings are frozen)
+    """Everything that one file holds."""
+    found = read_records(Path(path), data)
+    return assemble([found], found)
+
+
+def read_records(path: Path, data: Data) -> Records:
+    source = Source(path, data)
+    if not source.head:
+        raise UnrecognisedError("the file is empty", path)
+    for name in FORMATS:
+        reader = import_module(f"{__name__}.{name}")
+        if reader.recognise(source):
+            found = Records(str(path), data.strict)
+            found.format = reader.NAME
+            reader.parse(source, found)
+            found.check()
+            return found
+    next(source.lines())  # an overlong line says more than "not recognised"
+    raise UnrecognisedError(f"the format is not recognised: {_hint(source)}", path)
+
+
+def _hint(source: Source) -> str:
+    if source.magic.startswith(b"\xd0\xcf\x11\xe0"):
+        return "this is an old Excel or Word file; save it as .xlsx or CSV"
+    if "\0" in source.start:
+        for magic, packing in _PACKED.items():
+            if source.magic.startswith(magic):
+                return f"this is a {packing} archive; unpack it first"
+        return "the file is not text"
+    return near_miss(source) or (
+        f"it begins {shown(source.head[0])}. A table needs a header, such as event_id, station, "
+        "phase, time; docs/formats.md lists the formats"
+    )

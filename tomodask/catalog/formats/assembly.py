@@ -1,0 +1,87 @@
+"""From what readers found in files to one catalog."""
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tomodask.catalog.formats.fields import NO_TIME
+from tomodask.catalog.formats.joining import Joined, join_events
+from tomodask.catalog.formats.records import Records, Station
+from tomodask.catalog.tables import EVENT_COLUMNS, TIME, Catalog
+from tomodask.earth.model1d import Model1D
+from tomodask.errors import InputError
+
+
+def assemble(parts: Sequence[Records], model_part: Records | None) -> Catalog:
+    """Join the files' records. The model, if any, is that of `model_part`."""
+    events, own = join_events(parts)
+    stations = list(dict.fromkeys(chain.from_iterable(part.stations for part in parts)))
+    _choose_hemispheres(events, stations)
+    return Catalog(
+        _event_table(events),
+        _pick_table(parts, own),
+        _with_times(pd.DataFrame(stations, columns=Station._fields), "start", "end"),
+        model_of(model_part) if model_part else None,
+        [skipped for part in parts for skipped in part.skipped()],
+    )
+
+
+def model_of(part: Records) -> Model1D | None:
+    if isinstance(part.model, InputError):
+        raise part.model
+    return part.model
+
+
+def _with_times(table: pd.DataFrame, *names: str) -> pd.DataFrame:
+    return table.assign(**{name: table[name].to_numpy(np.int64).view(TIME) for name in names})
+
+
+def _event_table(events: list[Joined]) -> pd.DataFrame:
+    columns = {
+        name: [entry.name if name == "event_id" else getattr(entry.event, name) for entry in events]
+        for name in EVENT_COLUMNS
+    }
+    return _with_times(pd.DataFrame(columns), "time")
+
+
+def _pick_table(parts: Sequence[Records], own: list[list[Joined]]) -> pd.DataFrame:
+    pieces = [_pick_columns(*pair) for pair in zip(parts, own, strict=True) if pair[0].picks]
+    if not pieces:
+        return pd.DataFrame()
+    columns = {name: np.concatenate([p.pop(name) for p in pieces]) for name in list(pieces[0])}
+    return pd.DataFrame(columns | {"time": columns["time"].view(TIME)}, copy=False)
+
+
+def _pick_columns(part: Records, entries: list[Joined]) -> dict[str, Any]:
+    picks = part.picks
+    event, time = np.asarray(picks.event), np.asarray(picks.time)
+    if part.has_travel_times:
+        origins = np.array([entry.event.time for entry in entries])
+        time = np.where(time == NO_TIME, NO_TIME, time + origins[event])
+    agencies = _texts([own.agency for own in part.events])[event]
+    return {
+        "event_id": _texts([entry.name for entry in entries])[event],
+        "time": time,
+        "uncertainty_s": np.asarray(picks.uncertainty_s),
+        "prior_weight": np.asarray(picks.prior_weight),
+        "agency": _texts(picks.agency) if picks.agency else agencies,
+        "source": _texts(picks.source or [part.name] * len(picks)),
+        **{n: _texts(getattr(picks, n)) for n in ("network", "station", "phase", "phase_name")},
+    }
+
+
+def _texts(values: list[str]) -> np.ndarray:
+    return np.array(values, dtype=object)
+
+
+def _choose_hemispheres(events: list[Joined], stations: list[Station]) -> None:
+    """Where a file omits N, S, E and W, put its events on the side where the stations are."""
+    unsigned = [entry.event for entry in events if not entry.event.has_hemisphere]
+    if unsigned and stations:
+        for name in ("latitude", "longitude"):
+            side = np.median([getattr(station, name) for station in stations])
+            for event in unsigned:
+                setattr(event, name, float(np.copysign(getattr(event, name), side)))

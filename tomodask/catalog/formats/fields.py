@@ -1,0 +1,171 @@
+"""Single values in a record. Each function raises ValueError with a cause fit for users."""
+
+import math
+import re
+from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
+
+# Times are whole microseconds since 1970, UTC.
+SECOND = 1_000_000
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+NO_TIME = -(2**63)  # NumPy's NaT
+
+NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?"  # for patterns
+DEFAULT_VPVS = 1.73  # a Poisson solid, for models that give Vp alone
+
+_EPOCH = datetime(1970, 1, 1)
+_EPOCH_UTC = _EPOCH.replace(tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+_DIRECT_PHASE = re.compile(r"[IEie]?([PSps])[gbnGBN*1]?")
+_CLOCK = re.compile(r"\s*(\d\d?):(\d\d):(\d\d(?:\.\d*)?)\s*")
+_DATE = re.compile(r"\s*(\d{4})[-/.](\d\d)[-/.](\d\d)\s*")
+_AGENCIES = {
+    **dict.fromkeys(("AFAD", "AFD", "AFA", "DDA"), "AFAD"),
+    **dict.fromkeys(("KOERI", "ISK", "KAN", "KOE", "KANDILLI"), "KOERI"),
+}
+
+
+def shown(text: str) -> str:
+    """A field, quoted and cut to fit in a message."""
+    text = text.strip()
+    return repr(text if len(text) <= 40 else text[:40] + "...")
+
+
+def number(text: str, what: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if math.isfinite(value) and "_" not in text:
+        return value
+    raise ValueError(
+        f"the {what} {shown(text)} is not a number" if text.strip() else f"the {what} is missing"
+    )
+
+
+def optional(text: str, what: str) -> float:
+    """A number, or NaN for a blank or for the stars of a Fortran field that overflowed."""
+    return math.nan if text.strip(" *").lower() in ("", "nan") else number(text, what)
+
+
+def implied(text: str, decimals: int, what: str) -> float:
+    """A Fortran field: without a point, its last digits are decimals."""
+    value = number(text, what)
+    return value if "." in text else value / 10**decimals
+
+
+def integer(text: str, what: str) -> int:
+    digits = text.strip()
+    if digits.isdecimal() and len(digits) < 19:
+        return int(digits)
+    raise ValueError(f"the {what} {shown(text)} is not a whole number")
+
+
+def degrees(whole: str, minutes: str, is_negative: bool, decimals: int = 2) -> float:
+    """An angle from degrees and minutes."""
+    fraction = implied(minutes, decimals, "minute of arc") / 60
+    if not 0 <= fraction <= 1:
+        raise ValueError(f"{shown(minutes)} is not 0 to 60 minutes of arc")
+    angle = integer(whole.strip() or "0", "degree") + fraction
+    return -angle if is_negative else angle
+
+
+def signed(text: str, hemisphere: str, what: str) -> float:
+    """An angle from decimal degrees and a hemisphere's letter."""
+    return number(text, what) * (-1 if hemisphere.upper() in ("S", "W") else 1)
+
+
+@lru_cache(maxsize=4096)
+def day_start(year: str, month: str, day: str) -> int:
+    """Midnight. Years of two digits are 1950 to 2049."""
+    try:
+        full_year = integer(year, "year")
+        if full_year < 100 and len(year.strip()) <= 2:
+            full_year += 2000 if full_year < 50 else 1900
+        ordinal = date(full_year, integer(month, "month"), integer(day, "day")).toordinal()
+    except (ValueError, OverflowError):
+        raise ValueError(f"{shown(f'{year}-{month}-{day}')} is not a date") from None
+    return (ordinal - _EPOCH.toordinal()) * DAY
+
+
+@lru_cache(maxsize=8192)
+def minute_of_day(hour: str, minute: str) -> int:
+    """Hours may run into the next day. Fortran writes a zero as blanks."""
+    hours, minutes = integer(hour.strip() or "0", "hour"), integer(minute.strip() or "0", "minute")
+    if hours > 48 or minutes > 60:
+        raise ValueError(f"{hours}:{minutes:02} is not a time of day")
+    return hours * HOUR + minutes * MINUTE
+
+
+def packed_minute(text: str) -> int:
+    """The time of `yymmddhhmm` or `yyyymmddhhmm`."""
+    day = day_start(text[:-8], text[-8:-6], text[-6:-4])
+    return day + minute_of_day(text[-4:-2], text[-2:])
+
+
+def seconds(text: str, what: str = "second", decimals: int = 0) -> int:
+    """A span of seconds, which may exceed a minute."""
+    value = implied(text, decimals, what) if decimals else number(text, what)
+    if not -100 < value < 10_000:
+        raise ValueError(f"the {what} {shown(text)} is out of range")
+    return round(value * SECOND)
+
+
+def calendar_time(parts: list[str]) -> int:
+    """The time of year, month, day, hour, minute and second."""
+    year, month, day, hour, minute, second = parts
+    return day_start(year, month, day) + minute_of_day(hour, minute) + seconds(second)
+
+
+def time_of_day(text: str) -> int:
+    """The time since midnight of `hh:mm:ss.ss`."""
+    if not (parts := _CLOCK.fullmatch(text)) or float(parts[3]) >= 61:
+        raise ValueError(f"{shown(text)} is not a time of day")
+    return minute_of_day(parts[1], parts[2]) + seconds(parts[3])
+
+
+def date_and_time(day: str, clock: str) -> int:
+    """The time of `yyyy/mm/dd` and `hh:mm:ss.ss`."""
+    if not (parts := _DATE.fullmatch(day)):
+        raise ValueError(f"{shown(day)} is not a date")
+    return day_start(*parts.groups()) + time_of_day(clock)
+
+
+def microseconds(time: datetime) -> int:
+    """A time without a zone is taken as UTC."""
+    return (time - (_EPOCH if time.tzinfo is None else _EPOCH_UTC)) // _MICROSECOND
+
+
+def iso_time(text: str) -> int:
+    try:
+        return microseconds(datetime.fromisoformat(text.strip()))
+    except ValueError:  # it may be second 60 or hour 24
+        day, _, clock = text.strip().removesuffix("Z").partition("T")
+        return date_and_time(day, clock)
+
+
+def near(time: int, origin: int) -> int:
+    """Move a pick that was given its origin's date across midnight, if it belongs there."""
+    if time < origin - 12 * HOUR:
+        return time + DAY
+    return time - DAY if time > origin + 23 * HOUR else time
+
+
+@lru_cache(maxsize=64)
+def coded_weight(code: str) -> float:
+    """The weight of a HYPO71 code: 0 or blank is full weight, and 4 and above none."""
+    return max(0.0, 1 - integer(code.strip() or "0", "weight code") / 4)
+
+
+@lru_cache(maxsize=4096)
+def phase_of(name: str) -> str:
+    """P or S for a direct or head wave, and "" for anything else."""
+    direct = _DIRECT_PHASE.fullmatch(name)
+    return direct[1].upper() if direct else ""
+
+
+def agency_of(code: str) -> str:
+    """One name for each agency that goes by several."""
+    return _AGENCIES.get(code.strip().upper(), code.strip())

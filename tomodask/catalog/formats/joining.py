@@ -1,0 +1,210 @@
+"""Which events of several files are the same, and what each is called.
+
+Only ids and a program's own pairs of files join events here. Finding one earthquake in several
+agencies' reports is merging, which the catalog store does.
+"""
+
+import math
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tomodask.catalog.formats.fields import HOUR, MINUTE, NO_TIME, SECOND
+from tomodask.catalog.formats.records import Event, Link, Records
+
+_ORIGINS_APART = 20 * SECOND  # two solutions of one earthquake
+_PICKS_APART = 3 * MINUTE  # an origin and its picks, or its P and its S picks
+
+
+@dataclass(eq=False, slots=True)
+class Joined:
+    """An event of the catalog."""
+
+    event: Event
+    part: Records
+    pick_time: int = NO_TIME  # the median, which a blunder does not move
+    name: str = ""
+    is_listed: bool = False
+    has_picks: bool = False
+
+
+def join_events(parts: Sequence[Records]) -> tuple[list[Joined], list[list[Joined]]]:
+    """The catalog's events, and for each file what became of each of its own."""
+    own = [_entries(part) for part in parts]
+    picked = [entries for part, entries in zip(parts, own, strict=True) if part.picks]
+    lists = [entries for part, entries in zip(parts, own, strict=True) if not part.picks]
+    same: dict[Joined, Joined] = {}
+
+    tables: dict[str, list[Joined]] = defaultdict(list)
+    for entries in picked:
+        if entries[0].part.link is Link.ID:
+            same |= _same_in_pick_tables(entries, tables)
+    taken: set[str] = set()
+    with_picks = [entry for entries in picked for entry in entries if entry not in same]
+    _name(with_picks, taken)
+
+    by_id = defaultdict(list)
+    for entry in with_picks:
+        for key in {entry.event.id or entry.name, entry.name}:
+            by_id[key].append(entry)
+    listed: dict[Joined, Joined] = {}
+    for match in (_match_by_id_and_time, _match_by_id):
+        for entries in lists:
+            for entry, target in match([e for e in entries if e not in listed], by_id):
+                if not target.is_listed and entry not in listed:
+                    listed[entry] = _take_origin(target, entry)
+    timed = [e for entries in lists for e in entries if e.part.link is Link.TIME]
+    for entry, target in _match_by_time([e for e in timed if e not in listed], with_picks):
+        listed[entry] = _take_origin(target, entry)
+    _name([e for entries in lists for e in entries if e not in listed], taken, len(with_picks))
+
+    # Where a list names events, it sets their order.
+    same |= listed
+    in_order = [same.get(entry, entry) for entries in (*lists, *picked) for entry in entries]
+    if not listed:
+        in_order = [same.get(entry, entry) for entries in own for entry in entries]
+    events = [entry for entry in dict.fromkeys(in_order) if not _is_void(entry)]
+    _set_placeholders(events)
+    return events, [[same.get(entry, entry) for entry in entries] for entries in own]
+
+
+def _entries(part: Records) -> list[Joined]:
+    entries = [Joined(event, part) for event in part.events]
+    event, time = np.asarray(part.picks.event), np.asarray(part.picks.time)
+    event, time = event[time != NO_TIME], time[time != NO_TIME]
+    counts = np.bincount(event, minlength=len(entries))
+    middles = (np.cumsum(counts) - counts + (counts - 1) // 2)[counts > 0]
+    times = time[np.lexsort((time, event))][middles]
+    for index, pick_time in zip(np.flatnonzero(counts).tolist(), times.tolist(), strict=True):
+        entries[index].pick_time = pick_time
+    for index in np.unique(np.asarray(part.picks.event)).tolist():
+        entries[index].has_picks = True
+    return entries
+
+
+def _same_in_pick_tables(
+    entries: list[Joined], earlier: dict[str, list[Joined]]
+) -> dict[Joined, Joined]:
+    """An id in two pick tables is one event if its picks are close in time."""
+    pairs = [(entry, other) for entry in entries for other in earlier[entry.event.id]]
+    same = dict(reversed(_in_agreeing_files(pairs, _picks_agree)))
+    for entry in entries:
+        if entry not in same:
+            earlier[entry.event.id].append(entry)
+    return same
+
+
+def _picks_agree(one: Joined, other: Joined) -> bool:
+    if one.part.has_travel_times or other.part.has_travel_times:
+        # Nothing tells whether they are one event, unless the files divide P from S.
+        both = one.part.has_travel_times and other.part.has_travel_times
+        return both and one.part.only_phase + other.part.only_phase in ("PS", "SP")
+    if NO_TIME in (one.pick_time, other.pick_time):
+        return True
+    return abs(one.pick_time - other.pick_time) <= _PICKS_APART
+
+
+def _origin_agrees(listed: Joined, picked: Joined) -> bool:
+    time = listed.event.time
+    if time == NO_TIME or picked.part.has_travel_times:
+        return False
+    if picked.event.time != NO_TIME and abs(time - picked.event.time) <= _ORIGINS_APART:
+        return True
+    return -_ORIGINS_APART <= picked.pick_time - time <= _PICKS_APART
+
+
+def _in_agreeing_files(
+    pairs: list[tuple[Joined, Joined]], agree: Callable[[Joined, Joined], bool]
+) -> list[tuple[Joined, Joined]]:
+    """The pairs that agree, of files in which most equal ids do; the rest are chance."""
+    votes: dict[Records, int] = defaultdict(int)
+    verdicts = [agree(*pair) for pair in pairs]
+    agreeing = {(one, other.part) for (one, other), ok in zip(pairs, verdicts, strict=True) if ok}
+    for one, part in {(one, other.part) for one, other in pairs}:
+        if one.event.time != NO_TIME or one.has_picks:
+            votes[part] += 1 if (one, part) in agreeing else -1
+    return [
+        pair for pair, ok in zip(pairs, verdicts, strict=True) if ok and votes[pair[1].part] >= 0
+    ]
+
+
+def _match_by_id_and_time(
+    entries: list[Joined], by_id: dict[str, list[Joined]]
+) -> list[tuple[Joined, Joined]]:
+    pairs = [
+        (entry, target)
+        for position, entry in enumerate(entries, 1)
+        for target in by_id.get(entry.event.id or str(position), ())
+    ]
+    return _in_agreeing_files(pairs, _origin_agrees)
+
+
+def _match_by_id(
+    entries: list[Joined], by_id: dict[str, list[Joined]]
+) -> list[tuple[Joined, Joined]]:
+    """Tables that are made to be joined are, even where an origin time is absent or wrong."""
+    return [
+        (entry, target)
+        for entry in entries
+        for target in by_id.get(entry.event.id, ())
+        if target.part.link is Link.ID and entry.part.link is Link.ID
+    ]
+
+
+def _match_by_time(entries: list[Joined], picked: list[Joined]) -> list[tuple[Joined, Joined]]:
+    """Give each event that has picks alone the last origin before them."""
+    origins = sorted((e for e in entries if e.event.time != NO_TIME), key=lambda e: e.event.time)
+    times = [entry.event.time for entry in origins]
+    matches: dict[Joined, Joined] = {}
+    for target in sorted(picked if origins else [], key=lambda entry: entry.pick_time):
+        index = bisect_right(times, target.pick_time) - 1
+        if target.event.time == NO_TIME and index >= 0 and _origin_agrees(origins[index], target):
+            matches.setdefault(origins[index], target)
+    return list(matches.items())
+
+
+def _take_origin(target: Joined, listed: Joined) -> Joined:
+    """What a list gives replaces what came with the picks."""
+    old, new = target.event, replace(listed.event, id=target.event.id)
+    if new.time == NO_TIME:
+        new.time, new.has_clock = old.time, old.has_clock and new.has_clock
+    if math.isnan(new.latitude + new.longitude):
+        new.latitude, new.longitude, new.depth_km = old.latitude, old.longitude, old.depth_km
+    if math.isnan(new.magnitude):
+        new.magnitude = old.magnitude
+    new.agency = old.agency or new.agency
+    target.event, target.is_listed = new, True
+    return target
+
+
+def _name(entries: list[Joined], taken: set[str], before: int = 0) -> None:
+    """The file's own id, else the position; with _2, _3 and so on if that is taken."""
+    wanted = [(e, e.event.id) for e in entries if e.event.id]
+    wanted += [(e, str(place)) for place, e in enumerate(entries, before + 1) if not e.event.id]
+    for entry, name in wanted:
+        if name not in taken:
+            entry.name = name
+            taken.add(name)
+    repeats: dict[str, int] = defaultdict(lambda: 1)
+    for entry, name in wanted:
+        while not entry.name:
+            repeats[name] += 1
+            if (candidate := f"{name}_{repeats[name]}") not in taken:
+                entry.name = candidate
+                taken.add(candidate)
+
+
+def _is_void(entry: Joined) -> bool:
+    """Whether damage has left nothing of an event but its position."""
+    event = entry.event
+    is_blank = event.time == NO_TIME and math.isnan(event.latitude)
+    return is_blank and not entry.has_picks and not event.id
+
+
+def _set_placeholders(events: Iterable[Joined]) -> None:
+    unclocked = (e.event for e in events if e.part.has_travel_times and e.event.time == NO_TIME)
+    for position, event in enumerate(unclocked):
+        event.time, event.has_clock = position * HOUR, False

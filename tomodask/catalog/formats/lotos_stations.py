@@ -1,0 +1,35 @@
+"""LOTOS's stat_ft.dat: `lon lat z_km`. A station's code is its line's number, as in rays.dat."""
+
+import re
+
+from tomodask.catalog.formats import fields
+from tomodask.catalog.formats.records import Records
+from tomodask.catalog.formats.source import Source
+
+NAME = "LOTOS stat_ft.dat"
+
+_STATION = re.compile(rf"\s*(?:{fields.NUMBER}[\s,]+){{2}}{fields.NUMBER}(?:[\s,]|$)")
+_MAX_DEPTH_KM = 12.0
+
+
+def recognise(source: Source) -> bool:
+    return source.mostly(_STATION)
+
+
+def parse(source: Source, found: Records) -> None:
+    code = 0
+    for number, line in source.filled_lines():
+        if code == 0 and not re.search(r"\d\.\d", line) and not _STATION.match(line):
+            continue  # a title
+        code += 1
+        with found.at(number):
+            longitude, latitude, depth = [*line.replace(",", " ").split(), "", "", ""][:3]
+            depth_km = fields.number(depth, "depth")
+            if abs(depth_km) > _MAX_DEPTH_KM:
+                raise ValueError(f"{depth_km:g} is not a station's depth in km below sea level")
+            found.station(
+                str(code),
+                fields.number(latitude, "latitude"),
+                fields.number(longitude, "longitude"),
+                round(-1000 * depth_km, 6),
+            )

@@ -1,0 +1,108 @@
+"""Input that is already in memory: pandas tables, ObsPy objects, our own catalog and model."""
+
+import io
+from collections.abc import Iterator
+from datetime import date, time
+from importlib import import_module
+from typing import Any
+
+import pandas as pd
+
+from tomodask.catalog.csv_text import escape_formula
+from tomodask.catalog.formats.records import Event, Records, Station
+from tomodask.catalog.formats.table import read_table
+from tomodask.catalog.formats.table.cells import Row
+from tomodask.catalog.formats.table.headers import columns_of, kind_of, lacking
+from tomodask.catalog.tables import Catalog
+from tomodask.earth.model1d import Model1D
+from tomodask.errors import InputError
+from tomodask.settings.data import Data
+
+# ObsPy's classes, the format that each is written in, and our module that reads it.
+_OBSPY = {"Catalog": ("QUAKEML", "quakeml"), "Inventory": ("STATIONXML", "stationxml")}
+
+
+def read_object(value: Any, role: str, data: Data) -> Records:
+    found = Records(f"<{role}>", data.strict)
+    found.format = f"a {type(value).__name__}"
+    kind = type(value).__name__ if type(value).__module__.startswith("obspy.") else ""
+    if isinstance(value, Catalog):
+        _take_catalog(value, found)
+        return found
+    if isinstance(value, Model1D):
+        found.model = value
+    elif isinstance(value, pd.DataFrame):
+        read_table(_rows(value, found), data, found)
+    elif kind == "Event":
+        return read_object(import_module("obspy").Catalog([value]), role, data)
+    elif kind in _OBSPY:
+        # By way of XML, so that an object and its file cannot be read differently.
+        written, (name, module) = io.BytesIO(), _OBSPY[kind]
+        value.write(written, format=name)
+        import_module(f"{__package__}.{module}").parse_text([written.getvalue().decode()], found)
+    else:
+        raise InputError(
+            f"{role} cannot be {found.format}; give paths, a pandas table, or an ObsPy Catalog or "
+            "Inventory"
+        )
+    found.check()
+    return found
+
+
+def cell_text(value: Any) -> str:
+    """A cell of a workbook or a pandas table, as a CSV file would have it."""
+    if isinstance(value, str):
+        return value
+    if value is None or value is pd.NaT or value is pd.NA or value != value:
+        return ""
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))  # ids and codes, in a column that gaps have made float
+    return str(value)
+
+
+def _rows(table: pd.DataFrame, found: Records) -> Iterator[Row]:
+    if any(name is not None and name not in table for name in table.index.names):
+        table = table.reset_index()
+    titles = [str(name) for name in table.columns]
+    columns = columns_of(titles)
+    if not kind_of(columns):
+        cause = lacking(columns) or "its columns are not those of picks, events or stations"
+        raise InputError(f"the table is not recognised: {cause}", found.file)
+    used = sorted(column.index for column in columns.values())
+    yield 0, [titles[index] for index in used]
+    yield from enumerate(zip(*(_texts(table.iloc[:, index]) for index in used), strict=True), 1)
+
+
+def _texts(column: pd.Series) -> list[str]:
+    if pd.api.types.is_string_dtype(column):
+        column = escape_formula(column)  # the table reader takes it off again
+    return list(map(cell_text, column.tolist()))
+
+
+def _take_catalog(catalog: Catalog, found: Records) -> None:
+    events, picks = _as_lists(catalog.events), _as_lists(catalog.picks)
+    found.events = [Event(*values) for values in zip(*events.values(), strict=True)]
+    position = {event.id: index for index, event in enumerate(found.events)}
+    for event_id in dict.fromkeys(ids := picks.pop("event_id")):
+        if event_id not in position:
+            position[event_id] = len(found.events)
+            found.begin_event(event_id)
+    found.picks.event.extend(map(position.__getitem__, ids))
+    for name, values in picks.items():
+        getattr(found.picks, name).extend(values)
+    found.stations = [
+        Station(*row) for row in zip(*_as_lists(catalog.stations).values(), strict=True)
+    ]
+    found.model = catalog.model
+    found.earlier_skipped = catalog.skipped
+
+
+def _as_lists(table: pd.DataFrame) -> dict[str, list[Any]]:
+    return {
+        str(name): (
+            column.to_numpy().view("int64") if column.dtype.kind == "M" else column
+        ).tolist()
+        for name, column in table.items()
+    }

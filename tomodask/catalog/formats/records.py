@@ -1,0 +1,307 @@
+"""What a reader has found in one file. Every format's values are checked here, alike."""
+
+import math
+import sys
+from array import array
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
+from pathlib import PurePath
+from types import TracebackType
+from typing import NamedTuple
+
+from tomodask.catalog.formats.fields import NO_TIME, phase_of, shown
+from tomodask.catalog.tables import Skipped
+from tomodask.earth.model1d import Model1D
+from tomodask.errors import InputError
+
+MAX_LISTED_DAMAGE = 1000  # a file's further damaged records are counted in one entry
+_DEPTH_RANGE_KM = (-100.0, 1000.0)
+_OPEN_END = 16_725_225_600 * 10**6  # the year 2500: services write 2599 for "still running"
+
+
+class Link(Enum):
+    """How a file's events are tied to those of other files."""
+
+    OWN = auto()  # a bulletin or an agency's list: an equal id counts only if the times agree
+    ID = auto()  # a table whose ids are there to join it to another
+    TIME = auto()  # origins without ids, which belong to picks without origins
+
+
+@dataclass(slots=True)
+class Event:
+    id: str = ""  # "" where the file gives none
+    time: int = NO_TIME
+    latitude: float = math.nan
+    longitude: float = math.nan
+    depth_km: float = math.nan
+    magnitude: float = math.nan
+    agency: str = ""
+    has_clock: bool = True
+    has_hemisphere: bool = True  # False where the file does not tell east from west
+
+    def place(self, latitude: float, longitude: float, depth_km: float) -> None:
+        """Set the hypocentre. Any part may be NaN."""
+        longitude = _checked_longitude(latitude, longitude)
+        if depth_km < _DEPTH_RANGE_KM[0] or depth_km > _DEPTH_RANGE_KM[1]:
+            raise ValueError(f"the depth {depth_km:g} km is not that of an earthquake")
+        self.latitude, self.longitude, self.depth_km = latitude, longitude, depth_km
+
+    def origin_time(self) -> int:
+        """The time from which the event's picks are counted."""
+        if self.time == NO_TIME:
+            raise ValueError("the pick's event has no readable origin time")
+        return self.time
+
+
+class Station(NamedTuple):
+    network: str
+    station: str
+    latitude: float
+    longitude: float
+    elevation_m: float
+    start: int
+    end: int
+
+
+class Picks:
+    """Columns of picks. `event` is a position in the file's events."""
+
+    def __init__(self) -> None:
+        self.event = array("q")
+        self.time = array("q")
+        self.uncertainty_s = array("d")
+        self.prior_weight = array("d")
+        self.network: list[str] = []
+        self.station: list[str] = []
+        self.phase: list[str] = []
+        self.phase_name: list[str] = []
+        # Empty, unless the file states them pick by pick.
+        self.agency: list[str] = []
+        self.source: list[str] = []
+
+    def __len__(self) -> int:
+        return len(self.event)
+
+
+class YieldsNothingError(InputError):
+    """A file in a known format, of which no record can be used."""
+
+
+class _SwappedError(ValueError):
+    """A latitude out of range, beside a longitude that could be one."""
+
+
+class Records:
+    """A reader adds to this. A ValueError inside `with found.at(line)` marks a damaged record."""
+
+    def __init__(self, file: str, strict: bool) -> None:
+        self.file = file
+        self.name = PurePath(file).name
+        self.strict = strict
+        self.format = ""
+        self.link = Link.OWN
+        # If set, pick times count from an origin that the file does not give.
+        self.has_travel_times = False
+        self.events: list[Event] = []
+        self.picks = Picks()
+        self.stations: list[Station] = []
+        self.model: Model1D | InputError | None = None  # an error matters only if it is used
+        self.earlier_skipped: list[Skipped] = []  # of a catalog that was read before
+        self._damage: list[Skipped] = []
+        self._unlisted_damage = 0
+        self._ignored: Counter[str] = Counter()
+        self._swapped_lines: list[int | None] = []
+        self._line: int | None = None
+
+    def at(self, line: int | None) -> "Records":
+        self._line = line
+        return self
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> bool:
+        if not isinstance(error, ValueError) or isinstance(error, InputError):
+            return False
+        if isinstance(error, _SwappedError):
+            self._swapped_lines.append(self._line)
+        self.damaged(self._line, str(error))
+        return True
+
+    def damaged(self, line: int | None, cause: str) -> None:
+        if self.strict:
+            raise InputError(f"{cause} (refused because data.strict is set)", self.file, line)
+        if len(self._damage) < MAX_LISTED_DAMAGE:
+            self._damage.append(Skipped(self.file, line, cause))
+        else:
+            self._unlisted_damage += 1
+
+    def ignore(self, reason: str, count: int = 1) -> None:
+        """Count sound records that the catalog has no place for."""
+        self._ignored[reason] += count
+
+    def ignore_phase(self, name: str, count: int = 1) -> None:
+        self.ignore(_why_ignored(name), count)
+
+    def begin_event(self, event_id: str = "", agency: str = "") -> Event:
+        """Start an event. Do so before reading its origin, lest damage give its picks away."""
+        event = Event(event_id, agency=agency)
+        self.events.append(event)
+        return event
+
+    def event(self) -> Event:
+        """The event begun last."""
+        if not self.events:
+            raise ValueError("the line stands before the first event")
+        return self.events[-1]
+
+    def pick(
+        self,
+        station: str,
+        name: str,
+        time: int,
+        weight: float = 1.0,
+        uncertainty_s: float = math.nan,
+        network: str = "",
+        event: int | None = None,
+    ) -> None:
+        """Add a pick to the last event, or count it if it is no direct P or S."""
+        phase = phase_of(name)
+        if not phase:
+            self.ignore_phase(name)
+            return
+        if not self.events:
+            raise ValueError("the pick stands before the first event")
+        if not 0 <= weight <= 1:
+            raise ValueError(f"the weight {weight:g} is not between 0 and 1")
+        station = _checked_code(station)
+        picks = self.picks
+        picks.event.append(len(self.events) - 1 if event is None else event)
+        picks.time.append(time)
+        picks.uncertainty_s.append(uncertainty_s if uncertainty_s > 0 else math.nan)
+        picks.prior_weight.append(weight)
+        picks.network.append(sys.intern(network))
+        picks.station.append(station)
+        picks.phase.append(phase)
+        picks.phase_name.append(sys.intern(name))
+
+    def station(
+        self,
+        code: str,
+        latitude: float,
+        longitude: float,
+        elevation_m: float = 0.0,
+        network: str = "",
+        start: int = NO_TIME,
+        end: int = NO_TIME,
+    ) -> None:
+        if math.isnan(latitude + longitude):
+            raise ValueError(f"station {shown(code)} has no coordinates")
+        longitude = _checked_longitude(latitude, longitude)
+        elevation_m = 0.0 if math.isnan(elevation_m) else elevation_m + 0.0  # never -0.0
+        end = NO_TIME if end >= _OPEN_END else end
+        self.stations.append(
+            Station(network, _checked_code(code), latitude, longitude, elevation_m, start, end)
+        )
+
+    def set_model(
+        self,
+        depth_km: Sequence[float],
+        vp_km_s: Sequence[float],
+        vs_km_s: Sequence[float],
+        *,
+        layered: bool,
+    ) -> None:
+        """Keep a model of constant layers, or one that is linear between its rows."""
+        try:
+            self.model = (Model1D.from_layers if layered else Model1D)(depth_km, vp_km_s, vs_km_s)  # type: ignore[arg-type]
+        except InputError as error:
+            self.refuse_model(None, error.cause)
+
+    def refuse_model(self, line: int | None, cause: str) -> None:
+        """A model with a row missing would be another model, so damage spoils all of it."""
+        self.model = InputError(cause, self.file, line)
+
+    @cached_property
+    def only_phase(self) -> str:
+        """P or S if all the file's picks are of it, else "". For use once the file is read."""
+        phases = set(self.picks.phase)
+        return phases.pop() if len(phases) == 1 else ""
+
+    def skipped(self) -> list[Skipped]:
+        further = Skipped(self.file, None, "further damaged records", self._unlisted_damage)
+        return [
+            *self.earlier_skipped,
+            *sorted(self._damage, key=lambda skipped: skipped.line or 0),
+            *([further] if further.count else []),
+            *(Skipped(self.file, None, *entry, damaged=False) for entry in self._ignored.items()),
+        ]
+
+    def holds(self) -> list[str]:
+        """Which of picks, events, stations and a model there are."""
+        has_origins = any(e.time != NO_TIME or not math.isnan(e.latitude) for e in self.events)
+        kinds = {
+            "picks": any(time != NO_TIME for time in self.picks.time),
+            "events": has_origins,
+            "stations": bool(self.stations),
+            "model": self.model is not None,
+        }
+        return [kind for kind, is_held in kinds.items() if is_held]
+
+    def check(self) -> None:
+        """Refuse a file whose faults are not those of single records."""
+        placed = len(self.stations) + sum(not math.isnan(event.latitude) for event in self.events)
+        swapped = len(self._swapped_lines)
+        # Near 90 degrees east or west, only some of a swapped list's rows are out of range.
+        if swapped > placed or (swapped > 1 and swapped > placed / 10):
+            raise InputError(
+                f"latitude and longitude look swapped: {swapped} of {swapped + placed} latitudes "
+                "are beyond 90 degrees; exchange the two columns",
+                self.file,
+                self._swapped_lines[0],
+            )
+        if not self.holds():
+            cause = f"the file looks like {self.format}, but yields no picks, events or stations"
+            if skipped := self.skipped():
+                raise YieldsNothingError(
+                    f"{cause}: {skipped[0].reason}", self.file, skipped[0].line
+                )
+            raise YieldsNothingError(cause, self.file)
+
+
+def _why_ignored(name: str) -> str:
+    if not name:
+        return "reading without a phase name"
+    if name.upper().startswith(("A", "IA", "IV")) or name.lower().endswith("max"):
+        return "amplitude reading"
+    return "phase that is not a direct P or S"
+
+
+def _checked_code(code: str) -> str:
+    code = code.strip(" ")
+    if not code:
+        raise ValueError("the station code is missing")
+    if "\0" in code:
+        raise ValueError(f"the station code {shown(code)} is not text")
+    return sys.intern(code)
+
+
+def _checked_longitude(latitude: float, longitude: float) -> float:
+    """The longitude within -180 to 180."""
+    if abs(latitude) > 90:
+        if abs(longitude) <= 90 and abs(latitude) <= 360:
+            raise _SwappedError(
+                f"the latitude {latitude:g} is beyond 90 degrees; it may be swapped with the "
+                f"longitude {longitude:g}"
+            )
+        raise ValueError(f"the latitude {latitude:g} is beyond 90 degrees")
+    if abs(longitude) > 360:
+        raise ValueError(f"the longitude {longitude:g} is beyond 360 degrees")
+    if abs(longitude) > 180:
+        return round(longitude - math.copysign(360, longitude), 10)
+    return longitude

@@ -1,0 +1,46 @@
+"""A file on its way to a reader."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from tomodask.catalog.text import byte_chunks, numbered_lines, text_chunks
+from tomodask.settings.data import Data
+
+_HEAD_LINES = 400
+_HEAD_LINE_CHARACTERS = 4000
+
+
+class Source:
+    """A path, the settings for reading it, and its beginning, by which formats recognise it."""
+
+    def __init__(self, path: Path, data: Data) -> None:
+        self.path = path
+        self.data = data
+        self.magic = next(byte_chunks(path), b"")[:8]
+        self.start = next((text for text in text_chunks(path) if text.strip()), "").lstrip("\n")
+        filled = (line for line in self.start.split("\n") if line.strip())
+        self.head = [line[:_HEAD_LINE_CHARACTERS] for line in islice(filled, _HEAD_LINES)]
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        return numbered_lines(self.path)
+
+    def filled_lines(self) -> Iterator[tuple[int, str]]:
+        return (numbered for numbered in self.lines() if numbered[1].strip())
+
+    def has(self, pattern: re.Pattern[str]) -> bool:
+        """Whether one of the first lines begins with the pattern."""
+        return any(map(pattern.match, self.head))
+
+    def mostly(self, *patterns: re.Pattern[str]) -> bool:
+        """Whether half of the first lines, comments aside, begin with one of the patterns."""
+        fits = [any(pattern.match(line) for pattern in patterns) for line in self.head]
+        others = sum(
+            not (fit or is_comment(line)) for fit, line in zip(fits, self.head, strict=True)
+        )
+        return sum(fits) >= max(others, 1)
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("#", "*", "!", "%"))

@@ -1,0 +1,47 @@
+"""Tables with a header: the plain ones, however saved, and those of pickers and associators."""
+
+from collections.abc import Iterator
+
+from tomodask.catalog.formats.records import Records
+from tomodask.catalog.formats.source import Source
+from tomodask.catalog.formats.table.cells import Cells, Row
+from tomodask.catalog.formats.table.delimited import find_header, split_rows
+from tomodask.catalog.formats.table.lists import read_events, read_model, read_stations
+from tomodask.catalog.formats.table.picks import read_picks
+from tomodask.settings.data import Data
+
+NAME = "a table"
+
+_READERS = {
+    "picks": read_picks,
+    "events": read_events,
+    "stations": read_stations,
+    "model": read_model,
+}
+
+
+def recognise(source: Source) -> bool:
+    return find_header(source) is not None
+
+
+def parse(source: Source, found: Records) -> None:
+    read_table(rows_of(source), source.data, found)
+
+
+def rows_of(source: Source) -> Iterator[Row]:
+    header = find_header(source)
+    assert header is not None
+    return split_rows(source, *header)
+
+
+def read_table(rows: Iterator[Row], data: Data, found: Records) -> Cells:
+    """Read rows, of which the first is a header."""
+    cells = Cells(next(rows, (1, [""])), rows, data, found)
+    if not cells.kind:
+        raise cells.refuse("the header names no table of picks, events, stations or velocities")
+    if cells.kind != "model":
+        for line, cause in cells.misshapen:
+            found.damaged(line, cause)
+    if len(cells):
+        _READERS[cells.kind](cells, found)
+    return cells

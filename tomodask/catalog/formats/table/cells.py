@@ -1,0 +1,208 @@
+"""A table's cells as text, by what their columns mean, and their values."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from datetime import tzinfo
+from itertools import islice
+
+import numpy as np
+
+from tomodask.arrays import Flags, Floats, Integers
+from tomodask.catalog.csv_text import unescape_text
+from tomodask.catalog.formats import fields
+from tomodask.catalog.formats.records import Records
+from tomodask.catalog.formats.table.headers import TIME_MEANINGS, Column, columns_of, kind_of
+from tomodask.catalog.formats.table.numbers import MISSING, UNITS, read_number
+from tomodask.catalog.formats.table.times import DateOrderError, read_times, zone_named
+from tomodask.errors import InputError
+from tomodask.settings.data import Data, zone_of
+
+Row = tuple[int, Sequence[str]]  # a line's number, and its cells
+
+_BATCH_ROWS = 500
+_TIME_PARTS = ("year", "month", "day", "hour", "minute", "second")
+# A row that stops short of one of these may have lost a cell anywhere.
+_ESSENTIAL = {
+    "event_id",
+    "station",
+    "phase",
+    "latitude",
+    "longitude",
+    "elevation",
+    "depth",
+    "vp",
+    "vs",
+    *TIME_MEANINGS,
+}
+_SPREADSHEET_TEXT = re.compile(r'="(.*)"')
+
+
+class Cells:
+    """The rows below a header. Reading a column notes its faults in `faults`, by row."""
+
+    def __init__(self, header: Row, rows: Iterable[Row], data: Data, found: Records) -> None:
+        self.header_line, titles = header
+        self.data, self.found = data, found
+        self.columns = columns_of(titles)
+        self.kind = kind_of(self.columns)
+        self.lines: list[int] = []
+        self.faults: dict[int, str] = {}
+        self.misshapen: list[tuple[int, str]] = []  # lines that are no rows, and why
+        self._cells: dict[str, list[str]] = {meaning: [] for meaning in self.columns}
+        self._gather(titles, rows)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, meaning: str) -> bool:
+        return meaning in self.columns
+
+    def first_of(self, *meanings: str) -> str:
+        """The first of these columns that the table has, else the last."""
+        return next((meaning for meaning in meanings if meaning in self), meanings[-1])
+
+    def refuse(self, cause: str) -> InputError:
+        return InputError(cause, self.found.file, self.header_line)
+
+    def texts(self, meaning: str) -> list[str]:
+        if meaning not in self:
+            return [""] * len(self)
+        cells = self._cells[meaning]
+        changed = {cell: _unescaped(cell) for cell in set(cells) if cell[:1] in ("'", "=")}
+        return [changed.get(cell, cell) for cell in cells] if changed else cells
+
+    def numbers(self, meaning: str, quantity: str = "") -> Floats:
+        """Values in our unit for `quantity`, with NaN where they are absent or at fault."""
+        if meaning not in self:
+            return np.full(len(self), np.nan)
+        cells, what = self._cells[meaning], meaning.replace("_", " ")
+        factor = self._factor(self.columns[meaning], quantity)
+        is_in_metres = (quantity, factor) in (("m", 1.0), ("km", 1e-3), ("km/s", 1e-3))
+        group_mark = self._group_mark() if is_in_metres else ""
+        values, faults = {}, {}
+        for cell in set(cells):
+            try:
+                values[cell] = read_number(cell, what, quantity, group_mark)
+            except ValueError as error:
+                values[cell], faults[cell] = math.nan, str(error)
+        for row, cell in enumerate(cells if faults else ()):
+            if cell in faults:
+                self.faults.setdefault(row, faults[cell])
+        read = np.array([values[cell] for cell in cells], float)
+        with np.errstate(over="ignore"):
+            return read / 1000 if factor == 1e-3 else read * factor
+
+    def times(self, meaning: str, *, of_picks: bool = False) -> tuple[Integers, dict[int, str]]:
+        """Microseconds UTC, and the faults by row. Separate columns of a date are joined in."""
+        texts, column = self._time_texts(meaning)
+        if column is None:
+            return np.full(len(self), fields.NO_TIME), {}
+        try:
+            times = read_times(texts, self.data.date_order, self._zone(column), of_picks)
+        except DateOrderError as error:
+            raise InputError(
+                f"the order of day and month in {fields.shown(texts[error.row])} is ambiguous; set "
+                'data.date_order to "day-first" or "month-first"',
+                self.found.file,
+                self.lines[error.row],
+            ) from None
+        needed = "a date and a time with seconds" if of_picks else "a date and a time"
+        return times, {
+            row: f"the time {fields.shown(texts[row])} cannot be read as {needed}"
+            for row in np.flatnonzero(times == fields.NO_TIME).tolist()
+            if of_picks or texts[row].lower() not in MISSING
+        }
+
+    def note(self, failed: Flags, cause: str) -> None:
+        for row in np.flatnonzero(failed).tolist():
+            self.faults.setdefault(row, cause)
+
+    def _gather(self, titles: Sequence[str], rows: Iterable[Row]) -> None:
+        width = len(titles)
+        essential = [c.index for meaning, c in self.columns.items() if meaning in _ESSENTIAL]
+        fewest = max(essential, default=0) + 1
+        shared: dict[str, str] = {}  # one object for each text that repeats, to save memory
+        rows = iter(rows)
+        while batch := list(islice(rows, _BATCH_ROWS)):
+            kept = []
+            for line, cells in batch:
+                if len(cells) != width or not cells[0] or cells[0] == titles[0]:
+                    if _is_filler(cells, titles):
+                        continue
+                    if len(cells) < fewest or "".join(cells[width:]).strip():
+                        cause = f"the row has {len(cells)} cells, but the header has {width}"
+                        self.misshapen.append((line, cause))
+                        continue
+                    cells = [*cells, *[""] * width][:width]
+                self.lines.append(line)
+                kept.append(cells)
+            for meaning, column in self.columns.items():
+                if meaning != "status":
+                    texts = [cells[column.index].strip() for cells in kept]
+                    is_unique = meaning.endswith("time")
+                    self._cells[meaning] += (
+                        texts if is_unique else map(shared.setdefault, texts, texts)
+                    )
+
+    def _time_texts(self, meaning: str) -> tuple[list[str], Column | None]:
+        columns, cells = self.columns, self._cells
+        if meaning in ("start", "end"):
+            return cells.get(meaning, []), columns.get(meaning)
+        dates = cells.get("date")
+        if dates is None and all(part in self for part in _TIME_PARTS[:3]):
+            dates = list(map("{}-{}-{}".format, *(cells[part] for part in _TIME_PARTS[:3])))
+        hour = "hour" if "hour" in self else "time"  # Turkish "saat" is both
+        if meaning == "time" and dates and all(part in self for part in (hour, "minute", "second")):
+            parts = (dates, cells[hour], cells["minute"], cells["second"])
+            return list(map("{} {}:{}:{}".format, *parts)), columns[hour]
+        if meaning not in self:
+            has_date = meaning == "time" and dates is not None
+            return dates or [], columns[self.first_of("date", "year")] if has_date else None
+        if dates is None:
+            return cells[meaning], columns[meaning]
+        return [
+            f"{date.removesuffix('T00:00:00')} {clock}" if ":" in clock[:3] else clock
+            for date, clock in zip(dates, cells[meaning], strict=True)
+        ], columns[meaning]
+
+    def _zone(self, column: Column) -> tzinfo:
+        units = [column.unit, self.columns["date"].unit if "date" in self else ""]
+        for unit in filter(None, units):
+            if unit.startswith(("local", "yerel", "lt")) and self.data.time_zone == "UTC":
+                raise self.refuse(
+                    f"the column {column.title!r} is in local time; set data.time_zone, such as "
+                    '"Europe/Istanbul"'
+                )
+            try:
+                return zone_named(unit)
+            except ValueError:
+                continue  # a note, such as "ISO 8601"
+        return zone_of(self.data.time_zone)
+
+    def _factor(self, column: Column, quantity: str) -> float:
+        if not quantity:
+            return 1.0
+        unit = re.sub(r"[^a-z]", "", column.unit)
+        if unit not in UNITS[quantity]:
+            ours = "degrees" if quantity.endswith("itude") else quantity
+            raise self.refuse(f"the unit of {column.title!r} is not known; give it in {ours}")
+        return UNITS[quantity][unit]
+
+    def _group_mark(self) -> str:
+        """What parts the thousands: the mark that the table's other numbers do not use."""
+        others = [m for m in self.columns if m.endswith(("latitude", "longitude", "magnitude"))]
+        sample = "".join(cell for meaning in others for cell in self._cells[meaning][:200])
+        return "." if sample.count(",") > sample.count(".") else ","
+
+
+def _is_filler(cells: Sequence[str], titles: Sequence[str]) -> bool:
+    """An empty row, a rule, a comment, or the header again where files were joined."""
+    text = "".join(cells).strip()
+    is_comment = text.startswith("#") and len(cells) != len(titles)
+    return not text.strip("-=|:+ ") or is_comment or text == "".join(titles).strip()
+
+
+def _unescaped(cell: str) -> str:
+    forced = _SPREADSHEET_TEXT.fullmatch(cell)  # how spreadsheets are made to keep leading zeros
+    return forced[1] if forced else unescape_text(cell)

@@ -1,0 +1,193 @@
+"""A table of picks: a row for each pick, or for each station with its P and its S."""
+
+import re
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from tomodask.arrays import Flags, Floats, Integers
+from tomodask.catalog.formats import fields
+from tomodask.catalog.formats.records import Link, Records
+from tomodask.catalog.formats.table.cells import Cells
+from tomodask.catalog.formats.table.lists import station_codes
+from tomodask.catalog.formats.table.numbers import MISSING
+
+_NO_EVENT = re.compile(r"(-1(\.0)?|nan)?")  # as associators mark a pick that they left over
+_TIME_COLUMNS = {"P": "p_time", "S": "s_time"}
+
+
+def read_picks(cells: Cells, found: Records) -> None:
+    found.link = Link.ID
+    ids, is_left_over = _event_ids(cells)
+    networks, stations = station_codes(cells)
+    cells.note(
+        np.array([not code or "\0" in code for code in stations], bool),
+        "the station code is missing",
+    )
+    uncertainty_s = cells.numbers("uncertainty", "s")
+    weight = _weights(cells)
+    is_sound = ~is_left_over
+    is_sound[list(cells.faults)] = False
+    for row, cause in sorted(cells.faults.items()):
+        if not is_left_over[row]:
+            found.damaged(cells.lines[row], cause)
+    cells.faults.clear()
+    if is_left_over.any():
+        found.ignore("pick that belongs to no event", int(is_left_over.sum()))
+
+    event = np.full(len(cells), -1)
+    event[is_sound], names = pd.factorize(np.array(ids, object)[is_sound])
+    for name in names:
+        found.begin_event(name)
+    picks = found.picks
+    for phases, phase_names, times, is_kept in _readings(cells, is_sound, found):
+        picks.event.frombytes(event[is_kept].astype(np.int64).tobytes())
+        picks.time.frombytes(times[is_kept].tobytes())
+        picks.uncertainty_s.frombytes(
+            np.where(uncertainty_s > 0, uncertainty_s, np.nan)[is_kept].tobytes()
+        )
+        picks.prior_weight.frombytes(weight[is_kept].tobytes())
+        columns = {
+            "network": networks,
+            "station": stations,
+            "phase": phases,
+            "phase_name": phase_names,
+        }
+        columns |= {name: cells.texts(name) for name in ("agency", "source") if name in cells}
+        for name, texts in columns.items():
+            getattr(picks, name).extend(compress(texts, is_kept.tolist()))
+    _read_origins_and_stations(cells, event, networks, stations, found)
+
+
+def _event_ids(cells: Cells) -> tuple[list[str], Flags]:
+    meaning = cells.first_of("event_id", "id" if "station" in cells else "", "origin_time")
+    if meaning not in cells:
+        raise cells.refuse(
+            "the picks have no event_id column. If they come straight from a picker such as "
+            "PhaseNet, associate them into events first, as GaMMA and PyOcto do"
+        )
+    ids = cells.texts(meaning)
+    if cells.columns[meaning].name in ("eventindex", "eventidx"):
+        # pandas writes a column of whole numbers with gaps as 7.0.
+        whole = {i: "" if _NO_EVENT.fullmatch(i) else i.removesuffix(".0") for i in set(ids)}
+        ids = [whole[text] for text in ids]
+        return ids, np.array([not text for text in ids], bool)
+    cells.note(np.array([not text for text in ids], bool), "the event id is missing")
+    return ids, np.zeros(len(ids), bool)
+
+
+def _weights(cells: Cells) -> Floats:
+    if "prior_weight" in cells:
+        weight = cells.numbers("prior_weight")
+    elif "weight" in cells and "status" not in cells:  # in a run's picks, it is a result
+        weight = cells.numbers("weight")
+        given = weight[~np.isnan(weight)]
+        if np.isin(given, range(10)).all() and given.max(initial=0) != 1:
+            weight = np.maximum(0, 1 - weight / 4)  # HYPO71's codes
+        elif (given > 1).mean() > 0.1:
+            weight = weight / given.max()
+    else:
+        return np.ones(len(cells))
+    cells.note((weight < 0) | (weight > 1), "the weight is not between 0 and 1")
+    return np.nan_to_num(weight, nan=1.0)
+
+
+def _readings(
+    cells: Cells, is_sound: Flags, found: Records
+) -> list[tuple[list[str], list[str], Integers, Flags]]:
+    """Phases, their names, times and the rows that count, for each column of times."""
+    readings = []
+    if "phase" in cells or "phase_name" in cells:
+        names = cells.texts(cells.first_of("phase", "phase_name"))
+        phase_of = {name: fields.phase_of(name) for name in set(names)}
+        phases = [phase_of[name] for name in names]
+        is_direct = np.array(list(map(bool, phases)), bool)
+        for row in np.flatnonzero(is_sound & ~is_direct).tolist():
+            if names[row]:
+                found.ignore_phase(names[row])
+            else:
+                found.damaged(cells.lines[row], "the phase is missing")
+        if "phase_name" in cells:
+            names = [
+                own or name for own, name in zip(cells.texts("phase_name"), names, strict=True)
+            ]
+        is_kept = is_sound & is_direct
+        return [
+            (
+                phases,
+                names,
+                _times(cells, cells.first_of("pick_time", "time"), is_kept, found),
+                is_kept,
+            )
+        ]
+    for phase, meaning in _TIME_COLUMNS.items():
+        is_given = np.array([text.lower() not in MISSING for text in cells.texts(meaning)], bool)
+        phases, is_kept = [phase] * len(cells), is_sound & is_given
+        readings.append((phases, phases, _times(cells, meaning, is_kept, found), is_kept))
+    return readings
+
+
+def _times(cells: Cells, meaning: str, is_kept: Flags, found: Records) -> Integers:
+    """A row whose time is unreadable is reported, and stays as a pick without a time."""
+    if "travel_time" in cells and not any(name in cells for name in (meaning, "date", "year")):
+        found.has_travel_times = True
+        seconds = cells.numbers("travel_time", "s")
+        is_read = np.abs(seconds) < 10_000
+        times = np.round(np.where(is_read, seconds, 0) * fields.SECOND).astype(np.int64)
+        times[~is_read] = fields.NO_TIME
+        faults = dict.fromkeys(np.flatnonzero(~is_read).tolist(), "the travel time is unreadable")
+        cells.faults.clear()
+    else:
+        times, faults = cells.times(meaning, of_picks=True)
+    for row, cause in faults.items():
+        if is_kept[row]:
+            found.damaged(cells.lines[row], cause)
+    return times
+
+
+def _read_origins_and_stations(
+    cells: Cells, event: Integers, networks: list[str], stations: list[str], found: Records
+) -> None:
+    """Take what a flat table repeats beside each pick."""
+    rows = np.flatnonzero(event >= 0)
+    first_of_event = rows[np.unique(event[rows], return_index=True)[1]].tolist()
+    origin = cells.first_of("origin_time", "time" if "pick_time" in cells else "origin_time")
+    if origin in cells:
+        times = cells.times(origin)[0]
+        for own, row in zip(found.events, first_of_event, strict=True):
+            own.time = int(times[row])
+    if not any(meaning.endswith("latitude") for meaning in cells.columns):
+        return
+    station = pd.factorize(np.array(networks, object) + "." + np.array(stations, object))[0]
+    places = {of: _place(cells, of) for of in ("event_", "station_") if f"{of}latitude" in cells}
+    if "latitude" in cells:
+        # Plain coordinates are those of whatever they do not vary within.
+        place = _place(cells, "")
+        fits = [
+            of
+            for of, group in (("event_", event), ("station_", station))
+            if of not in places
+            and pd.DataFrame(place[rows]).groupby(group[rows]).nunique().max().max() <= 1
+        ]
+        if len(fits) == 1:
+            places[fits[0]] = place
+    if "event_" in places:
+        depth_km, magnitude = cells.numbers("depth", "km"), cells.numbers("magnitude")
+        for own, row in zip(found.events, first_of_event, strict=True):
+            with found.at(cells.lines[row]):
+                own.place(*places["event_"][row].tolist(), float(depth_km[row]))
+                own.magnitude = float(magnitude[row])
+    if "station_" in places:
+        table = pd.DataFrame(places["station_"]).assign(
+            up=cells.numbers("elevation", "m"), key=station
+        )
+        for row, latitude, longitude, up_m, _ in table.iloc[rows].drop_duplicates().itertuples():
+            with found.at(cells.lines[row]):
+                found.station(stations[row], latitude, longitude, up_m, networks[row])
+    for row, cause in sorted(cells.faults.items()):
+        found.damaged(cells.lines[row], cause)
+
+
+def _place(cells: Cells, of: str) -> Floats:
+    return np.column_stack([cells.numbers(of + name, name) for name in ("latitude", "longitude")])
