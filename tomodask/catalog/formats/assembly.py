@@ -17,6 +17,7 @@ from tomodask.errors import InputError
 
 def assemble(parts: Sequence[Records], model_part: Records | None) -> Catalog:
     """Join the files' records. The model, if any, is that of `model_part`."""
+    parts = [piece for part in parts for piece in (part, *part.sheets)]
     events, own = join_events(parts)
     stations = list(dict.fromkeys(chain.from_iterable(part.stations for part in parts)))
     _choose_hemispheres(events, stations)

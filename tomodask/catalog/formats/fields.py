@@ -2,7 +2,7 @@
 
 import math
 import re
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
 
 # Times are whole microseconds since 1970, UTC.
@@ -169,3 +169,54 @@ def phase_of(name: str) -> str:
 def agency_of(code: str) -> str:
     """One name for each agency that goes by several."""
     return _AGENCIES.get(code.strip().upper(), code.strip())
+
+
+def words(line: str, count: int) -> list[str]:
+    """The first words of a free-format line, with "" for any that it lacks."""
+    return (line.replace(",", " ").split() + [""] * count)[:count]
+
+
+def hypocentre(latitude: str, longitude: str, depth_km: str) -> tuple[float, float, float]:
+    return (
+        optional(latitude, "latitude"),
+        optional(longitude, "longitude"),
+        optional(depth_km, "depth"),
+    )
+
+
+def magnitude(text: str) -> float:
+    """For formats that write 0 where there is no magnitude."""
+    return optional(text, "magnitude") or math.nan
+
+
+def isc_network(code: str) -> str:
+    """ISC's "IR" is its International Registry of station codes, and no network."""
+    return "" if code.strip() in ("IR", "--") else code.strip()
+
+
+def from_zone(local: int, zone: tzinfo) -> int:
+    """A zone's clock time as UTC."""
+    if local == NO_TIME or zone is UTC:
+        return local
+    return microseconds((_EPOCH + local * _MICROSECOND).replace(tzinfo=zone))
+
+
+def station_place(latitude: str, longitude: str, elevation_m: str) -> tuple[float, float, float]:
+    return (
+        number(latitude, "latitude"),
+        number(longitude, "longitude"),
+        optional(elevation_m, "elevation"),
+    )
+
+
+def short_id(resource: str) -> str:
+    """An event's own id, out of a resource name such as smi:ISC/evid=600516598."""
+    if named := re.search(r"(?i)[?&/](?:event_?id|evid)=([^&]+)", resource):
+        return named[1]
+    is_name = resource.startswith(("smi:", "quakeml:"))
+    return resource.rstrip("/").rpartition("/")[2] if is_name else resource
+
+
+def epoch(start: str, end: str) -> tuple[int, int]:
+    """A station's first and last times, either of which may be open."""
+    return iso_time(start) if start else NO_TIME, iso_time(end) if end else NO_TIME

@@ -28,7 +28,7 @@ def parse(source: Source, found: Records) -> None:
     try:
         ratio = fields.number(line.split()[0], "Vp/Vs")  # if not zero, it overrides the Vs column
         for number, line in lines:  # noqa: B007 (it names the line at fault)
-            depth, vp, vs = [*line.replace(",", " ").split(), "", "", ""][:3]
+            depth, vp, vs = fields.words(line, 3)
             vp_km_s = fields.number(vp, "Vp")
             vs_km_s = vp_km_s / ratio if ratio else fields.number(vs, "Vs")
             rows.append((fields.number(depth, "depth"), vp_km_s, vs_km_s))

@@ -29,7 +29,7 @@ def parse(source: Source, found: Records) -> None:
             _check_count(left, header, found)
             event, left, header = found.begin_event(), None, number
             with found.at(number):
-                longitude, latitude, depth, count = [*words, "", "", ""][:4]
+                longitude, latitude, depth, count = fields.words(line, 4)
                 left = fields.integer(count, "number of picks")
                 event.place(
                     fields.number(latitude, "latitude"),

@@ -23,7 +23,7 @@ def parse(source: Source, found: Records) -> None:
             continue  # a title
         code += 1
         with found.at(number):
-            longitude, latitude, depth = [*line.replace(",", " ").split(), "", "", ""][:3]
+            longitude, latitude, depth = fields.words(line, 3)
             depth_km = fields.number(depth, "depth")
             if abs(depth_km) > _MAX_DEPTH_KM:
                 raise ValueError(f"{depth_km:g} is not a station's depth in km below sea level")

@@ -60,11 +60,7 @@ def parse(source: Source, found: Records) -> None:
 def _read_origin(line: str, day: int, event: Event) -> None:
     minute = day + fields.minute_of_day(line[11:13], line[13:15])
     event.time = minute + fields.seconds(line[16:20].strip() or "0")
-    event.place(
-        fields.optional(line[23:30], "latitude"),
-        fields.optional(line[30:38], "longitude"),
-        fields.optional(line[38:43], "depth"),
-    )
+    event.place(*fields.hypocentre(line[23:30], line[30:38], line[38:43]))
     magnitudes = (fields.optional(line[start : start + 4], "magnitude") for start in (55, 63, 71))
     event.magnitude = next((value for value in magnitudes if not math.isnan(value)), math.nan)
 

@@ -4,13 +4,14 @@ import math
 import sys
 from array import array
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
 from pathlib import PurePath
 from types import TracebackType
 from typing import NamedTuple
+
+from numpy.typing import ArrayLike
 
 from tomodask.catalog.formats.fields import NO_TIME, phase_of, shown
 from tomodask.catalog.tables import Skipped
@@ -109,6 +110,7 @@ class Records:
         self.picks = Picks()
         self.stations: list[Station] = []
         self.model: Model1D | InputError | None = None  # an error matters only if it is used
+        self.sheets: list[Records] = []  # a workbook's tables, which join like separate files
         self.earlier_skipped: list[Skipped] = []  # of a catalog that was read before
         self._damage: list[Skipped] = []
         self._unlisted_damage = 0
@@ -147,6 +149,12 @@ class Records:
 
     def ignore_phase(self, name: str, count: int = 1) -> None:
         self.ignore(_why_ignored(name), count)
+
+    def add_sheet(self, title: str) -> "Records":
+        sheet = Records(f"{self.file}, sheet {title}", self.strict)
+        sheet.name, sheet.format = self.name, self.format
+        self.sheets.append(sheet)
+        return sheet
 
     def begin_event(self, event_id: str = "", agency: str = "") -> Event:
         """Start an event. Do so before reading its origin, lest damage give its picks away."""
@@ -211,9 +219,9 @@ class Records:
 
     def set_model(
         self,
-        depth_km: Sequence[float],
-        vp_km_s: Sequence[float],
-        vs_km_s: Sequence[float],
+        depth_km: ArrayLike,
+        vp_km_s: ArrayLike,
+        vs_km_s: ArrayLike,
         *,
         layered: bool,
     ) -> None:
@@ -251,10 +259,10 @@ class Records:
             "stations": bool(self.stations),
             "model": self.model is not None,
         }
-        return [kind for kind, is_held in kinds.items() if is_held]
+        in_sheets = {kind for sheet in self.sheets for kind in sheet.holds()}
+        return [kind for kind, is_held in kinds.items() if is_held or kind in in_sheets]
 
-    def check(self) -> None:
-        """Refuse a file whose faults are not those of single records."""
+    def check_coordinates(self) -> None:
         placed = len(self.stations) + sum(not math.isnan(event.latitude) for event in self.events)
         swapped = len(self._swapped_lines)
         # Near 90 degrees east or west, only some of a swapped list's rows are out of range.
@@ -265,9 +273,14 @@ class Records:
                 self.file,
                 self._swapped_lines[0],
             )
+
+    def check(self) -> None:
+        """Refuse a file whose faults are not those of single records."""
+        self.check_coordinates()
+        self.model = self.model or next((sheet.model for sheet in self.sheets if sheet.model), None)
         if not self.holds():
             cause = f"the file looks like {self.format}, but yields no picks, events or stations"
-            if skipped := self.skipped():
+            if skipped := [entry for part in (*self.sheets, self) for entry in part.skipped()]:
                 raise YieldsNothingError(
                     f"{cause}: {skipped[0].reason}", self.file, skipped[0].line
                 )

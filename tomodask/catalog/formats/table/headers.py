@@ -123,7 +123,8 @@ def kind_of(columns: dict[str, Column]) -> str:
     if "vp" in has and not has.isdisjoint(("depth", "top")) and not has_place:
         return "model"
     if not has_place:
-        return "events" if has >= {"event_id"} and has_time and not has_code else ""
+        has_id = "event_id" in has or ("id" in has and columns["id"].name == "idx")
+        return "events" if has_id and has_time and "station" not in has and not has_phase else ""
     is_coded = "station" in has and columns["station"].name not in ("name", "code", "kod", "site")
     if "event_id" in has or "magnitude" in has or (has_time and not is_coded):
         return "events"

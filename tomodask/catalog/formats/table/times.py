@@ -119,16 +119,7 @@ def _read_spelling(text: str, needs_seconds: bool, order: str) -> tuple[tuple[in
     if not (clock and clock[5].strip()):
         return (day_first, month_first), True
     zone = zone_named(clock[5].strip())
-    return (_from_zone(day_first, zone), _from_zone(month_first, zone)), False
-
-
-def _from_zone(time: int, zone: tzinfo) -> int:
-    if time == NO_TIME or zone is UTC:
-        return time
-    return (
-        fields.microseconds(datetime.fromtimestamp(time // fields.SECOND, UTC).replace(tzinfo=zone))
-        + time % fields.SECOND
-    )
+    return (fields.from_zone(day_first, zone), fields.from_zone(month_first, zone)), False
 
 
 def _read_count(text: str) -> tuple[int, bool] | None:

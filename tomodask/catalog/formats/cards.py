@@ -1,0 +1,61 @@
+"""The punched-card lines that HYPO71 began, and that HYPOINVERSE and SIMULPS took over."""
+
+import re
+
+from tomodask.catalog.formats import fields
+from tomodask.catalog.formats.records import Event, Records
+
+PHASE_CARD = re.compile(r".{4}.[P ].[ \d].[ \d]\d[ \d]\d[ \d]\d[ \d]{3}\d[ \d.-]{5}")
+SUMMARY_CARD = re.compile(
+    r"(\d\d)?[ \d]\d[ \d]\d[ \d]\d [ \d]{4}[ \d][ \d-][ \d]\.\d\d[ \d]{2}\d[NSns -][ \d]{2}\.\d\d"
+    r"[ \d]{3}\d[EWew -][ \d]{2}\.\d\d"
+)
+
+
+def read_phase_card(line: str, found: Records) -> None:
+    """A station's P and S, which count their seconds from the same minute."""
+    if not PHASE_CARD.match(line):
+        raise ValueError(f"{fields.shown(line)} is not a phase line")
+    minute = fields.packed_minute(line[9:19])
+    second = line[31:36]
+    has_s = line[37:38].upper() == "S" or (bool(second.strip(" 0.")) and not line[37:38].strip())
+    readings = [("P", line[19:24], line[7])] if line[5] == "P" else []
+    readings += [("S", second, line[39:40])] if has_s else []
+    add_readings(line[:4], "", minute, readings, found)
+
+
+def add_readings(
+    code: str, network: str, minute: int, readings: list[tuple[str, str, str]], found: Records
+) -> None:
+    """Add each phase, given its seconds and its weight code."""
+    if not readings:
+        found.ignore("amplitude or duration reading")
+    for phase, second, quality in readings:
+        with found:  # a damaged P does not cost the S
+            if len(second) < 5:
+                raise ValueError(f"the {phase} time is cut short")
+            time = minute + fields.seconds(second, f"{phase} second", decimals=2)
+            found.pick(code, phase, time, fields.coded_weight(quality), network=network)
+
+
+def read_summary_card(line: str, event: Event) -> str:
+    """Set the origin, with a blank hemisphere as north and east. Returns the two letters."""
+    if not (card := SUMMARY_CARD.match(line)):
+        raise ValueError(f"{fields.shown(line)} is not an origin line")
+    century = card[1] or ""
+    line = line[len(century) :]
+    # Some programs put a blank between the hour and the minute, and none before the seconds.
+    minute = line[10:12] if line[11] != " " and line[9] == " " else line[9:11]
+    second = line[12:17] if minute == line[10:12] and line[11] != " " else line[11:17]
+    event.time = fields.packed_minute(century + line[:6] + line[7:9] + minute) + fields.seconds(
+        second
+    )
+    sides = (line[20] + line[30]).upper()
+    event.place(
+        fields.degrees(line[17:20], line[21:26], sides[0] == "S"),
+        fields.degrees(line[26:30], line[31:36], sides[1] == "W"),
+        fields.optional(line[36:43], "depth"),
+    )
+    if magnitude := re.match(r"[ *A-Z]{0,5}(-?\d*\.\d+)", line[43:]):
+        event.magnitude = fields.magnitude(magnitude[1])
+    return sides

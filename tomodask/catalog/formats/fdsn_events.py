@@ -1,0 +1,33 @@
+"""The text format of FDSN event services: cells between bars."""
+
+import re
+
+from tomodask.catalog.formats import fields
+from tomodask.catalog.formats.records import Event, Records
+from tomodask.catalog.formats.source import Source, is_comment
+
+NAME = "FDSN event text"
+
+_ROW = re.compile(r"[^|]*\|\s*\d{4}-\d\d-\d\dT[^|]*(\|[^|]*){10}")
+_HEADER = re.compile(
+    r"#?\s*EventID\s*\|\s*Time\s*\|\s*Latitude\s*\|\s*Longitude\s*\|\s*Depth[^|]*\|\s*Author", re.I
+)
+
+
+def recognise(source: Source) -> bool:
+    return source.has(_HEADER) or bool(_ROW.match(source.head[0]))
+
+
+def parse(source: Source, found: Records) -> None:
+    for number, line in source.filled_lines():
+        if is_comment(line) or _HEADER.match(line):
+            continue
+        cells = [cell.strip() for cell in line.split("|")]
+        with found.at(number):
+            if len(cells) < 11:
+                raise ValueError(f"the row has {len(cells)} cells, where FDSN text has 13")
+            agency = fields.agency_of(cells[7] or cells[6] or cells[5])
+            event = Event(cells[0], fields.iso_time(cells[1]), agency=agency)
+            event.place(*fields.hypocentre(*cells[2:5]))
+            event.magnitude = fields.optional(cells[10], "magnitude")
+            found.events.append(event)

@@ -1,0 +1,71 @@
+"""HYPOINVERSE's archive, in the Y2000 layout or the older one with two-digit years."""
+
+import math
+import re
+
+from tomodask.catalog.formats import fields
+from tomodask.catalog.formats.cards import PHASE_CARD, add_readings, read_phase_card
+from tomodask.catalog.formats.records import Event, Records
+from tomodask.catalog.formats.source import Source
+
+NAME = "a HYPOINVERSE archive"
+
+_PLACE = r"[ \d]{2}[ SN][ \d]{4}[ \d]{3}[ EW][ \d]{4}[ \d-]{5}"
+_SUMMARY = re.compile(rf"(19|20)\d\d[ \d]\d[ \d]\d[ \d]{{8}}({_PLACE}|\s*$)")
+_OLD_SUMMARY = re.compile(rf"[ \d]\d[ \d]\d[ \d]\d[ \d]{{7}}\d{_PLACE}")
+_PHASE = re.compile(r".{16}[ \d](19|20)\d\d[ \d]\d[ \d]\d[ \d]{4}[ \d.-]{5}")
+
+
+def recognise(source: Source) -> bool:
+    has_summaries = source.has(_SUMMARY) or source.has(_OLD_SUMMARY)
+    has_picks = any(_PHASE.match(line) and line[14] == "P" for line in source.head)
+    return has_picks or (
+        has_summaries and (source.has(PHASE_CARD) or source.mostly(_SUMMARY, _OLD_SUMMARY))
+    )
+
+
+def parse(source: Source, found: Records) -> None:
+    is_y2000 = source.has(_PHASE) or (source.has(_SUMMARY) and not source.has(PHASE_CARD))
+    summary = _SUMMARY if is_y2000 else _OLD_SUMMARY
+    event: Event | None = None
+    for number, line in source.lines():
+        if line.startswith("$"):
+            continue
+        with found.at(number):
+            if not line[:4].strip():
+                if event is not None:
+                    event.id = event.id or line[62:72].strip()
+                event = None
+            elif summary.match(line) or (event is None and line[:8].replace(" ", "").isdecimal()):
+                event = found.begin_event()
+                _read_summary(line, is_y2000, event)
+            else:
+                event = event or found.begin_event()
+                (_read_phases if is_y2000 else read_phase_card)(line, found)
+
+
+def _read_summary(line: str, is_y2000: bool, event: Event) -> None:
+    """Decimals are implied, and a blank hemisphere is north or west."""
+    event.id = (line[136:146] if is_y2000 else line[128:138]).strip()
+    minute, rest = (line[:12], line[12:]) if is_y2000 else (line[:10], line[10:])
+    event.time = fields.packed_minute(minute) + fields.seconds(rest[:4].strip() or "0", decimals=2)
+    if rest[4:19].strip(" 0"):
+        event.place(
+            fields.degrees(rest[4:6], rest[7:11], rest[6:7] == "S"),
+            fields.degrees(rest[11:14], rest[15:19], rest[14:15] != "E"),
+            fields.implied(rest[19:24], 2, "depth"),
+        )
+    # The preferred magnitude, else that from durations, else that from amplitudes.
+    magnitudes = [(line[147:150], 2), (line[70:73], 2), (line[36:39], 2)]
+    if not is_y2000:
+        magnitudes = [(line[139:142], 2), (line[67:69], 1), (line[34:36], 1)]
+    given = (fields.implied(*field, "magnitude") for field in magnitudes if field[0].strip(" 0"))
+    event.magnitude = next(given, math.nan)
+
+
+def _read_phases(line: str, found: Records) -> None:
+    if not _PHASE.match(line):
+        raise ValueError(f"{fields.shown(line)} is not a phase line")
+    readings = [("P", line[29:34], line[16])] if line[14] == "P" else []
+    readings += [("S", line[41:46], line[49:50])] if line[47:48] == "S" else []
+    add_readings(line[:5], line[5:7].strip(), fields.packed_minute(line[17:29]), readings, found)

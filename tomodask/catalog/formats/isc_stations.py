@@ -1,0 +1,35 @@
+"""ISC's station lists: `code, primary code, lat, lon, elevation` or `FDSN.net.sta.loc:lat lon z`."""
+
+import re
+
+from tomodask.catalog.formats import fields
+from tomodask.catalog.formats.records import Records
+from tomodask.catalog.formats.source import Source, is_comment
+
+NAME = "an ISC station list"
+
+_REGISTRY = re.compile(rf"\s*\w+\s*,\s*[A-Za-z\d]+\s*(,\s*{fields.NUMBER}\s*){{3}}$")
+_DEPLOYMENT = re.compile(r"\s*\w+\.([\w-]*)\.([\w-]+)\.[\w-]*:(.*)")
+
+
+def recognise(source: Source) -> bool:
+    has_codes = any(re.match(r"[^,]*,[^,]*[A-Za-z]", line) for line in source.head)
+    return source.mostly(_DEPLOYMENT) or (has_codes and source.mostly(_REGISTRY))
+
+
+def parse(source: Source, found: Records) -> None:
+    for number, line in source.filled_lines():
+        if is_comment(line):
+            continue
+        with found.at(number):
+            if deployment := _DEPLOYMENT.match(line):
+                network, code, place = deployment.groups()
+                found.station(
+                    code,
+                    *fields.station_place(*fields.words(place, 3)),
+                    fields.isc_network(network),
+                )
+            elif len(cells := line.split(",")) == 5:
+                found.station(cells[0], *fields.station_place(*cells[2:]))
+            else:
+                raise ValueError(f"{fields.shown(line)} is not a station line")

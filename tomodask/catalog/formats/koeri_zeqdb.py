@@ -1,0 +1,31 @@
+"""KOERI's catalog search, zeqdb. Its times are UTC."""
+
+import re
+
+from tomodask.catalog.formats import fields
+from tomodask.catalog.formats.records import Event, Records
+from tomodask.catalog.formats.source import Source
+
+NAME = "KOERI's zeqdb catalog"
+
+_ROW = re.compile(r"\s*\d+\s+\d{14}\s+\d{4}\.\d\d\.\d\d\s+\d\d:")
+_LIKE_ROW = re.compile(r"\s*\d+\s+\d|.*\d{4}\.\d\d\.\d\d\s+\d\d:\d\d:\d\d\S*\s+\d+\.\d")
+
+
+def recognise(source: Source) -> bool:
+    return source.has(_ROW)
+
+
+def parse(source: Source, found: Records) -> None:
+    for number, line in source.lines():
+        if _LIKE_ROW.match(line):
+            # Cells may be empty. Where blanks have replaced the tabs, those read here still
+            # stand in their places, since only the later magnitudes are ever left out.
+            cells = line.replace(",", ".").split("\t" if "\t" in line else None)
+            with found.at(number):
+                if len(cells) < 9:
+                    raise ValueError(f"the row has {len(cells)} cells, where zeqdb has 15")
+                event = Event(cells[1].strip(), fields.date_and_time(*cells[2:4]), agency="KOERI")
+                event.place(*fields.hypocentre(*cells[4:7]))
+                event.magnitude = fields.magnitude(cells[7])
+                found.events.append(event)

@@ -1,0 +1,24 @@
+"""The crustal model of HYPO71 and HYPOINVERSE: an optional title, then rows of `Vp top_km`."""
+
+import re
+
+from tomodask.catalog.formats import fields
+from tomodask.catalog.formats.records import Records
+from tomodask.catalog.formats.source import Source
+
+NAME = "a HYPO71 or HYPOINVERSE model"
+
+_LAYER = re.compile(r"\s*(\d*\.\d+?)\s*((?<= )-?\d+\.?\d*|\d\d\.\d\d)\s*$")
+
+
+def recognise(source: Source) -> bool:
+    layers = [_LAYER.match(line) for line in source.head]
+    layers = layers if layers[0] else layers[1:]
+    # The first top is the surface, which tells these rows from `depth Vp`.
+    return bool(layers and layers[0]) and all(layers) and float(layers[0][2]) <= 0  # type: ignore[index]
+
+
+def parse(source: Source, found: Records) -> None:
+    layers = [layer for _, line in source.lines() if (layer := _LAYER.match(line))]
+    vp, tops_km = ([float(layer[group]) for layer in layers] for group in (1, 2))
+    found.set_model(tops_km, vp, [value / fields.DEFAULT_VPVS for value in vp], layered=True)

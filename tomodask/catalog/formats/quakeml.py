@@ -1,0 +1,45 @@
+"""QuakeML: events hold their origins and picks. Depth is in metres."""
+
+from collections.abc import Iterable
+
+from tomodask.catalog.formats import xml_events
+from tomodask.catalog.formats.records import Records
+from tomodask.catalog.formats.source import Source
+from tomodask.catalog.formats.xml_text import Element, children, elements, root_name, text_of
+from tomodask.catalog.text import text_chunks
+
+NAME = "QuakeML"
+
+
+def recognise(source: Source) -> bool:
+    return root_name(source) == "quakeml"
+
+
+def parse(source: Source, found: Records) -> None:
+    parse_text(text_chunks(source.path), found)
+
+
+def parse_text(chunks: Iterable[str], found: Records) -> None:
+    for event in elements(chunks, ("event",), found.file):
+        parts = children(event)
+        if not xml_events.add_event(parts, event.get("publicID", ""), found):
+            continue
+        chosen = _preferred(event, "origin", text_of(parts, "preferredOriginID"))
+        origin = None if chosen is None else xml_events.read_origin(chosen)
+        chosen = _preferred(event, "magnitude", text_of(parts, "preferredMagnitudeID"))
+        magnitude = "" if chosen is None else text_of(children(chosen), "mag", "value")
+        xml_events.add_origin(origin, magnitude, 1, found)
+        picks: dict[str, xml_events.Pick] = {}
+        for position, pick in enumerate(event.iterchildren("{*}pick")):
+            key = pick.get("publicID", "").strip()
+            picks[f"{key} {position}" if key in picks else key] = xml_events.read_pick(pick)
+        xml_events.add_picks(picks, origin, found)
+        if amplitudes := sum(1 for _ in event.iterchildren("{*}amplitude")):
+            found.ignore("amplitude reading", amplitudes)
+
+
+def _preferred(event: Element, name: str, public_id: str) -> Element | None:
+    """The child that the event prefers, else its first."""
+    candidates = list(event.iterchildren(f"{{*}}{name}"))
+    preferred = [child for child in candidates if child.get("publicID", "").strip() == public_id]
+    return next(iter(preferred or candidates), None)

@@ -1,0 +1,69 @@
+"""SeisComP XML of any version: picks, origins and events side by side, and its inventory."""
+
+from tomodask.catalog.formats import fields, xml_events
+from tomodask.catalog.formats.records import Event, Records
+from tomodask.catalog.formats.source import Source
+from tomodask.catalog.formats.xml_text import Element, children, elements, root_name, text_of
+from tomodask.catalog.text import text_chunks
+
+NAME = "SeisComP XML"
+
+_ELEMENTS = ("pick", "amplitude", "origin", "event", "station")
+
+
+def recognise(source: Source) -> bool:
+    return root_name(source) == "seiscomp"
+
+
+def parse(source: Source, found: Records) -> None:
+    picks: dict[str, xml_events.Pick] = {}
+    origins: dict[str, xml_events.Origin] = {}
+    magnitudes: dict[str, str] = {}  # by their own id, and each origin's first by the origin's
+    events: list[tuple[Event, str, str]] = []
+    has_withdrawn = False
+    for element in elements(text_chunks(source.path), _ELEMENTS, found.file):
+        name, public_id = element.tag.rpartition("}")[2], element.get("publicID", "")
+        if name == "pick":
+            picks[public_id] = xml_events.read_pick(element)
+        elif name == "origin":
+            origins[public_id] = xml_events.read_origin(element)
+            for magnitude in element.iterchildren("{*}magnitude"):
+                value = text_of(children(magnitude), "magnitude", "value")
+                magnitudes[magnitude.get("publicID", "")] = value
+                magnitudes.setdefault(public_id, value)
+        elif name == "event":
+            parts = children(element)
+            if xml_events.add_event(parts, public_id, found):
+                origin_id = text_of(parts, "preferredOriginID") or text_of(parts, "originReference")
+                events.append(
+                    (found.events.pop(), origin_id, text_of(parts, "preferredMagnitudeID"))
+                )
+            else:
+                has_withdrawn = True
+        elif name == "station" and element.get("code"):
+            with found.at(element.sourceline):
+                _read_station(element, found)
+        elif name == "amplitude" and public_id:
+            found.ignore("amplitude reading")
+    if not events and not has_withdrawn:  # as a locator writes them, before events are made
+        events = [(Event(fields.short_id(origin_id)), origin_id, "") for origin_id in origins]
+
+    left = set(picks)
+    for event, origin_id, magnitude_id in events:
+        found.events.append(event)
+        origin = origins.get(origin_id)
+        xml_events.add_origin(origin, magnitudes.get(magnitude_id or origin_id, ""), 1000, found)
+        ids = [arrival.pick_id for arrival in origin.arrivals] if origin else []
+        xml_events.add_picks({key: picks[key] for key in ids if key in picks}, origin, found)
+        left.difference_update(ids)
+    if left:
+        found.ignore("pick that belongs to no event's preferred origin", len(left))
+
+
+def _read_station(element: Element, found: Records) -> None:
+    parts = children(element)
+    place = fields.station_place(
+        *(text_of(parts, n) for n in ("latitude", "longitude", "elevation"))
+    )
+    epoch = fields.epoch(text_of(parts, "start"), text_of(parts, "end"))
+    found.station(element.get("code", ""), *place, element.getparent().get("code", ""), *epoch)

@@ -1,0 +1,38 @@
+"""SIMULPS's STNS: the map's origin, a count, and stations in degrees and minutes."""
+
+import re
+
+from tomodask.catalog.formats import fields
+from tomodask.catalog.formats.records import Records
+from tomodask.catalog.formats.source import Source
+
+NAME = "a SIMULPS station file"
+
+_STATION = re.compile(
+    r"(.{6})([ \d]\d)([ NS])([ \d]{2}\.\d\d)([ \d]{3}\d)([ EW])([ \d]{2}\.\d\d)([ \d-]{0,5})"
+)
+_COUNT = re.compile(r"\s*\d+(\s*$|\s+[A-Za-z])")
+
+
+def recognise(source: Source) -> bool:
+    return len(source.head) > 2 and bool(_COUNT.match(source.head[1])) and source.has(_STATION)
+
+
+def parse(source: Source, found: Records) -> None:
+    _, (count_line, count), *lines = source.filled_lines()
+    for number, line in lines:
+        with found.at(number):
+            if not (station := _STATION.match(line)):
+                raise ValueError(f"{fields.shown(line)} is not a station line")
+            code, latitude, north, minutes, longitude, east, more_minutes, elevation = (
+                station.groups()
+            )
+            found.station(
+                code,
+                fields.degrees(latitude, minutes, north == "S"),
+                fields.degrees(longitude, more_minutes, east != "E"),  # a blank is west
+                fields.optional(elevation, "elevation"),
+            )
+    with found.at(count_line):
+        if fields.integer(count.split()[0], "number of stations") > len(lines):
+            raise ValueError(f"the file states more stations than the {len(lines)} that it has")

@@ -1,0 +1,56 @@
+"""VELEST's model: a title, then for P and for S a count and rows of `velocity top damping`."""
+
+import re
+
+import numpy as np
+
+from tomodask.catalog.formats import fields
+from tomodask.catalog.formats.records import Records
+from tomodask.catalog.formats.source import Source
+
+NAME = "a VELEST model"
+
+_COUNT = re.compile(r"\s*\d{1,3}(\s*$|\s+[A-Za-z(])")
+_LAYER = re.compile(r"\s*\d*\.\d+\s+-?\d*\.\d*(\s|$)")
+
+
+def recognise(source: Source) -> bool:
+    return _start(source.head) is not None
+
+
+def parse(source: Source, found: Records) -> None:
+    lines = list(source.filled_lines())[_start(source.head) :]
+    models: list[np.ndarray] = []
+    number = None
+    try:
+        while lines and len(models) < 2:
+            number, line = lines[0]
+            count = fields.integer(fields.words(line, 1)[0], "number of layers")
+            rows, lines = lines[1 : count + 1], lines[count + 1 :]
+            if not 0 < len(rows) == count:
+                raise ValueError(f"it states {count} layers, and has {len(rows)}")
+            values = []
+            for number, line in rows:  # noqa: B007 (it names the line at fault)
+                values.append(
+                    [fields.number(word, "layer's value") for word in fields.words(line, 2)]
+                )
+            models.append(np.array(values).T)
+            if (np.diff(models[-1][1]) < 0).any():
+                raise ValueError("the layers' tops must not rise")
+    except ValueError as error:
+        found.refuse_model(number, f"the model cannot be read: {error}")
+        return
+    # P and S may have different layers.
+    tops_km = np.unique(np.concatenate([tops for _, tops in models]))
+    vp, *vs = (v[np.maximum(np.searchsorted(tops, tops_km, "right") - 1, 0)] for v, tops in models)
+    found.set_model(tops_km, vp, vs[0] if vs else vp / fields.DEFAULT_VPVS, layered=True)
+
+
+def _start(head: list[str]) -> int | None:
+    """Which of the filled lines is the first count; the title may be blank."""
+    for index in range(min(3, len(head) - 1)):
+        if _COUNT.match(head[index]) and _LAYER.match(head[index + 1]):
+            count = int(head[index].split()[0])
+            # LOTOS's model may also begin with a whole number: 0, for "Vs is given".
+            return index if count > 0 else None
+    return None

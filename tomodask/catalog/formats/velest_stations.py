@@ -1,0 +1,57 @@
+"""VELEST's station file, whose first line is the Fortran format of the others."""
+
+import re
+
+from tomodask.catalog.formats import fields
+from tomodask.catalog.formats.records import Records
+from tomodask.catalog.formats.source import Source
+from tomodask.errors import InputError
+
+NAME = "a VELEST station file"
+
+_FORMAT = re.compile(r"\s*\(\s*(\d+x\s*,\s*)?a\d+\s*,.*f\d+\.\d.*a1.*\)", re.I)
+_DESCRIPTOR = re.compile(r"(\d{0,2})(?:x|([afi])(\d{1,2})(?:\.(\d))?)")
+
+
+def recognise(source: Source) -> bool:
+    return bool(_FORMAT.match(source.head[0]))
+
+
+def parse(source: Source, found: Records) -> None:
+    lines = source.filled_lines()
+    number, layout = next(lines)
+    columns = _columns(layout)
+    if len(columns) < 6:
+        raise InputError(
+            "the Fortran format does not give code, latitude, N or S, longitude, E or W and elevation",
+            source.path,
+            number,
+        )
+    for number, line in lines:
+        code, latitude, north, longitude, east, elevation = (line[span] for span, _ in columns[:6])
+        with found.at(number):
+            if north.upper() not in ("N", "S") or east.upper() not in ("E", "W"):
+                raise ValueError(f"{fields.shown(line)} does not fit the format on the first line")
+            found.station(
+                code,
+                fields.signed(latitude, north, "latitude")
+                / (1 if "." in latitude else 10 ** columns[1][1]),
+                fields.signed(longitude, east, "longitude")
+                / (1 if "." in longitude else 10 ** columns[3][1]),
+                fields.optional(elevation, "elevation"),
+            )
+
+
+def _columns(layout: str) -> list[tuple[slice, int]]:
+    """Each field's place, and its implied decimals."""
+    columns, start = [], 0
+    for item in layout.lower().replace(" ", "").strip("(").split(")")[0].split(","):
+        if not (descriptor := _DESCRIPTOR.fullmatch(item)):
+            break
+        repeats, kind, width, decimals = descriptor.groups()
+        for _ in range(int(repeats or 1)):
+            end = start + int(width or 1)
+            if kind:
+                columns.append((slice(start, end), int(decimals or 0)))
+            start = end
+    return columns
