@@ -9,6 +9,7 @@ import logging
 import os
 import re
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -62,7 +63,12 @@ def read_store(path: Path, version: int | None = None) -> Catalog:
     return history.catalog(version or history.latest)
 
 
-def add_to_store(path: Path, catalog: Catalog, rules: Merging | None = None) -> Addition:
+def add_to_store(
+    path: Path,
+    catalog: Catalog,
+    rules: Merging | None = None,
+    event_lists: Mapping[str, Catalog] | None = None,
+) -> Addition:
     """Merge a catalog into the store, which is made if need be. Adds take turns."""
     path = Path(path)
     check_store(path)
@@ -70,7 +76,7 @@ def add_to_store(path: Path, catalog: Catalog, rules: Merging | None = None) -> 
         if _is_unused(path):
             _commit(path, {"versions": []})
         before = _load(path)
-        after = before.with_added(catalog, rules or Merging())
+        after = before.with_added(catalog, rules or Merging(), event_lists)
         old = before.catalog(before.latest)
         new = old if after is before else after.catalog(after.latest)
         if after is not before:
@@ -124,7 +130,7 @@ def _manifest(path: Path) -> dict[str, Any]:
         is_ours = False
     if not is_ours:
         raise InputError(
-            "this is not a catalog store; `tomodask catalog add` makes one in a new or empty folder",
+            "this is not a catalog store; a new store needs a new or empty folder",
             path,
         )
     if manifest["format_version"] > FORMAT_VERSION:
@@ -156,7 +162,7 @@ def _load(path: Path) -> History:
             cause = str(error)
         if _manifest(path) == manifest:
             raise InputError(
-                f"this catalog store is damaged ({cause}); restore it, or add its files to a new one",
+                f"this catalog store is damaged ({cause}); restore it, or build a new one",
                 path,
             )
 

@@ -1,5 +1,6 @@
 """All that was ever added to a store, from which any of its versions can be made."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
@@ -56,14 +57,19 @@ class History:
             model=Model1D(**models[-1]) if models else None,
         )
 
-    def with_added(self, catalog: Catalog, rules: Merging) -> "History":
+    def with_added(
+        self, catalog: Catalog, rules: Merging, event_lists: Mapping[str, Catalog] | None = None
+    ) -> "History":
         """The history with one more version, or this very one if nothing is new.
 
-        Rules that were not set explicitly stay as they were.
+        `event_lists` are further events by the name of their file, since events that have no
+        picks do not say where they came from. Rules that were not set explicitly stay as they were.
         """
         version = self.latest + 1
         rules = self._rules(self.latest).model_copy(update=rules.model_dump(exclude_unset=True))
         given = Reports.of(catalog, version)
+        lists = (Reports.of(events, version, name) for name, events in (event_lists or {}).items())
+        given = given.followed_by(*lists)
         news = given.news_to(self.reports)
         agencies = set(given.agency)
         agency = agencies.pop() if len(agencies) == 1 else ""

@@ -8,16 +8,14 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from tomodask.arrays import Flags, Floats, Integers
+from tomodask.catalog.formats.fields import agency_of
 from tomodask.catalog.tables import Catalog
 
-# The codes under which AFAD and KOERI sign their own files and report to ISC.
-_AGENCY_OF_CODE = {"AFD": "AFAD", "DDA": "AFAD", "ISK": "KOERI", "KAN": "KOERI"}
 NEIGHBOUR_S = 120.0  # reports further apart in time cannot be mistaken for each other
 
 
 def agency_name(code: str) -> str:
-    code = code.strip().upper()
-    return _AGENCY_OF_CODE.get(code, code)
+    return agency_of(code).upper()
 
 
 def epoch_seconds(times: pd.Series) -> Floats:
@@ -52,7 +50,8 @@ class Reports:
     picks: pd.DataFrame
 
     @classmethod
-    def of(cls, catalog: Catalog, version: int) -> "Reports":
+    def of(cls, catalog: Catalog, version: int, source: str = "") -> "Reports":
+        """A report's source is that of its picks, else `source`."""
         report = pd.Index(catalog.events["event_id"]).get_indexer(catalog.picks["event_id"])
         picks = catalog.picks.drop(columns="event_id").assign(report=report)
         first = picks.groupby("report")[["source", "agency"]].first()
@@ -60,7 +59,7 @@ class Reports:
         agency = catalog.events["agency"]
         events = catalog.events.assign(
             agency=agency.where(agency != "", first["agency"]),
-            source=first["source"],
+            source=first["source"].replace("", source),
             version=np.int64(version),
         )
         return cls(events, picks)
@@ -73,12 +72,15 @@ class Reports:
         picks["report"] = (np.cumsum(is_kept) - 1)[picks["report"].to_numpy()]
         return Reports(self.events[is_kept].reset_index(drop=True), picks)
 
-    def followed_by(self, newer: "Reports") -> "Reports":
-        picks = newer.picks.assign(report=newer.report_of_pick + len(self))
-        return Reports(
-            pd.concat([self.events, newer.events], ignore_index=True),
-            pd.concat([self.picks, picks], ignore_index=True),
-        )
+    def followed_by(self, *newer: "Reports") -> "Reports":
+        parts = [self, *newer]
+        firsts = np.cumsum([0, *map(len, parts[:-1])])
+        picks = [
+            part.picks.assign(report=part.report_of_pick + first)
+            for part, first in zip(parts, firsts, strict=True)
+        ]
+        events = [part.events for part in parts]
+        return Reports(pd.concat(events, ignore_index=True), pd.concat(picks, ignore_index=True))
 
     def news_to(self, known: "Reports") -> "Reports":
         """The reports that `known` lacks, with their neighbours in time from the same file.

@@ -1,0 +1,80 @@
+"""AFAD's event service and station list."""
+
+import json
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from tomodask.catalog.agencies.client import BadReplyError, CutShortError, TooMuchError, excerpt
+from tomodask.catalog.agencies.service import Service, iso
+from tomodask.catalog.formats.assembly import assemble
+from tomodask.catalog.formats.records import Records
+from tomodask.catalog.tables import Catalog
+
+EVENTS_URL = "https://deprem.afad.gov.tr"
+STATIONS_URL = "https://tdvms.afad.gov.tr"
+LIMIT = 1000
+_NEVER_QUIET = timedelta(days=7)  # AFAD's network records earthquakes in any such span
+
+
+class Afad(Service):
+    name = "AFAD"
+    instead = "AFAD's picks arrive as Nordic files; give those to `tomodask catalog add`"
+    older = "Export older events from deprem.afad.gov.tr/event-catalog, and add that file."
+    window = timedelta(days=5)
+    _held_from = datetime.max
+
+    def events(self, start: datetime, end: datetime, with_picks: bool) -> list[bytes]:
+        box = self.query.box("minlon", "maxlon", "minlat", "maxlat")
+        body = self._events(start, end, limit=LIMIT, minmag=self.query.min_magnitude, **box)
+        count = len(_rows(body))
+        if count >= LIMIT:  # `offset` is reported not to reach further, so the period is split
+            raise TooMuchError(f"AFAD lists no more than {LIMIT:,} events at once")
+        return [body] if count else []
+
+    def holds(self, start: datetime, is_empty: bool) -> bool:
+        """AFAD drops old events without a word, so a period is whole only if some precede it."""
+        if start < self._held_from and _rows(self._events(start - _NEVER_QUIET, start, limit=1)):
+            self._held_from = start
+        return start >= self._held_from
+
+    def stations(self) -> bytes | None:
+        url = f"{self.query.url or STATIONS_URL}/api/Data/GetStations"
+        wanted = {"netcodes": self.query.networks or ["TU"], "deviceCode": "", "component": ""}
+        body = self.ask(url, wanted, _rows, post=True)
+        return body if _rows(body) else None
+
+    def read_stations(self, reply: Path) -> Catalog:
+        found, without_elevation = Records(str(reply), strict=False), 0
+        for row in _rows(reply.read_bytes()):
+            with found.at(None):
+                place = (
+                    float("nan" if row.get(name) in (None, "") else str(row[name]))
+                    for name in ("latitude", "longitude", "elevation")
+                )
+                latitude, longitude, elevation_m = place
+                code, network = (str(row.get(name) or "") for name in ("code", "network"))
+                found.station(code, latitude, longitude, elevation_m, network)
+                without_elevation += row.get("elevation") in (None, "")
+        if without_elevation:
+            found.damaged(
+                None, f"{without_elevation} stations have no elevation, and are put at 0 m"
+            )
+        return assemble([found], None)
+
+    def _events(self, start: datetime, end: datetime, **filters: Any) -> bytes:
+        url = f"{self.query.url or EVENTS_URL}/apiv2/event/filter"
+        period = {"start": iso(start), "end": iso(end), "format": "json"}
+        return self.ask(url, period | filters, _rows)
+
+
+def _rows(body: bytes) -> list[dict[str, Any]]:
+    try:
+        rows = json.loads(body)
+    except (ValueError, RecursionError):
+        if body.lstrip().startswith(b"["):
+            raise CutShortError("the list is cut short") from None
+        rows = None
+    if not (isinstance(rows, list) and all(isinstance(row, dict) for row in rows)):
+        raise BadReplyError(f"the reply is no list: {excerpt(body)}")
+    return rows

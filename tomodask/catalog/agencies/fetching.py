@@ -1,0 +1,219 @@
+"""Fetching period by period, so that an interrupted fetch goes on where it stopped."""
+
+import hashlib
+import logging
+from dataclasses import asdict, dataclass, replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import pandas as pd
+
+from tomodask.catalog.agencies.client import ServiceError, TooMuchError
+from tomodask.catalog.agencies.cursor import Cursor, Period
+from tomodask.catalog.agencies.service import KINDS, Service, iso
+from tomodask.catalog.skipping import log_skipped
+from tomodask.catalog.tables import Catalog
+from tomodask.catalog.writers.plain import write_tables
+from tomodask.errors import InputError, RunError
+from tomodask.runtime.folder import OutputFolder
+
+log = logging.getLogger(__name__)
+
+# Hidden, so that the folder can be given as input without each event being read twice.
+RAW, CURSOR = ".raw", ".cursor.json"
+_TABLES = [f"{kind}.csv" for kind in KINDS]
+_SHORTEST = timedelta(minutes=10)
+_Span = tuple[datetime, datetime]
+
+
+@dataclass(frozen=True)
+class Fetched:
+    """What a folder holds after a fetch."""
+
+    catalog: Catalog
+    files: list[Path]
+    cursor: datetime | None  # UTC: where the next fetch without a start goes on
+
+
+def now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None, microsecond=0)
+
+
+def fetch(
+    service: Service, out: Path, kinds: list[str], start: datetime | None, end: datetime | None
+) -> Fetched:
+    """Fetch these kinds, or all that the service offers. What came before a failure is kept."""
+    if service.terms:
+        log.info("%s", service.terms)
+    with OutputFolder(out, [*_TABLES, CURSOR], job="fetch") as folder:
+        job = _Job(service, folder, Cursor.load(folder.path / CURSOR, asdict(service.query)))
+        start = start or job.cursor.position()
+        if start is None and kinds != ["stations"]:
+            raise InputError("the first fetch of events into a folder needs --start")
+        kinds = _offered(service, kinds)
+        failure = None
+        try:
+            if start is not None and kinds != ["stations"]:
+                job.fetch_events(start, min(end or now(), now()), "picks" in kinds)
+            if "stations" in kinds:
+                job.fetch_stations()
+        except ServiceError as error:
+            failure = (
+                f"{error}\nWhat came before is kept in {out}; the same command goes on from there"
+            )
+        fetched = job.publish_tables()
+    problems = [*job.describe_gaps(), *([failure] if failure else [])]
+    if problems:
+        raise RunError("\n".join(problems))
+    return fetched
+
+
+def _offered(service: Service, kinds: list[str]) -> list[str]:
+    offered = [kind for kind in kinds or KINDS if service.offers(kind)]
+    lacking = [kind for kind in kinds or KINDS if kind not in offered]
+    cause = f"{service.name} offers no {' or '.join(lacking)}: {service.instead}"
+    if lacking and (kinds or not offered):
+        raise InputError(cause)
+    if lacking:
+        log.info("%s", cause)
+    return offered
+
+
+class _Job:
+    def __init__(self, service: Service, folder: OutputFolder, cursor: Cursor) -> None:
+        self.service, self.folder, self.cursor = service, folder, cursor
+        self._gaps: list[_Span] = []
+        self._read: dict[str, Catalog] = {}
+
+    def fetch_events(self, start: datetime, end: datetime, with_picks: bool) -> None:
+        service, cursor = self.service, self.cursor
+        if cursor.periods and cursor.with_picks != with_picks:
+            held = "with" if cursor.with_picks else "without"
+            cause = f"this folder holds events {held} picks; keep to that, or choose another --out"
+            raise InputError(cause, self.folder.path)
+        cursor.with_picks = with_picks
+        start = pd.Timestamp(start).floor(service.step).to_pydatetime()
+        end = pd.Timestamp(end).ceil(service.step).to_pydatetime()
+        settled = pd.Timestamp(now() - service.settles).floor("D").to_pydatetime()
+        waiting: list[_Span] = []
+        for first, last in cursor.missing(start, end):
+            while first < last:
+                stop = min(first + service.window, last, settled if first < settled else last)
+                waiting.append((first, stop))
+                first = stop
+        whole_from = start
+        while waiting:
+            first, last = waiting.pop(0)
+            try:
+                bodies = service.events(first, last, with_picks)
+            except TooMuchError as error:
+                if last - first < 2 * max(service.step, _SHORTEST):
+                    raise
+                log.info("%s; halving the period", error)
+                middle = first + (last - first) // (2 * service.step) * service.step
+                waiting[:0] = [(first, middle), (middle, last)]
+                continue
+            is_held = service.holds(first, not bodies)
+            if not is_held:
+                self._gaps.append((first, last))
+            period = Period(start=first, end=last, is_final=is_held and last <= settled, replies=[])
+            self._take(period, bodies, is_held)
+            if not (is_held and bodies):
+                whole_from = last  # an empty reply never undoes an earlier one
+            cursor.periods = [
+                old
+                for old in cursor.periods
+                if old.is_final or old.start < whole_from or old.end > last
+            ]
+            if is_held or bodies:
+                cursor.periods.append(period)
+            self._publish()
+
+    def fetch_stations(self) -> None:
+        body = self.service.stations()
+        if body is None:
+            raise ServiceError(
+                f"{self.service.name} lists no stations; check --network and --region"
+            )
+        self.cursor.stations = self._keep("stations", body, is_stations=True)
+
+    def publish_tables(self) -> Fetched:
+        names = [name for period in self.cursor.periods for name in period.replies]
+        parts = [self._catalog(self.folder.path, name) for name in names]
+        if name := self.cursor.stations:
+            parts.append(self._catalog(self.folder.path, name, is_stations=True))
+        catalog = _latest_of(parts)
+        if not (self.cursor.periods or self.cursor.stations or self.service.client.refused):
+            return Fetched(catalog, [], None)
+        write_tables(catalog, self.folder.staging)
+        files = [path for path in self._publish() if path.name in _TABLES]
+        return Fetched(catalog, files, self.cursor.position())
+
+    def describe_gaps(self) -> list[str]:
+        if not self._gaps:
+            return []
+        period = f"{iso(self._gaps[0][0])} to {iso(self._gaps[-1][1])}"
+        return [
+            f"{self.service.name} does not hold all of {period}, so few or no events there do not "
+            f"mean no earthquakes. {self.service.older}".strip(),
+            f"What it gave is in {self.folder.path}",
+        ]
+
+    def _take(self, period: Period, bodies: list[bytes], is_held: bool) -> None:
+        period.replies = [self._keep(f"{period.start:%Y%m%dT%H%M%S}", body) for body in bodies]
+        count = 0
+        for name in period.replies:
+            times, margin = self._read[name].events["time"], timedelta(hours=1)
+            if times.notna().any() and not (
+                times.between(period.start - margin, period.end + margin).any()
+            ):
+                raise ServiceError(f"{self.service.name} sent events of another period ({name})")
+            count += len(times)
+        note = "" if period.is_final else "; not final, and asked for again next time"
+        note = note if is_held else "; the service does not reach so far back"
+        log.info("%s to %s: %d events%s", iso(period.start), iso(period.end), count, note)
+
+    def _keep(self, stem: str, body: bytes, is_stations: bool = False) -> str:
+        name = self._stage(stem, body)
+        try:
+            log_skipped(self._catalog(self.folder.staging, name, is_stations).skipped)
+        except InputError as error:
+            self.service.client.refused.append(body)
+            (self.folder.staging / name).unlink()
+            raise ServiceError(
+                f"{self.service.name}'s reply is unreadable: {error.cause}"
+            ) from None
+        return name
+
+    def _stage(self, stem: str, body: bytes) -> str:
+        name = f"{RAW}/{stem}-{hashlib.sha256(body).hexdigest()[:12]}.txt"
+        (self.folder.staging / RAW).mkdir(exist_ok=True)
+        (self.folder.staging / name).write_bytes(body)
+        return name
+
+    def _catalog(self, folder: Path, name: str, is_stations: bool = False) -> Catalog:
+        if name not in self._read:
+            read = self.service.read_stations if is_stations else self.service.read_events
+            self._read[name] = read(folder / name)
+        return self._read[name]
+
+    def _publish(self) -> list[Path]:
+        while self.service.client.refused:
+            self._stage("refused", self.service.client.refused.pop())
+        (self.folder.staging / CURSOR).write_text(self.cursor.model_dump_json(indent=1), "utf-8")
+        return self.folder.publish(keep=[CURSOR])
+
+
+def _latest_of(parts: list[Catalog]) -> Catalog:
+    """Periods share their edges and may be fetched twice: the last reply with an id counts."""
+    seen: set[str] = set()
+    kept = [Catalog()]
+    for part in reversed(parts):
+        events, picks = (
+            table[~table["event_id"].map(seen.__contains__).astype(bool)]
+            for table in (part.events, part.picks)
+        )
+        seen.update(events["event_id"])
+        kept.insert(0, replace(part, events=events, picks=picks))
+    events, picks, stations = (pd.concat([getattr(part, kind) for part in kept]) for kind in KINDS)
+    return Catalog(events.sort_values("time", kind="stable"), picks, stations.drop_duplicates())

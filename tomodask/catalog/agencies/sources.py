@@ -1,0 +1,96 @@
+"""From what the user asks for to a service."""
+
+import math
+from collections.abc import Sequence
+from datetime import datetime
+from urllib.parse import urlsplit
+
+import pandas as pd
+
+from tomodask.catalog.agencies.afad import Afad
+from tomodask.catalog.agencies.client import Client
+from tomodask.catalog.agencies.fdsn import Fdsn
+from tomodask.catalog.agencies.isc import Isc
+from tomodask.catalog.agencies.koeri import Koeri
+from tomodask.catalog.agencies.service import KINDS, Query, Service
+from tomodask.errors import InputError
+
+SERVICES: dict[str, type[Service]] = {"afad": Afad, "koeri": Koeri, "isc": Isc, "fdsn": Fdsn}
+
+
+def service_of(client: Client, query: Query) -> Service:
+    return SERVICES[query.source](client, query)
+
+
+def checked_query(
+    source: str,
+    url: str | None,
+    region: Sequence[float] | None,
+    min_magnitude: float | None,
+    networks: Sequence[str],
+) -> Query:
+    if "://" in source:
+        source, url = "fdsn", url or source
+    source = source.lower()
+    if source not in SERVICES:
+        raise InputError(f"there is no source {source!r}; give afad, koeri, isc or an FDSN address")
+    if source == "fdsn" and not url:
+        raise InputError("give the FDSN service's address with --url")
+    if region is not None:
+        is_box = len(region) == 4 and -90 <= region[2] < region[3] <= 90
+        if not (is_box and all(abs(edge) <= 180 for edge in region[:2]) and region[0] != region[1]):
+            raise InputError(
+                f"the region {list(region)} is not west, east, south, north in degrees"
+            )
+        if region[0] > region[1] and source in ("afad", "koeri"):
+            raise InputError(
+                f"the region's west, {region[0]:g}, is east of its east, {region[1]:g}"
+            )
+    if min_magnitude is not None and not math.isfinite(min_magnitude):
+        raise InputError(f"the least magnitude cannot be {min_magnitude}")
+    box = None if region is None else tuple(map(float, region))
+    return Query(source, url and _base(url), box, min_magnitude, tuple(networks))
+
+
+def listed(texts: Sequence[str]) -> list[str]:
+    """The distinct items of texts such as "TU,KO"."""
+    items = (texts if isinstance(texts, str) else ",".join(texts)).split(",")
+    return sorted({item.strip() for item in items} - {""})
+
+
+def checked_kinds(only: Sequence[str]) -> list[str]:
+    kinds = listed(only)
+    for kind in kinds:
+        if kind not in KINDS:
+            raise InputError(f"--only takes {', '.join(KINDS)}, not {kind!r}")
+    return kinds
+
+
+def checked_period(
+    start: str | datetime | None, end: str | datetime | None
+) -> tuple[datetime | None, datetime | None]:
+    first, last = (None if time is None else _utc(time) for time in (start, end))
+    if first and first >= (last or _utc(pd.Timestamp.now("UTC"))):
+        raise InputError(f"the start, {start}, must come before the end, {end or 'now'}")
+    return first, last
+
+
+def _utc(time: str | datetime) -> datetime:
+    try:
+        stamp = pd.Timestamp(datetime.fromisoformat(str(time)))
+    except ValueError:
+        raise InputError(
+            f"{time!r} is no time; write it as 2023-02-06 or 2023-02-06T01:17"
+        ) from None
+    return (stamp.tz_convert(None) if stamp.tz else stamp).to_pydatetime()
+
+
+def _base(url: str) -> str:
+    try:
+        parts = urlsplit(url)
+        is_web = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        is_web = False
+    if not is_web or not url.isprintable():
+        raise InputError(f"{url!r} is no web address; it should begin with http:// or https://")
+    return url.partition("/fdsnws")[0].rstrip("/")

@@ -1,0 +1,78 @@
+"""What a check reports, and the view of the picks that all checks share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tomodask.catalog.matching import match_stations
+from tomodask.catalog.tables import Catalog
+from tomodask.earth.coordinates import distance_km
+
+SECOND = pd.Timedelta(seconds=1)
+AT_STATION = ["event_id", "code"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The cases that one check found, the worst first. Each has a `text` and its figures."""
+
+    check: str
+    title: str
+    cases: list[dict[str, Any]]
+
+    @classmethod
+    def of(cls, check: str, title: str, cases: pd.DataFrame, text: str) -> "Finding":
+        """`text` is a template for a row of `cases`."""
+        rows = cases.reset_index(drop=cases.index.names == [None]).to_dict("records")
+        plain = [{name: plain_value(value) for name, value in row.items()} for row in rows]
+        return cls(check, title, [{"text": text.format(**row), **row} for row in plain])
+
+
+def plain_value(value: Any) -> Any:
+    """A value that JSON can hold."""
+    if pd.isna(value):
+        return None
+    if isinstance(value, pd.Timestamp):
+        return f"{value.isoformat(timespec='milliseconds')}Z"
+    return round(float(value), 4) if isinstance(value, float) else value
+
+
+def station_code(table: pd.DataFrame) -> pd.Series:
+    return table["station"].where(table["network"] == "", table["network"] + "." + table["station"])
+
+
+def describe_picks(catalog: Catalog) -> pd.DataFrame:
+    """The picks with their station's `code`, `row` and place, and with what their event gives.
+
+    That is `travel_s`, `distance_km` from the epicentre and `depth_km`, each NaN if unknown.
+    """
+    picks = catalog.picks.assign(code=station_code(catalog.picks))
+    event = catalog.events.set_index("event_id").reindex(picks["event_id"]).reset_index()
+    picks["has_clock"] = event["has_clock"]
+    picks["travel_s"] = (picks["time"] - event["time"]) / SECOND
+    picks["depth_km"] = event["depth_km"]
+    picks["row"] = match_stations(
+        picks.assign(time=picks["time"].where(picks["has_clock"])), catalog.stations
+    )
+    places = catalog.stations[["longitude", "latitude"]].reindex(picks["row"]).to_numpy()
+    picks["longitude"], picks["latitude"] = places.T
+    is_known = np.isfinite(places.sum(axis=1) + event["longitude"] + event["latitude"]).to_numpy()
+    picks["distance_km"] = np.nan
+    picks.loc[is_known, "distance_km"] = distance_km(
+        *places[is_known].T, event["longitude"][is_known], event["latitude"][is_known]
+    )
+    return picks
+
+
+def first_arrivals(picks: pd.DataFrame) -> pd.DataFrame:
+    usable = picks[picks["time"].notna() & (picks["prior_weight"] > 0)]
+    return usable.sort_values("time", kind="stable").drop_duplicates([*AT_STATION, "phase"])
+
+
+def p_with_s(arrivals: pd.DataFrame) -> pd.DataFrame:
+    """The P arrivals that have an S at their station, with `s_minus_p_s`."""
+    p, s = (arrivals[arrivals["phase"] == phase] for phase in "PS")
+    pairs = p.merge(s[[*AT_STATION, "time"]], on=AT_STATION, suffixes=("", "_s"))
+    return pairs.assign(s_minus_p_s=(pairs["time_s"] - pairs["time"]) / SECOND)

@@ -1,0 +1,19 @@
+"""Telling the user which records were skipped."""
+
+import logging
+from collections.abc import Sequence
+
+from tomodask.catalog.tables import Skipped
+
+log = logging.getLogger(__name__)
+
+_SHOWN = 10
+
+
+def log_skipped(skipped: Sequence[Skipped]) -> None:
+    damaged = [record for record in skipped if record.damaged]
+    for record in damaged[:_SHOWN]:
+        line = "" if record.line is None else f", line {record.line}"
+        log.warning("%s%s: skipped: %s", record.file, line, record.reason)
+    if more := sum(record.count for record in damaged[_SHOWN:]):
+        log.warning("%d more records were skipped; `catalog inspect --json` lists them", more)

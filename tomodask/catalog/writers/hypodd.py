@@ -1,0 +1,52 @@
+"""hypoDD's phase file for ph2dt, its event list and its station list."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from tomodask.catalog.writers.columns import second_of
+from tomodask.catalog.writers.export import Export
+
+FILES = ("phase.pha", "event.dat", "station.dat", "model1d.csv")
+
+
+def write(export: Export) -> None:
+    export.require_clock_times()
+    export.require_travel_times("10ms", (-86400, 86400))  # as event.dat has the origin
+    export.code_stations(width=7)
+    export.lacks("uncertainties", "phase names")
+    export.fill_magnitudes()
+    ids = export.events["event_id"]
+    export.name_events(ids if ids.str.fullmatch(r"[1-9][0-9]{0,8}").all() else None)
+    if len(export.events):
+        export.write_lines("phase.pha", _phase_lines(export))
+        export.write_lines("event.dat", map(_event_line, export.events.itertuples()))
+    if len(export.stations):
+        export.write_lines("station.dat", map(_station_line, export.stations.itertuples()))
+    export.write_model_table("model1d.csv")
+
+
+def _phase_lines(export: Export) -> Iterator[str]:
+    for event, picks in export.blocks():
+        yield f"# {event.time:%Y %m %d %H %M} {second_of(event.time):5.2f} {_solution(event)}"
+        for pick in picks:
+            weight = max(pick.prior_weight, 0.001) if pick.prior_weight else 0
+            yield f"{pick.code:<7} {pick.travel_s:9.4f} {weight:6.4f} {pick.phase}"
+
+
+def _event_line(event: Any) -> str:
+    return f"{event.time:%Y%m%d  %H%M%S}{event.time.microsecond // 10_000:02d} {_solution(event)}"
+
+
+def _solution(event: Any) -> str:
+    """With zeros for the two errors and the rms, which are not known."""
+    return (
+        f"{event.latitude:9.5f} {event.longitude:10.5f} {event.depth_km:8.3f} "
+        f"{event.magnitude:5.2f}  0.00  0.00  0.00 {event.name:>9}"
+    )
+
+
+def _station_line(station: Any) -> str:
+    return (
+        f"{station.code:<7} {station.latitude:10.6f} {station.longitude:11.6f} "
+        f"{station.elevation_m:7.1f}"
+    )

@@ -1,0 +1,52 @@
+"""LOTOS's rays.dat, stat_ft.dat and ref_start.dat."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from tomodask.catalog.writers.export import Export
+from tomodask.errors import InputError
+
+FILES = ("rays.dat", "stat_ft.dat", "ref_start.dat")
+
+_PHASE_CODES = {"P": 1, "S": 2}
+_JUMP_KM = 0.001  # LOTOS interpolates between rows, so their depths must differ
+
+
+def write(export: Export) -> None:
+    if len(export.picks) and not len(export.stations):
+        raise InputError("lotos knows a station by its line in the station list; give --stations")
+    export.leave_out_picks(export.picks["time"].isna(), "no time")
+    export.require_travel_times("us", (-86400, 86400))
+    export.leave_out_picks(export.station_rows() < 0, "no listed station matches")
+    export.leave_out_picks(
+        export.picks["prior_weight"] <= 0, "zero weight, which lotos cannot mark"
+    )
+    export.code_stations(width=16)
+    export.lacks("uncertainties", "phase names", "weights")
+    export.name_events(always=export.events["has_clock"].any())
+    if len(export.events):
+        export.write_lines("rays.dat", _ray_lines(export))
+    if len(export.stations):
+        lines = (
+            f"{_place(row)} {0 - row.elevation_m / 1e3:8.4f} {row.code}"
+            for row in export.stations.itertuples()
+        )
+        export.write_lines("stat_ft.dat", lines)
+    if (model := export.catalog.model) is not None:
+        rows, above_km = ["0.0  Vp/Vs: 0 takes Vs from the third column"], float("-inf")
+        for depth_km, vp, vs in model.to_frame().itertuples(index=False):
+            above_km = max(depth_km, above_km + _JUMP_KM)
+            rows.append(f"{above_km:9.3f} {vp:8.4f} {vs:8.4f}")
+        export.write_lines("ref_start.dat", rows)
+
+
+def _place(row: Any) -> str:
+    return f"{row.longitude:11.6f} {row.latitude:10.6f}"
+
+
+def _ray_lines(export: Export) -> Iterator[str]:
+    line_of = {code: line for line, code in enumerate(export.stations["code"], 1)}
+    for event, picks in export.blocks():
+        yield f"{_place(event)} {event.depth_km:9.4f} {len(picks):5d}"
+        for pick in picks:
+            yield f"{_PHASE_CODES[pick.phase]:5d} {line_of[pick.code]:6d} {pick.travel_s:10.4f}"

@@ -1,0 +1,152 @@
+"""QuakeML 1.2, and StationXML for the stations. Written as text: ObsPy's objects are too slow."""
+
+import math
+import re
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Any
+from xml.sax.saxutils import escape, quoteattr
+
+import pandas as pd
+
+from tomodask.catalog.writers.export import STATION_CODES, Export
+from tomodask.catalog.writers.station_codes import short_codes
+from tomodask.errors import InputError
+
+FILES = ("events.xml", "stations.xml", "model1d.csv")
+
+_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
+_PATH = r"[A-Za-z0-9\-.*()_~'][A-Za-z0-9\-.*()+?_~'=,;/&]*"
+_RESOURCE = re.compile(rf"(smi|quakeml):[A-Za-z0-9][A-Za-z0-9\-.*()_~']{{2,}}/{_PATH}")
+_LOCAL = "smi:local"
+_CODE_WIDTH = 8
+
+
+def write(export: Export) -> None:
+    export.require_clock_times()
+    _fit_codes(export)
+    events = export.events
+    ids = events["event_id"]
+    ids_fit = all(_RESOURCE.fullmatch(name) or re.fullmatch(r"(?a)[\w.-]+", name) for name in ids)
+    # An origin must have a time and an epicentre, and only an origin holds the picks' weights.
+    parts = events[["time", "latitude", "longitude"]].notna()
+    events["has_origin"] = parts.all(axis=1)
+    is_partial = parts.any(axis=1) & ~events["has_origin"]
+    export.name_events(ids if ids_fit else None, always=is_partial.any())
+    is_unweighted = ~export.of_event("has_origin")
+    export.leave_out_picks(
+        is_unweighted & (export.picks["prior_weight"] <= 0), "zero weight, and no origin to hold it"
+    )
+    if count := int((is_unweighted & (export.picks["prior_weight"] < 1)).sum()):
+        export.note(f"{count:,} picks lose their weight, since their event has no origin")
+    if len(events):
+        export.write_lines("events.xml", _event_lines(export))
+    if len(export.stations):
+        export.write_lines("stations.xml", _station_lines(export.stations))
+    export.write_model_table("model1d.csv")
+
+
+def _fit_codes(export: Export) -> None:
+    tables = export.picks, export.stations
+    for text in {*export.events["agency"].unique(), *export.picks["agency"].unique()}:
+        if not text.isprintable() or len(text) > 64:
+            raise InputError(f"quakeml cannot hold the agency {text!r}; shorten it")
+    original = pd.concat([table[["network", "station"]] for table in tables]).drop_duplicates()
+    codes = original.copy()
+    for column in ("network", "station"):
+        names = [name for name in original[column].unique() if name]
+        fits = [name for name in names if len(name) <= _CODE_WIDTH and name.isprintable()]
+        others = sorted(set(names) - set(fits))
+        new = dict(zip(others, short_codes(fits + others, _CODE_WIDTH)[len(fits) :], strict=True))
+        for table in (*tables, codes):
+            table[column] = table[column].replace(new)
+    if not codes.equals(original):
+        export.note(f"codes of over {_CODE_WIDTH} characters are replaced; see {STATION_CODES}")
+        written = (codes["network"] + "." + codes["station"]).str.removeprefix(".")
+        export.write_mapping(written, original, STATION_CODES)
+
+
+def _time(time: pd.Timestamp) -> str:
+    return f"{time.isoformat(timespec='microseconds')}Z"
+
+
+def _value(tag: str, value: float) -> str:
+    return "" if math.isnan(value) else f"<{tag}><value>{value!r}</value></{tag}>"
+
+
+def _agency(name: str) -> str:
+    return f"<creationInfo><agencyID>{escape(name)}</agencyID></creationInfo>" if name else ""
+
+
+def _event_lines(export: Export) -> Iterator[str]:
+    yield _DECLARATION
+    yield (
+        '<q:quakeml xmlns:q="http://quakeml.org/xmlns/quakeml/1.2" '
+        'xmlns="http://quakeml.org/xmlns/bed/1.2">'
+    )
+    yield f'<eventParameters publicID="{_LOCAL}/catalog">'
+    for number, (event, picks) in enumerate(export.blocks(), 1):
+        name = event.name if _RESOURCE.fullmatch(event.name) else f"{_LOCAL}/event/{event.name}"
+        yield f"<event publicID={quoteattr(name)}>{_agency(event.agency)}"
+        for position, pick in enumerate(picks, 1):
+            yield _pick_line(pick, f"{number}/{position}")
+        if event.has_origin:
+            yield from _origin_lines(event, picks, number)
+        if not math.isnan(event.magnitude):
+            magnitude = f"{_LOCAL}/magnitude/{number}"
+            yield f'<magnitude publicID="{magnitude}">{_value("mag", event.magnitude)}</magnitude>'
+            yield f"<preferredMagnitudeID>{magnitude}</preferredMagnitudeID>"
+        yield "</event>"
+    yield "</eventParameters>"
+    yield "</q:quakeml>"
+
+
+def _phase(pick: Any) -> str:
+    return escape(pick.phase_name if re.fullmatch(r"[!-~]{1,32}", pick.phase_name) else pick.phase)
+
+
+def _pick_line(pick: Any, key: str) -> str:
+    doubt_s = pick.uncertainty_s
+    uncertainty = "" if math.isnan(doubt_s) else f"<uncertainty>{doubt_s!r}</uncertainty>"
+    return (
+        f'<pick publicID="{_LOCAL}/pick/{key}">'
+        f"<time><value>{_time(pick.time)}</value>{uncertainty}</time>"
+        f"<waveformID networkCode={quoteattr(pick.network)} stationCode={quoteattr(pick.station)}/>"
+        f"<phaseHint>{_phase(pick)}</phaseHint>{_agency(pick.agency)}</pick>"
+    )
+
+
+def _origin_lines(event: Any, picks: list[Any], number: int) -> Iterator[str]:
+    yield (
+        f'<origin publicID="{_LOCAL}/origin/{number}">'
+        f"<time><value>{_time(event.time)}</value></time>"
+        f"{_value('latitude', event.latitude)}{_value('longitude', event.longitude)}"
+        f"{_value('depth', round(event.depth_km * 1e3, 6))}{_agency(event.agency)}"
+    )
+    for position, pick in enumerate(picks, 1):
+        yield (
+            f'<arrival publicID="{_LOCAL}/arrival/{number}/{position}">'
+            f"<pickID>{_LOCAL}/pick/{number}/{position}</pickID><phase>{_phase(pick)}</phase>"
+            f"<timeWeight>{pick.prior_weight!r}</timeWeight></arrival>"
+        )
+    yield "</origin>"
+    yield f"<preferredOriginID>{_LOCAL}/origin/{number}</preferredOriginID>"
+
+
+def _station_lines(stations: pd.DataFrame) -> Iterator[str]:
+    yield _DECLARATION
+    yield '<FDSNStationXML xmlns="http://www.fdsn.org/xml/station/1" schemaVersion="1.2">'
+    yield f"<Source>tomodask</Source><Created>{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}</Created>"
+    for network, members in stations.groupby("network", sort=False):
+        yield f"<Network code={quoteattr(network)}>"
+        for row in members.itertuples():
+            edges = {"startDate": row.start, "endDate": row.end}
+            epoch = "".join(f' {edge}="{_time(at)}"' for edge, at in edges.items() if pd.notna(at))
+            yield (
+                f"<Station code={quoteattr(row.station)}{epoch}>"
+                f"<Latitude>{row.latitude!r}</Latitude><Longitude>{row.longitude!r}</Longitude>"
+                f"<Elevation>{row.elevation_m!r}</Elevation>"
+                f"<Site><Name>{escape(row.station)}</Name></Site></Station>"
+            )
+        yield "</Network>"
+    yield "</FDSNStationXML>"
