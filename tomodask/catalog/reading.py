@@ -41,6 +41,7 @@ def read_input(
         items = [] if given is None else given if isinstance(given, list | tuple) else [given]
         reader.add(role, [*getattr(data, role), *items])
 
+    model_part: Records | None
     if model is not None:
         model_part = read_object(model, "model", data)
     elif data.model is not None:

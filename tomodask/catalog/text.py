@@ -12,7 +12,7 @@ from tomodask.errors import InputError
 MAX_FILE_BYTES = 2 * 2**30  # on disk, and unpacked
 MAX_LINE_CHARACTERS = 2**20
 MAX_PACKING_RATIO = 200  # catalogs pack 3 to 40 times
-_FREELY_UNPACKED_BYTES = 32 * 2**20
+_FREELY_UNPACKED_BYTES = 128 * 2**20
 _CHUNK_BYTES = 2**18
 
 _MARKS = (

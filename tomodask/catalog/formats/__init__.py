@@ -80,7 +80,7 @@ def read_records(path: Path, data: Data) -> Records:
             found = Records(str(path), data.strict)
             found.format = reader.NAME
             reader.parse(source, found)
-            found.check()
+            found.finish()
             return found
     next(source.lines())  # an overlong line says more than "not recognised"
     raise UnrecognisedError(f"the format is not recognised: {_hint(source)}", path)

@@ -2,28 +2,23 @@
 
 import re
 
-from tomodask.catalog.formats.records import Link, Records
+from tomodask.catalog.formats.records import Records
 from tomodask.catalog.formats.source import Source
-from tomodask.catalog.formats.table import read_table, rows_of
+from tomodask.catalog.formats.table import has_names, read_agency_list
 
 NAME = "AFAD's event list"
 
-_HEADER = re.compile(
-    r"\W*Date\W+Longitude\W+Latitude\W+Depth\W+(Rms\W+)?Type\W+Magnitude\W+Location\W+EventID", re.I
-)
+_NAMES = {"date", "longitude", "latitude", "depth", "type", "magnitude", "location", "eventid"}
 
 
 def recognise(source: Source) -> bool:
-    return source.has(_HEADER)
+    return has_names(source, _NAMES)
 
 
 def parse(source: Source, found: Records) -> None:
-    data = source.data.model_copy(update={"time_zone": "UTC"})
+    data = source.data
     if data.date_order == "auto":
         # A spreadsheet may have saved it again with the month first; only then do dates say so.
-        is_month_first = re.search(r"(?m)^\W*\d\d?/(1[3-9]|[23]\d)/\d{4}", source.start)
+        is_month_first = re.search(r"\b\d\d?/(1[3-9]|[23]\d)/\d{4}", source.start)
         data = data if is_month_first else data.model_copy(update={"date_order": "day-first"})
-    read_table(rows_of(source), data, found)
-    found.link = Link.OWN
-    for event in found.events:
-        event.agency = "AFAD"
+    read_agency_list(source, data, "AFAD", found)

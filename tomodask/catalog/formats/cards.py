@@ -18,7 +18,9 @@ def read_phase_card(line: str, found: Records) -> None:
         raise ValueError(f"{fields.shown(line)} is not a phase line")
     minute = fields.packed_minute(line[9:19])
     second = line[31:36]
-    has_s = line[37:38].upper() == "S" or (bool(second.strip(" 0.")) and not line[37:38].strip())
+    # HYPO71 needs no remark for an S. Archives fill the field of an absent one with 0 or 6000.
+    is_unmarked = "." in second and second.strip(" 0.") != "" and not line[37:38].strip()
+    has_s = line[37:38].upper() == "S" or is_unmarked
     readings = [("P", line[19:24], line[7])] if line[5] == "P" else []
     readings += [("S", second, line[39:40])] if has_s else []
     add_readings(line[:4], "", minute, readings, found)

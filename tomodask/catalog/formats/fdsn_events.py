@@ -4,7 +4,8 @@ import re
 
 from tomodask.catalog.formats import fields
 from tomodask.catalog.formats.records import Event, Records
-from tomodask.catalog.formats.source import Source, is_comment
+from tomodask.catalog.formats.source import Source
+from tomodask.catalog.formats.table.delimited import barred_rows
 
 NAME = "FDSN event text"
 
@@ -19,10 +20,7 @@ def recognise(source: Source) -> bool:
 
 
 def parse(source: Source, found: Records) -> None:
-    for number, line in source.filled_lines():
-        if is_comment(line) or _HEADER.match(line):
-            continue
-        cells = [cell.strip() for cell in line.split("|")]
+    for number, cells in barred_rows(source, _HEADER):
         with found.at(number):
             if len(cells) < 11:
                 raise ValueError(f"the row has {len(cells)} cells, where FDSN text has 13")

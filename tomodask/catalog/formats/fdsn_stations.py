@@ -7,7 +7,8 @@ from collections import defaultdict
 from tomodask.catalog.formats import fields
 from tomodask.catalog.formats.records import Records
 from tomodask.catalog.formats.sensors import preference, sensor_elevation_m
-from tomodask.catalog.formats.source import Source, is_comment
+from tomodask.catalog.formats.source import Source
+from tomodask.catalog.formats.table.delimited import barred_rows
 
 NAME = "FDSN station text"
 
@@ -25,10 +26,7 @@ def recognise(source: Source) -> bool:
 
 def parse(source: Source, found: Records) -> None:
     channels = defaultdict(list)
-    for number, line in source.filled_lines():
-        if is_comment(line) or _HEADER.match(line):
-            continue
-        cells = [cell.strip() for cell in line.split("|")]
+    for number, cells in barred_rows(source, _HEADER):
         with found.at(number):
             if len(cells) >= 17:
                 depth_m = fields.optional(cells[7], "sensor depth")

@@ -105,6 +105,7 @@ def packed_minute(text: str) -> int:
     return day + minute_of_day(text[-4:-2], text[-2:])
 
 
+@lru_cache(maxsize=2**16)  # a minute has few hundredths, so most are met again
 def seconds(text: str, what: str = "second", decimals: int = 0) -> int:
     """A span of seconds, which may exceed a minute."""
     value = implied(text, decimals, what) if decimals else number(text, what)
@@ -198,7 +199,10 @@ def from_zone(local: int, zone: tzinfo) -> int:
     """A zone's clock time as UTC."""
     if local == NO_TIME or zone is UTC:
         return local
-    return microseconds((_EPOCH + local * _MICROSECOND).replace(tzinfo=zone))
+    try:
+        return microseconds((_EPOCH + local * _MICROSECOND).replace(tzinfo=zone))
+    except OverflowError:
+        raise ValueError("the time is beyond the calendar") from None
 
 
 def station_place(latitude: str, longitude: str, elevation_m: str) -> tuple[float, float, float]:

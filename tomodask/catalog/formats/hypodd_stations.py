@@ -5,15 +5,19 @@ import re
 from tomodask.catalog.formats import fields
 from tomodask.catalog.formats.records import Records
 from tomodask.catalog.formats.source import Source, is_comment
+from tomodask.catalog.formats.table.delimited import near_miss
 
 NAME = "a hypoDD station list"
 
 # A first word with a decimal point is LOTOS's longitude, and no code.
-_STATION = re.compile(rf"\s*(?![-+]?\d*\.\d*\s|-\d)[\w.-]+(\s+{fields.NUMBER}){{2,3}}\s*([#!].*)?$")
+_STATION = re.compile(
+    rf"\s*(?![-+]?\d*\.\d*\s|-\d)[\w.-]+(\s+{fields.NUMBER}){{2}}"
+    rf"(\s+{fields.NUMBER}(\s+[A-Za-z].*)?)?\s*([#!].*)?$"
+)
 
 
 def recognise(source: Source) -> bool:
-    return source.mostly(_STATION)
+    return source.mostly(_STATION) and not near_miss(source)
 
 
 def parse(source: Source, found: Records) -> None:

@@ -1,4 +1,4 @@
-"""ISC's station lists: `code, primary code, lat, lon, elevation` or `FDSN.net.sta.loc:lat lon z`."""
+"""ISC's station lists: `code, primary code, lat, lon, z` or `FDSN.net.sta.loc:lat lon z`."""
 
 import re
 

@@ -4,7 +4,7 @@ import math
 import re
 
 from tomodask.catalog.formats import fields
-from tomodask.catalog.formats.records import Records
+from tomodask.catalog.formats.records import Event, Records
 from tomodask.catalog.formats.source import Source
 
 NAME = "an ISF or IMS1.0 bulletin"
@@ -15,7 +15,7 @@ _MARK = re.compile(
     re.I,
 )
 _TAG = re.compile(r"</?[A-Za-z][^<>]*>")
-_EVENT = re.compile(r"event +(\S+)", re.I)
+_EVENT = re.compile(r"event +(\S*\d\S*)", re.I)
 _PICK = re.compile(r".{28}\d\d:\d\d:\d\d")
 _BLOCKS = {
     "origins": re.compile(r" +Date +Time +Err"),
@@ -106,8 +106,8 @@ class _Bulletin:
             self.found.ignore("reading without a time")
             return
         clock, name = fields.time_of_day(line[28:40]), line[19:27].strip()
-        if not self.found.events:
-            raise ValueError("the pick has no date, since no event with an origin is above it")
+        if not self.found.events:  # a phase block on its own has no date, so it gets a placeholder
+            self.found.events.append(Event(time=clock, agency=self.agency, has_clock=False))
         origin = self.found.event().origin_time()
         time = fields.near(origin - origin % fields.DAY + clock, origin)
         network = fields.isc_network(line[132:140])

@@ -9,6 +9,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class Joined:
     name: str = ""
     is_listed: bool = False
     has_picks: bool = False
+    period: tuple[float, float] = (-math.inf, math.inf)  # of all the file's events
 
 
 def join_events(parts: Sequence[Records]) -> tuple[list[Joined], list[list[Joined]]]:
@@ -51,14 +53,12 @@ def join_events(parts: Sequence[Records]) -> tuple[list[Joined], list[list[Joine
         for key in {entry.event.id or entry.name, entry.name}:
             by_id[key].append(entry)
     listed: dict[Joined, Joined] = {}
-    for match in (_match_by_id_and_time, _match_by_id):
-        for entries in lists:
-            for entry, target in match([e for e in entries if e not in listed], by_id):
-                if not target.is_listed and entry not in listed:
-                    listed[entry] = _take_origin(target, entry)
+    agreeing = [_match_by_id_and_time(entries, by_id) for entries in lists]
+    by_id_alone = (_match_by_id(*pair, by_id) for pair in zip(lists, agreeing, strict=True))
     timed = [e for entries in lists for e in entries if e.part.link is Link.TIME]
-    for entry, target in _match_by_time([e for e in timed if e not in listed], with_picks):
-        listed[entry] = _take_origin(target, entry)
+    for entry, target in chain(*agreeing, *by_id_alone, _match_by_time(timed, with_picks)):
+        if not target.is_listed and entry not in listed:
+            listed[entry] = _take_origin(target, entry)
     _name([e for entries in lists for e in entries if e not in listed], taken, len(with_picks))
 
     # Where a list names events, it sets their order.
@@ -82,14 +82,29 @@ def _entries(part: Records) -> list[Joined]:
         entries[index].pick_time = pick_time
     for index in np.unique(np.asarray(part.picks.event)).tolist():
         entries[index].has_picks = True
+    known = [t for e in entries for t in (e.event.time, e.pick_time) if t != NO_TIME]
+    if known and not part.has_travel_times:
+        period = (min(known) - _PICKS_APART, max(known) + _PICKS_APART)
+        for entry in entries:
+            entry.period = period
     return entries
+
+
+def _overlapping(entry: Joined, others: Iterable[Joined]) -> list[Joined]:
+    """Those from files of the same period: a year's daily files all count from one."""
+    start, end = entry.period
+    return [other for other in others if other.period[0] <= end and start <= other.period[1]]
 
 
 def _same_in_pick_tables(
     entries: list[Joined], earlier: dict[str, list[Joined]]
 ) -> dict[Joined, Joined]:
     """An id in two pick tables is one event if its picks are close in time."""
-    pairs = [(entry, other) for entry in entries for other in earlier[entry.event.id]]
+    pairs = [
+        (entry, other)
+        for entry in entries
+        for other in _overlapping(entry, earlier[entry.event.id])
+    ]
     same = dict(reversed(_in_agreeing_files(pairs, _picks_agree)))
     for entry in entries:
         if entry not in same:
@@ -137,20 +152,24 @@ def _match_by_id_and_time(
     pairs = [
         (entry, target)
         for position, entry in enumerate(entries, 1)
-        for target in by_id.get(entry.event.id or str(position), ())
+        for target in _overlapping(entry, by_id.get(entry.event.id or str(position), ()))
     ]
     return _in_agreeing_files(pairs, _origin_agrees)
 
 
 def _match_by_id(
-    entries: list[Joined], by_id: dict[str, list[Joined]]
+    entries: list[Joined], agreeing: list[tuple[Joined, Joined]], by_id: dict[str, list[Joined]]
 ) -> list[tuple[Joined, Joined]]:
     """Tables that are made to be joined are, even where an origin time is absent or wrong."""
+    partners = {target.part for _, target in agreeing}  # if times tell which table it belongs to
+    matched = {entry for entry, _ in agreeing}
     return [
         (entry, target)
         for entry in entries
+        if entry not in matched
         for target in by_id.get(entry.event.id, ())
-        if target.part.link is Link.ID and entry.part.link is Link.ID
+        if target.part.link is entry.part.link is Link.ID
+        and (not partners or target.part in partners)
     ]
 
 
@@ -198,10 +217,10 @@ def _name(entries: list[Joined], taken: set[str], before: int = 0) -> None:
 
 
 def _is_void(entry: Joined) -> bool:
-    """Whether damage has left nothing of an event but its position."""
+    """Whether damage has left nothing of an event that is worth keeping."""
     event = entry.event
-    is_blank = event.time == NO_TIME and math.isnan(event.latitude)
-    return is_blank and not entry.has_picks and not event.id
+    is_blank = event.time == NO_TIME and math.isnan(event.latitude) and not event.id
+    return (is_blank or event.is_damaged) and not entry.has_picks
 
 
 def _set_placeholders(events: Iterable[Joined]) -> None:

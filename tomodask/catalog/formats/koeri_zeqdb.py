@@ -5,6 +5,7 @@ import re
 from tomodask.catalog.formats import fields
 from tomodask.catalog.formats.records import Event, Records
 from tomodask.catalog.formats.source import Source
+from tomodask.catalog.formats.table import has_names, read_agency_list
 
 NAME = "KOERI's zeqdb catalog"
 
@@ -13,10 +14,15 @@ _LIKE_ROW = re.compile(r"\s*\d+\s+\d|.*\d{4}\.\d\d\.\d\d\s+\d\d:\d\d:\d\d\S*\s+\
 
 
 def recognise(source: Source) -> bool:
-    return source.has(_ROW)
+    return source.has(_ROW) or has_names(
+        source, {"depremkodu", "olustarihi", "enlem", "boylam", "xm"}
+    )
 
 
 def parse(source: Source, found: Records) -> None:
+    if not source.has(_ROW):  # saved again by a spreadsheet
+        read_agency_list(source, source.data, "KOERI", found)
+        return
     for number, line in source.lines():
         if _LIKE_ROW.match(line):
             # Cells may be empty. Where blanks have replaced the tabs, those read here still

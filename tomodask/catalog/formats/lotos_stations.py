@@ -5,15 +5,17 @@ import re
 from tomodask.catalog.formats import fields
 from tomodask.catalog.formats.records import Records
 from tomodask.catalog.formats.source import Source
+from tomodask.catalog.formats.table.delimited import near_miss
 
 NAME = "LOTOS stat_ft.dat"
 
-_STATION = re.compile(rf"\s*(?:{fields.NUMBER}[\s,]+){{2}}{fields.NUMBER}(?:[\s,]|$)")
+_STATION = re.compile(rf"\s*(?:{fields.NUMBER}\s+){{2}}{fields.NUMBER}(?:\s|$)")
 _MAX_DEPTH_KM = 12.0
 
 
 def recognise(source: Source) -> bool:
-    return source.mostly(_STATION)
+    # Under a header, bare numbers may be in any order.
+    return source.mostly(_STATION) and not near_miss(source)
 
 
 def parse(source: Source, found: Records) -> None:

@@ -2,9 +2,10 @@
 
 import math
 import re
+from functools import lru_cache
 
 from tomodask.catalog.formats import fields
-from tomodask.catalog.formats.records import Event, Records
+from tomodask.catalog.formats.records import Event, Reading, Records, reading_of
 from tomodask.catalog.formats.source import Source
 
 NAME = "Nordic"
@@ -12,6 +13,7 @@ NAME = "Nordic"
 _ORIGIN = re.compile(r" [ \d]{3}\d [ \d]\d[ \d]\d[ F][ \d]{4} [ \d.]{4}[ A-Za-z\d][LRD]")
 _PHASE_HEADER = re.compile(r" STAT (SP IPHAS|COM NTLO)")
 _NORDIC2_TIME = re.compile(r".{26}[ \d]\d[ \d]\d [ \d]{2,3}\.\d")
+_CLOCK = re.compile(r" *\d[ \d.]*")
 _OLD_TIME = re.compile(r".{18}[ \d]\d[ \d]\d[ \d]{1,4}\.")
 
 
@@ -22,18 +24,19 @@ def recognise(source: Source) -> bool:
 def parse(source: Source, found: Records) -> None:
     # A compact file has origins alone, and no blank lines between them.
     is_compact = len(source.head) > 1 and all(line[79:80] == "1" for line in source.head)
-    is_compact = is_compact and "\n\n" not in re.sub(r" +\n", "\n", source.start).strip()
+    is_compact = is_compact and not re.search(r"\n *\n", source.start.strip())
     event: Event | None = None
     day: int | None = None
     has_readings = False
     is_nordic2: bool | None = None
     for number, line in source.lines():
-        if not line.strip():
+        if not line or line.isspace():
             event = None
             continue
-        kind = line[79:80].strip()
+        # SEISAN counts bytes, so a line with Turkish letters in UTF-8 ends early.
+        kind = line[79:80].strip() if line.isascii() or len(line) >= 80 else _last_byte(line)
         with found.at(number):
-            if kind == "1" or (not kind and line[5:6] == " " and _ORIGIN.match(line)):
+            if kind == "1" or (not kind and line[4:5].isdigit() and _ORIGIN.match(line)):
                 if event is None or has_readings or is_compact:
                     event, day = found.begin_event(agency=fields.agency_of(line[45:48])), None
                     has_readings, is_nordic2 = False, None
@@ -45,8 +48,8 @@ def parse(source: Source, found: Records) -> None:
                 if kind in ("", "4"):
                     raise ValueError("the line belongs to no event: no type 1 line is above it")
             elif kind in ("", "4"):
-                has_readings = True
                 _read_phase(line, is_nordic2, day, event, found)
+                has_readings = True
             elif kind == "H" and day is not None:
                 _refine_origin(line, event)
             elif kind == "I" and line[57:60] == "ID:":
@@ -55,6 +58,10 @@ def parse(source: Source, found: Records) -> None:
                 found.ignore("spectral reading")
             elif has_readings and _OLD_TIME.match(line) and fields.phase_of(line[10:14].strip()):
                 raise ValueError(f"the phase line has the type {kind!r} in column 80")
+
+
+def _last_byte(line: str) -> str:
+    return line.encode()[79:80].decode(errors="ignore").strip()
 
 
 def _read_origin(line: str, day: int, event: Event) -> None:
@@ -84,23 +91,47 @@ def _read_phase(
     if is_nordic2 is None:
         is_nordic2 = bool(_NORDIC2_TIME.match(line)) and not _OLD_TIME.match(line)
     if is_nordic2:
-        name, weight, network = line[16:24].strip(), line[24:25], line[10:12].strip()
-        clock, second, end = line[26:30], line[31:37], 37
+        reading, clock, second = _nordic2_reading(line[:25]), line[26:30], line[31:37]
     else:
-        # A long phase name runs over the weight, and seconds may run into the next column.
-        name = line[10:18].strip() if line[14:15].isalpha() else line[10:14].strip()
-        weight, network, clock, end = line[14:15], "", line[18:22], 27
-        second = line[22:29] if line[28:29].isdigit() else line[22:28]
-    if not fields.phase_of(name):
-        if not (clock + second).replace(" ", "").replace(".", "").isdecimal() and name[:1] != "I":
+        reading, clock, second = _old_reading(line[:18]), line[18:22], line[22:29]
+    if not reading.phase:
+        if reading.phase_name[:1] != "I" and not _CLOCK.fullmatch(clock + second):
             raise ValueError(f"{fields.shown(line)} is not a phase line")
-        found.ignore_phase(name)
-        return
-    if len(line) < end or clock.isspace():
-        raise ValueError("the pick's time is missing or cut short")
-    if day is None:
+        found.ignore_phase(reading.phase_name)
+    elif day is None:
         raise ValueError("the pick's event has no readable date")
-    time = day + fields.minute_of_day(clock[:2], clock[2:]) + fields.seconds(second)
-    if event.time != fields.NO_TIME:
-        time = fields.near(time, event.time)
-    found.pick(line[1:6], name, time, fields.coded_weight(weight), network=network)
+    else:
+        time = day + _minute(clock) + _seconds(second)
+        origin = event.time
+        found.add_pick(reading, time if origin == fields.NO_TIME else fields.near(time, origin))
+
+
+@lru_cache(maxsize=2**15)
+def _old_reading(text: str) -> Reading:
+    is_long = text[14:15].isalpha()  # a long phase name runs over the weight
+    return _reading(text[1:6], text[10:18] if is_long else text[10:14], text[14:15], "")
+
+
+@lru_cache(maxsize=2**15)
+def _nordic2_reading(text: str) -> Reading:
+    return _reading(text[1:6], text[16:24], text[24:25], text[10:12])
+
+
+def _reading(station: str, name: str, weight_code: str, network: str) -> Reading:
+    weight = fields.coded_weight(weight_code) if fields.phase_of(name.strip()) else 0.0
+    return reading_of(station, name.strip(), weight, network=network.strip())
+
+
+@lru_cache(maxsize=2**13)
+def _minute(clock: str) -> int:
+    if not clock.strip():
+        raise ValueError("the pick's time is missing")
+    return fields.minute_of_day(clock[:2], clock[2:])
+
+
+@lru_cache(maxsize=2**16)
+def _seconds(text: str) -> int:
+    """Six columns, which may run into a seventh."""
+    if len(text) < 6 and not text.partition(".")[2]:
+        raise ValueError("the pick's time is cut short")
+    return fields.seconds(text if text[6:].isdigit() else text[:6])

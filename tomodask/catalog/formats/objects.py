@@ -45,7 +45,7 @@ def read_object(value: Any, role: str, data: Data) -> Records:
             f"{role} cannot be {found.format}; give paths, a pandas table, or an ObsPy Catalog or "
             "Inventory"
         )
-    found.check()
+    found.finish()
     return found
 
 

@@ -6,7 +6,8 @@ from array import array
 from collections import Counter
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import cached_property
+from functools import cached_property, lru_cache
+from operator import itemgetter
 from pathlib import PurePath
 from types import TracebackType
 from typing import NamedTuple
@@ -42,9 +43,12 @@ class Event:
     agency: str = ""
     has_clock: bool = True
     has_hemisphere: bool = True  # False where the file does not tell east from west
+    is_damaged: bool = False  # then it is kept only for the sake of its picks
 
     def place(self, latitude: float, longitude: float, depth_km: float) -> None:
-        """Set the hypocentre. Any part may be NaN."""
+        """Set the hypocentre. The epicentre or the depth may be NaN."""
+        if math.isnan(latitude) != math.isnan(longitude):
+            raise ValueError("the epicentre lacks its latitude or its longitude")
         longitude = _checked_longitude(latitude, longitude)
         if depth_km < _DEPTH_RANGE_KM[0] or depth_km > _DEPTH_RANGE_KM[1]:
             raise ValueError(f"the depth {depth_km:g} km is not that of an earthquake")
@@ -65,6 +69,28 @@ class Station(NamedTuple):
     elevation_m: float
     start: int
     end: int
+
+
+class Reading(NamedTuple):
+    """A pick but for its event and time. Bulletins repeat these, so each is checked once."""
+
+    network: str
+    station: str
+    phase: str  # "" unless it is a direct P or S
+    phase_name: str
+    prior_weight: float
+    uncertainty_s: float
+
+
+@lru_cache(maxsize=2**16)
+def reading_of(
+    station: str, name: str, weight: float, uncertainty_s: float = math.nan, network: str = ""
+) -> Reading:
+    if not 0 <= weight <= 1:
+        raise ValueError(f"the weight {weight:g} is not between 0 and 1")
+    uncertainty_s = uncertainty_s if uncertainty_s > 0 else math.nan
+    network, name = sys.intern(network), sys.intern(name)
+    return Reading(network, _checked_code(station), phase_of(name), name, weight, uncertainty_s)
 
 
 class Picks:
@@ -112,6 +138,7 @@ class Records:
         self.model: Model1D | InputError | None = None  # an error matters only if it is used
         self.sheets: list[Records] = []  # a workbook's tables, which join like separate files
         self.earlier_skipped: list[Skipped] = []  # of a catalog that was read before
+        self._readings: list[Reading] = []
         self._damage: list[Skipped] = []
         self._unlisted_damage = 0
         self._ignored: Counter[str] = Counter()
@@ -178,25 +205,18 @@ class Records:
         network: str = "",
         event: int | None = None,
     ) -> None:
-        """Add a pick to the last event, or count it if it is no direct P or S."""
-        phase = phase_of(name)
-        if not phase:
-            self.ignore_phase(name)
-            return
-        if not self.events:
+        self.add_pick(reading_of(station, name, weight, uncertainty_s, network), time, event)
+
+    def add_pick(self, reading: Reading, time: int, event: int | None = None) -> None:
+        """Add a pick to an event, by default the last, or count it if it is no direct P or S."""
+        if not reading.phase:
+            self.ignore_phase(reading.phase_name)
+        elif not self.events:
             raise ValueError("the pick stands before the first event")
-        if not 0 <= weight <= 1:
-            raise ValueError(f"the weight {weight:g} is not between 0 and 1")
-        station = _checked_code(station)
-        picks = self.picks
-        picks.event.append(len(self.events) - 1 if event is None else event)
-        picks.time.append(time)
-        picks.uncertainty_s.append(uncertainty_s if uncertainty_s > 0 else math.nan)
-        picks.prior_weight.append(weight)
-        picks.network.append(sys.intern(network))
-        picks.station.append(station)
-        picks.phase.append(phase)
-        picks.phase_name.append(sys.intern(name))
+        else:
+            self.picks.event.append(len(self.events) - 1 if event is None else event)
+            self.picks.time.append(time)
+            self._readings.append(reading)
 
     def station(
         self,
@@ -274,8 +294,11 @@ class Records:
                 self._swapped_lines[0],
             )
 
-    def check(self) -> None:
-        """Refuse a file whose faults are not those of single records."""
+    def finish(self) -> None:
+        """Complete the columns, and refuse a file whose faults are not those of single records."""
+        for index, name in enumerate(Reading._fields):
+            getattr(self.picks, name).extend(map(itemgetter(index), self._readings))
+        self._readings.clear()
         self.check_coordinates()
         self.model = self.model or next((sheet.model for sheet in self.sheets if sheet.model), None)
         if not self.holds():
@@ -287,6 +310,7 @@ class Records:
             raise YieldsNothingError(cause, self.file)
 
 
+@lru_cache(maxsize=256)
 def _why_ignored(name: str) -> str:
     if not name:
         return "reading without a phase name"

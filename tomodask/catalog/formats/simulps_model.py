@@ -1,4 +1,4 @@
-"""SIMULPS's MOD, a grid of Vp and Vp/Vs, as a 1-D model: the median at each depth."""
+"""The MOD of SIMULPS and tomoDD, a grid of Vp and Vp/Vs, as a 1-D model: each depth's median."""
 
 import re
 
@@ -8,27 +8,30 @@ from tomodask.catalog.formats import fields
 from tomodask.catalog.formats.records import Records
 from tomodask.catalog.formats.source import Source
 
-NAME = "a SIMULPS model"
+NAME = "a SIMULPS or tomoDD model"
 
 _SIZES = re.compile(r"\s*(?:1\.0*|0?\.10*)\s+(\d+)\s+(\d+)\s+(\d+)(?:\s|$)")
+_NODES = re.compile(r"\s*(-\d|\d*\.\d*[\s-])")
 _END_OF_LIST = re.compile(r"\s*0\s+0\s+0\s*($|[A-Za-z])")
 _HIGHEST_KM = -100.0  # the outermost nodes only close the grid, and may lie anywhere
 
 
 def recognise(source: Source) -> bool:
-    return any(map(_SIZES.match, source.head[:2])) and source.has(_END_OF_LIST)
+    pairs = zip(source.head[:2], source.head[1:3], strict=False)
+    return any(_SIZES.match(line) and _NODES.match(below) for line, below in pairs)
 
 
 def parse(source: Source, found: Records) -> None:
     lines = [line for _, line in source.filled_lines()]
     first, sizes = next((i, sizes) for i, line in enumerate(lines) if (sizes := _SIZES.match(line)))
-    # Lists of fixed and of linked nodes, each ending in zeros, stand before the velocities.
-    last = max(index for index, line in enumerate(lines) if _END_OF_LIST.match(line))
+    # SIMULPS has lists of fixed and of linked nodes, each ending in zeros, before the velocities.
+    ends = [index for index, line in enumerate(lines) if _END_OF_LIST.match(line)]
     try:
         nx, ny, nz = (fields.integer(size, "number of nodes") for size in sizes.groups())
-        nodes = re.findall(fields.NUMBER, " ".join(lines[first + 1 : last]))[: nx + ny + nz]
-        depth_km = np.array([fields.number(node, "node") for node in nodes[nx + ny :]])
-        values = [fields.number(word, "velocity") for word in _words(lines[last + 1 :])]
+        words, nodes = _words(lines[first + 1 :]), nx + ny + nz
+        depth_km = np.array([fields.number(word, "node") for word in words[nx + ny : nodes]])
+        words = _words(lines[ends[-1] + 1 :]) if ends else words[nodes:]
+        values = [fields.number(word, "velocity") for word in words]
         count = nx * ny * nz
         if count == 0 or len(depth_km) != nz or len(values) not in (count, 2 * count):
             raise ValueError(f"its values do not fill a grid of {nx} by {ny} by {nz} nodes")
@@ -43,5 +46,5 @@ def parse(source: Source, found: Records) -> None:
 
 
 def _words(lines: list[str]) -> list[str]:
-    # Values of five columns touch from 10.00 up.
-    return re.sub(r"(\.\d\d)(?=\d\d\.)", r"\1 ", " ".join(lines)).split()
+    # Fields touch: velocities from 10.00 up, and nodes at a minus sign.
+    return re.sub(r"(\.\d\d(?=\d\d\.)|\d(?=-))", r"\1 ", " ".join(lines)).split()

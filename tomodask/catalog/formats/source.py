@@ -18,7 +18,10 @@ class Source:
     def __init__(self, path: Path, data: Data) -> None:
         self.path = path
         self.data = data
-        self.magic = next(byte_chunks(path), b"")[:8]
+        chunks = byte_chunks(path)
+        self.magic = next(chunks, b"")[:8]
+        for _ in chunks:  # a broken limit or gzip file is refused before any slow parsing
+            pass
         self.start = next((text for text in text_chunks(path) if text.strip()), "").lstrip("\n")
         filled = (line for line in self.start.split("\n") if line.strip())
         self.head = [line[:_HEAD_LINE_CHARACTERS] for line in islice(filled, _HEAD_LINES)]

@@ -11,7 +11,7 @@ from tomodask.catalog.formats.source import Source
 NAME = "a VELEST model"
 
 _COUNT = re.compile(r"\s*\d{1,3}(\s*$|\s+[A-Za-z(])")
-_LAYER = re.compile(r"\s*\d*\.\d+\s+-?\d*\.\d*(\s|$)")
+_LAYER = re.compile(r"\s*\d*\.\d+\s+-?(\d+\.\d*|\.\d+)(\s|$)")
 
 
 def recognise(source: Source) -> bool:
@@ -50,7 +50,7 @@ def _start(head: list[str]) -> int | None:
     """Which of the filled lines is the first count; the title may be blank."""
     for index in range(min(3, len(head) - 1)):
         if _COUNT.match(head[index]) and _LAYER.match(head[index + 1]):
-            count = int(head[index].split()[0])
-            # LOTOS's model may also begin with a whole number: 0, for "Vs is given".
-            return index if count > 0 else None
+            # LOTOS's model may also begin with a whole number, but its rows are `depth Vp`.
+            velocity, top_km = map(float, head[index + 1].split()[:2])
+            return index if velocity > top_km else None
     return None

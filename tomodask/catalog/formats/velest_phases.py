@@ -9,7 +9,8 @@ from tomodask.catalog.formats.source import Source
 NAME = "a VELEST cnv file"
 
 _ORIGIN = re.compile(
-    r" ?([ \d]{5}\d) ([ \d]{3}\d) *(-?\d*\.\d+) +(\d*\.\d+)([NS]) *(\d*\.\d+)([EW]) *(-?\d*\.\d+)(.*)"
+    r" ?([ \d]{5}\d) ([ \d]{3}\d) *(-?\d*\.\d+)"
+    r" +(\d*\.\d+)([NS]) *(\d*\.\d+)([EW]) *(-?\d*\.\d+)(.*)"
 )
 _LIKE_ORIGIN = re.compile(r"[ \d]{6} [ \d]{4} [ \d]\d\.|.*\d\.\d{4}[NSEW] ")
 _CELL = re.compile(r"(.*)([PSpsm-])(\d)([ \d-]{2}[\d -]\.\d\d)")

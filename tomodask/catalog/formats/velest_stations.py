@@ -23,7 +23,7 @@ def parse(source: Source, found: Records) -> None:
     columns = _columns(layout)
     if len(columns) < 6:
         raise InputError(
-            "the Fortran format does not give code, latitude, N or S, longitude, E or W and elevation",
+            "the Fortran format lacks one of code, latitude, N/S, longitude, E/W and elevation",
             source.path,
             number,
         )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import Any
 
 from tomodask.catalog.formats.source import Source
@@ -58,18 +59,29 @@ def elements(chunks: Iterable[str], names: tuple[str, ...], file: str) -> Iterat
 
 def children(element: Element) -> dict[str, Element]:
     """An element's children of its own namespace, by name. Of namesakes, the last."""
-    prefix = element.tag[: element.tag.rfind("}") + 1]
-    size = len(prefix)
-    return {
-        tag[size:]: child
-        for child in element
-        if isinstance(tag := child.tag, str) and tag.startswith(prefix)
-    }
+    names = _names_beside(element.tag)
+    return {names[child.tag]: child for child in element}
 
 
 def text_of(parts: dict[str, Element], name: str, inner: str = "") -> str:
     """The text of a child, or of that child's own child; "" if there is none."""
     element = parts.get(name)
-    if inner and element is not None:
-        element = next(element.iterchildren(element.tag[: -len(name)] + inner), None)
-    return "" if element is None else (element.text or "").strip()
+    if element is None:
+        return ""
+    return text_of(children(element), inner) if inner else (element.text or "").strip()
+
+
+class _Names(dict[Any, str]):
+    """The plain name of each tag in one namespace, and "" for any other."""
+
+    def __init__(self, prefix: str) -> None:
+        self.prefix = prefix
+
+    def __missing__(self, tag: Any) -> str:
+        is_own = isinstance(tag, str) and tag.startswith(self.prefix)
+        return self.setdefault(tag, tag.removeprefix(self.prefix) if is_own else "")
+
+
+@lru_cache(maxsize=256)
+def _names_beside(tag: str) -> _Names:
+    return _Names(tag[: tag.rfind("}") + 1])

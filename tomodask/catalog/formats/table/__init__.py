@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
-from tomodask.catalog.formats.records import Records
+from tomodask.catalog.formats.records import Link, Records
 from tomodask.catalog.formats.source import Source
 from tomodask.catalog.formats.table.cells import Cells, Row
-from tomodask.catalog.formats.table.delimited import find_header, split_rows
+from tomodask.catalog.formats.table.delimited import find_header, split, split_rows
+from tomodask.catalog.formats.table.headers import letters, plain
 from tomodask.catalog.formats.table.lists import read_events, read_model, read_stations
 from tomodask.catalog.formats.table.picks import read_picks
 from tomodask.settings.data import Data
@@ -28,6 +29,14 @@ def parse(source: Source, found: Records) -> None:
     read_table(rows_of(source), source.data, found)
 
 
+def has_names(source: Source, names: set[str]) -> bool:
+    """Whether the file is a table with these columns, in any order, case and delimiter."""
+    if not all(name[-4:] in source.start[:20_000].lower() for name in names):
+        return False
+    header = find_header(source)
+    return header is not None and names <= {letters(plain(title)) for title in split(*header)}
+
+
 def rows_of(source: Source) -> Iterator[Row]:
     header = find_header(source)
     assert header is not None
@@ -44,4 +53,14 @@ def read_table(rows: Iterator[Row], data: Data, found: Records) -> Cells:
             found.damaged(line, cause)
     if len(cells):
         _READERS[cells.kind](cells, found)
+    elif not cells.misshapen:
+        found.ignore("a header with no rows below it")
     return cells
+
+
+def read_agency_list(source: Source, data: Data, agency: str, found: Records) -> None:
+    """Read an agency's table of events, which is in UTC whatever the user's own tables are."""
+    read_table(rows_of(source), data.model_copy(update={"time_zone": "UTC"}), found)
+    found.link = Link.OWN
+    for event in found.events:
+        event.agency = agency

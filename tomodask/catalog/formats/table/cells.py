@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import tzinfo
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -12,9 +13,9 @@ from tomodask.arrays import Flags, Floats, Integers
 from tomodask.catalog.csv_text import unescape_text
 from tomodask.catalog.formats import fields
 from tomodask.catalog.formats.records import Records
-from tomodask.catalog.formats.table.headers import TIME_MEANINGS, Column, columns_of, kind_of
-from tomodask.catalog.formats.table.numbers import MISSING, UNITS, read_number
-from tomodask.catalog.formats.table.times import DateOrderError, read_times, zone_named
+from tomodask.catalog.formats.table.headers import TIME_MEANINGS, Column, columns_of, kind_of, plain
+from tomodask.catalog.formats.table.numbers import MISSING, UNITS, read_number, scaled, split_unit
+from tomodask.catalog.formats.table.times import DateOrderError, ambiguity, read_times, zone_named
 from tomodask.errors import InputError
 from tomodask.settings.data import Data, zone_of
 
@@ -35,6 +36,8 @@ _ESSENTIAL = {
     "vs",
     *TIME_MEANINGS,
 }
+_UNIT_ROW_MARKS = {"m", "km", "ft", "km/s", "m/s", "deg", "degrees", "derece", "utc"}
+_WHOLE_NUMBER = re.compile(r"(-?\d+\.0)?")
 _SPREADSHEET_TEXT = re.compile(r'="(.*)"')
 
 
@@ -50,7 +53,7 @@ class Cells:
         self.faults: dict[int, str] = {}
         self.misshapen: list[tuple[int, str]] = []  # lines that are no rows, and why
         self._cells: dict[str, list[str]] = {meaning: [] for meaning in self.columns}
-        self._gather(titles, rows)
+        self._gather(titles, self._take_units(iter(rows)))
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -72,6 +75,14 @@ class Cells:
         changed = {cell: _unescaped(cell) for cell in set(cells) if cell[:1] in ("'", "=")}
         return [changed.get(cell, cell) for cell in cells] if changed else cells
 
+    def codes(self, meaning: str) -> list[str]:
+        """Ids and codes. pandas writes a column of whole numbers that has gaps as 7.0."""
+        texts = self.texts(meaning)
+        if all(_WHOLE_NUMBER.fullmatch(text) for text in set(texts)):
+            whole = {text: text.removesuffix(".0") for text in set(texts)}
+            return [whole[text] for text in texts]
+        return texts
+
     def numbers(self, meaning: str, quantity: str = "") -> Floats:
         """Values in our unit for `quantity`, with NaN where they are absent or at fault."""
         if meaning not in self:
@@ -83,15 +94,15 @@ class Cells:
         values, faults = {}, {}
         for cell in set(cells):
             try:
-                values[cell] = read_number(cell, what, quantity, group_mark)
+                number, unit = split_unit(cell, quantity)
+                value = read_number(number, what, quantity, group_mark)
+                values[cell] = scaled(value, UNITS[quantity][unit] if unit else factor)
             except ValueError as error:
                 values[cell], faults[cell] = math.nan, str(error)
         for row, cell in enumerate(cells if faults else ()):
             if cell in faults:
                 self.faults.setdefault(row, faults[cell])
-        read = np.array([values[cell] for cell in cells], float)
-        with np.errstate(over="ignore"):
-            return read / 1000 if factor == 1e-3 else read * factor
+        return np.array([values[cell] for cell in cells], float)
 
     def times(self, meaning: str, *, of_picks: bool = False) -> tuple[Integers, dict[int, str]]:
         """Microseconds UTC, and the faults by row. Separate columns of a date are joined in."""
@@ -102,8 +113,7 @@ class Cells:
             times = read_times(texts, self.data.date_order, self._zone(column), of_picks)
         except DateOrderError as error:
             raise InputError(
-                f"the order of day and month in {fields.shown(texts[error.row])} is ambiguous; set "
-                'data.date_order to "day-first" or "month-first"',
+                ambiguity(texts[error.row]),
                 self.found.file,
                 self.lines[error.row],
             ) from None
@@ -117,6 +127,17 @@ class Cells:
     def note(self, failed: Flags, cause: str) -> None:
         for row in np.flatnonzero(failed).tolist():
             self.faults.setdefault(row, cause)
+
+    def _take_units(self, rows: Iterator[Row]) -> Iterator[Row]:
+        """A row of units may stand below the header."""
+        first = next((row for row in rows if "".join(row[1]).strip()), (0, [""]))
+        texts = [plain(cell).strip("()[]") for cell in first[1]]
+        if _UNIT_ROW_MARKS.isdisjoint(texts) or re.search(r"\d\d|\d[.,]\d", " ".join(texts)):
+            return chain([first], rows)
+        for meaning, column in self.columns.items():
+            if column.index < len(texts) and texts[column.index] not in MISSING:
+                self.columns[meaning] = replace(column, unit=texts[column.index])
+        return rows
 
     def _gather(self, titles: Sequence[str], rows: Iterable[Row]) -> None:
         width = len(titles)
@@ -200,7 +221,7 @@ def _is_filler(cells: Sequence[str], titles: Sequence[str]) -> bool:
     """An empty row, a rule, a comment, or the header again where files were joined."""
     text = "".join(cells).strip()
     is_comment = text.startswith("#") and len(cells) != len(titles)
-    return not text.strip("-=|:+ ") or is_comment or text == "".join(titles).strip()
+    return not text.strip("-=|:+` ") or is_comment or text == "".join(titles).strip()
 
 
 def _unescaped(cell: str) -> str:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from tomodask.catalog.formats.source import Source
+from tomodask.catalog.formats.source import Source, is_comment
 from tomodask.catalog.formats.table.cells import Row
 from tomodask.catalog.formats.table.headers import columns_of, kind_of, lacking
 
@@ -57,6 +57,16 @@ def split_rows(source: Source, header: str, delimiter: str) -> Iterator[Row]:
             del pending[:count]
 
 
+def barred_rows(source: Source, header: re.Pattern[str]) -> Iterator[tuple[int, list[str]]]:
+    """The rows of FDSN text, which has bars between cells, no quoting, and perhaps a header."""
+    has_begun = not source.has(header)
+    for number, line in source.lines():
+        if header.match(line):
+            has_begun = True
+        elif has_begun and line.strip("|` \t") and not is_comment(line):
+            yield number, [cell.strip() for cell in line.split("|")]
+
+
 def split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return [quoted or word for quoted, word in _WORD.findall(line)]
@@ -85,10 +95,12 @@ def _candidates(source: Source) -> Iterator[tuple[int, str, str, list[str]]]:
 
 def _lines_in_row(lines: list[str], delimiter: str, width: int) -> int:
     """How far a cell with an open quote runs. A stray quote must not swallow the rows below."""
+    quotes = 1
     for count, line in enumerate(lines[1:], 2):
-        if line.count('"') % 2:
+        quotes += line.count('"')
+        if quotes % 2 == 0:
             is_row = len(split("\n".join(lines[:count]), delimiter)) == width
-            swallows = any(text.count(delimiter) >= width - 1 for text in lines[1 : count - 1])
-            both_whole = min(lines[0].count(delimiter), line.count(delimiter)) >= width - 1
-            return count if is_row and not swallows and not both_whole else 1
+            # Lines that are each a whole row have stray quotes, and are no one row.
+            are_rows = all(text.count(delimiter) >= width - 1 for text in lines[:2])
+            return count if is_row and not are_rows else 1
     return 1

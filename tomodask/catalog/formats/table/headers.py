@@ -17,10 +17,10 @@ _NAMES = {
     "network": "network networkcode net netcode ag agkodu sebeke",
     "phase": "phase phasetype phasehint faz fazadi faztipi fazturu dalga evre type",
     "phase_name": "phasename",
-    "pick_time": "picktime arrivaltime phasetime timepick timey peaktime arrival variszamani varissaati "
-    "varis okumazamani fazzamani geliszamani",
-    "origin_time": "origintime eventtime timeevent timex origin ot oluszamani olussaati olusumzamani "
-    "depremzamani orijinzamani",
+    "pick_time": "picktime arrivaltime phasetime timepick timey peaktime arrival "
+    "variszamani varissaati varis okumazamani fazzamani geliszamani",
+    "origin_time": "origintime eventtime timeevent timex origin ot oluszamani olussaati "
+    "olusumzamani depremzamani orijinzamani",
     "time": "time datetime timestamp zaman tarihsaat tarihvesaat tarihzaman saat dateandtime utc",
     "date": "date tarih olustarihi origindate eventdate pickdate arrivaldate",
     "p_time": "ptime parrival parrivaltime ppick pzamani pvaris",
@@ -68,6 +68,7 @@ _UNIT_SUFFIX = re.compile(
     r"(.+?)[ _/,]+(?:in )?(km[_/ ]?sn?|m[_/ ]?sn?|km|m|ft|feet|meters|metres|metre|s|sn|sec|deg|"
     r"degrees|derece|[news]|local|yerel|tsi|trt|(?:utc|gmt)(?:[+-][\d:]+)?)"
 )
+_JOINED_UNIT = re.compile(r"(\w+?)((?<=v[ps])kms|km|m|utc|(?<=uncertainty)s)")  # as in depthKm
 _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]\s*")
 TIME_MEANINGS = ("pick_time", "origin_time", "time", "date", "year")
 
@@ -82,8 +83,8 @@ class Column:
 
 def plain(text: str) -> str:
     """Lower case, with Turkish letters as their nearest in ASCII."""
-    letters = unicodedata.normalize("NFKD", text.replace("ı", "i").replace("−", "-"))
-    return letters.encode("ascii", "ignore").decode().lower().strip(" \t#\"'")
+    parts = unicodedata.normalize("NFKD", text.replace("ı", "i").replace("−", "-"))
+    return parts.encode("ascii", "ignore").decode().lower().strip(" \t#\"'")
 
 
 def columns_of(titles: Sequence[str]) -> dict[str, Column]:
@@ -154,14 +155,14 @@ def _name_and_unit(title: str) -> tuple[str, str]:
     text, unit = plain(title), ""
     if bracketed := _BRACKETED.fullmatch(text):
         text, unit = bracketed.groups()
-    elif _letters(text) not in _MEANING:
-        suffixed = _UNIT_SUFFIX.fullmatch(text) or re.fullmatch(r"(\w+?)(kms|km|m|utc|s)", text)
-        if suffixed and (suffixed[2] != "s" or _letters(suffixed[1]) != text[:-1] or "unc" in text):
+    elif letters(text) not in _MEANING:
+        suffixed = _UNIT_SUFFIX.fullmatch(text) or _JOINED_UNIT.fullmatch(text)
+        if suffixed:
             text, unit = suffixed.groups()
         elif prefixed := re.fullmatch(r"(local|yerel|utc)[ _]*(.+)", text):
             unit, text = prefixed.groups()
-    return _letters(text), unit.strip()
+    return letters(text), unit.strip()
 
 
-def _letters(text: str) -> str:
+def letters(text: str) -> str:
     return re.sub(r"[^a-z0-9]", "", text)

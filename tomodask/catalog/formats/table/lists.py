@@ -15,7 +15,7 @@ _DEEPEST_KM = 800
 
 def station_codes(cells: Cells) -> tuple[list[str], list[str]]:
     """Networks and codes. An id such as KO.ISK..HH gives both."""
-    networks, codes = cells.texts("network"), cells.texts(cells.first_of("station", "id"))
+    networks, codes = cells.texts("network"), cells.codes(cells.first_of("station", "id"))
     ids = {code: match for code in set(codes) if (match := _SEED_ID.fullmatch(code))}
     if not ids:
         return networks, codes
@@ -61,12 +61,10 @@ def read_stations(cells: Cells, found: Records) -> None:
 
 
 def read_events(cells: Cells, found: Records) -> None:
-    """A damaged value costs an event that value alone: its picks may still locate it."""
+    """A damaged row keeps its id and any time, from which travel times may count."""
     meaning = cells.first_of("event_id", "id")
     found.link = Link.ID if meaning in cells else Link.OWN
-    ids = cells.texts(meaning)
-    if meaning in cells and cells.columns[meaning].name in ("eventindex", "eventidx", "idx"):
-        ids = [text.removesuffix(".0") for text in ids]
+    ids = cells.codes(meaning)
     times, time_faults = cells.times(cells.first_of("origin_time", "time"))
     of = "" if "latitude" in cells else "event_"
     latitude, longitude = (cells.numbers(of + name, name) for name in ("latitude", "longitude"))
@@ -82,10 +80,12 @@ def read_events(cells: Cells, found: Records) -> None:
         event = found.begin_event(event_id, agency)
         event.time, event.magnitude = int(times[row]), float(magnitude[row])
         event.has_clock = has_clock.lower() not in _NO
+        event.is_damaged = True
         with found.at(cells.lines[row]):
-            event.place(*place)
             if row in faults:
                 raise ValueError(faults[row])
+            event.place(*place)
+            event.is_damaged = False
 
 
 def read_model(cells: Cells, found: Records) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import string
 
 from tomodask.catalog.formats import fields
 
@@ -32,6 +33,20 @@ _ANGLE = re.compile(
     rf"(?:(?<=['′’ ]) ?{_PART} ?(?:[\"″”]|'')?)?)? ?([A-Z]?)"
 )
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '\u202f’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+
+
+def split_unit(text: str, quantity: str) -> tuple[str, str]:
+    """A length, a velocity or a span without the unit that may follow it, and that unit."""
+    if text[-1:].isalpha() and quantity in UNITS and quantity not in _SIDES:
+        number = text.rstrip(string.ascii_letters + "/")
+        unit = text[len(number) :].lower().replace("/", "")
+        if number and unit in UNITS[quantity]:
+            return number.strip(), unit
+    return text, ""
+
+
+def scaled(value: float, factor: float) -> float:
+    return value / 1000 if factor == 1e-3 else value * factor  # 0.001 is not exact in binary
 
 
 def read_number(text: str, what: str, quantity: str, group_mark: str) -> float:

@@ -1,6 +1,5 @@
 """A table of picks: a row for each pick, or for each station with its P and its S."""
 
-import re
 from itertools import compress
 
 import numpy as np
@@ -13,7 +12,7 @@ from tomodask.catalog.formats.table.cells import Cells
 from tomodask.catalog.formats.table.lists import station_codes
 from tomodask.catalog.formats.table.numbers import MISSING
 
-_NO_EVENT = re.compile(r"(-1(\.0)?|nan)?")  # as associators mark a pick that they left over
+_NO_EVENT = ("-1", "")  # as associators mark a pick that they left over
 _TIME_COLUMNS = {"P": "p_time", "S": "s_time"}
 
 
@@ -67,12 +66,9 @@ def _event_ids(cells: Cells) -> tuple[list[str], Flags]:
             "the picks have no event_id column. If they come straight from a picker such as "
             "PhaseNet, associate them into events first, as GaMMA and PyOcto do"
         )
-    ids = cells.texts(meaning)
+    ids = cells.codes(meaning)
     if cells.columns[meaning].name in ("eventindex", "eventidx"):
-        # pandas writes a column of whole numbers with gaps as 7.0.
-        whole = {i: "" if _NO_EVENT.fullmatch(i) else i.removesuffix(".0") for i in set(ids)}
-        ids = [whole[text] for text in ids]
-        return ids, np.array([not text for text in ids], bool)
+        return ids, np.array([text in _NO_EVENT for text in ids], bool)
     cells.note(np.array([not text for text in ids], bool), "the event id is missing")
     return ids, np.zeros(len(ids), bool)
 
@@ -134,7 +130,7 @@ def _times(cells: Cells, meaning: str, is_kept: Flags, found: Records) -> Intege
         found.has_travel_times = True
         seconds = cells.numbers("travel_time", "s")
         is_read = np.abs(seconds) < 10_000
-        times = np.round(np.where(is_read, seconds, 0) * fields.SECOND).astype(np.int64)
+        times: Integers = np.round(np.where(is_read, seconds, 0) * fields.SECOND).astype(np.int64)
         times[~is_read] = fields.NO_TIME
         faults = dict.fromkeys(np.flatnonzero(~is_read).tolist(), "the travel time is unreadable")
         cells.faults.clear()
@@ -176,7 +172,8 @@ def _read_origins_and_stations(
         depth_km, magnitude = cells.numbers("depth", "km"), cells.numbers("magnitude")
         for own, row in zip(found.events, first_of_event, strict=True):
             with found.at(cells.lines[row]):
-                own.place(*places["event_"][row].tolist(), float(depth_km[row]))
+                latitude, longitude = places["event_"][row].tolist()
+                own.place(latitude, longitude, float(depth_km[row]))
                 own.magnitude = float(magnitude[row])
     if "station_" in places:
         table = pd.DataFrame(places["station_"]).assign(

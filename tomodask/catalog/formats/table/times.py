@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, tzinfo
 from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from tomodask.arrays import Integers
 from tomodask.catalog.formats import fields
 from tomodask.catalog.formats.fields import NO_TIME
 from tomodask.catalog.formats.table.headers import plain
+from tomodask.errors import InputError
 from tomodask.settings.data import zone_of
 
 _MONTHS = {
@@ -27,7 +29,8 @@ _ZONE_NAMES = {
     **{"cet": "+1", "cest": "+2", "eet": "+2", "eest": "+3", "jst": "+9"},
 }
 _CLOCK = re.compile(
-    r"(?:^|[ t_,:-]+)(\d\d?):(\d\d?)(?::(\d\d?(?:[.,]\d*)?))? ?([ap]m)? ?\(?([a-z/_]* ?[-+\d:]*)\)?$"
+    r"(?:^|[ t_,:-]+)(\d\d?):(\d\d?)(?::(\d\d?(?:[.,]\d*)?))?"
+    r" ?([ap]m)? ?\(?([a-z/_]* ?[-+\d:]*)\)?$"
 )
 _DOTTED_CLOCK = re.compile(r"(?<=[ t])(\d\d?)[.-](\d\d)[.-](\d\d(?:[.,]\d+)?z?)$")
 _PACKED = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[ t_]?(\d\d)(\d\d)(\d\d(?:\.\d*)?)(z?))?")
@@ -78,6 +81,23 @@ def read_times(texts: Sequence[str], order: str, zone: tzinfo, needs_seconds: bo
     if zone is not UTC and is_naive.any():
         result[is_naive] = to_utc(result[is_naive], zone)
     return result
+
+
+def read_setting_time(name: str, text: str, order: str | None, study: Path) -> datetime | str:
+    """A time in a study file, spelled as it may be in a table. What is no time comes back."""
+    try:
+        time = read_times([text.strip()], order or "auto", UTC, needs_seconds=False)
+    except DateOrderError:
+        raise InputError(f"{name}: {ambiguity(text)}", study) from None
+    moment = time.view("datetime64[us]")[0].item()
+    return moment if isinstance(moment, datetime) else text
+
+
+def ambiguity(text: str) -> str:
+    return (
+        f"the order of day and month in {fields.shown(text)} is ambiguous; set data.date_order to "
+        '"day-first" or "month-first"'
+    )
 
 
 def to_utc(local: Integers, zone: tzinfo) -> Integers:
