@@ -183,6 +183,12 @@ def test_tables_that_cannot_be_read_rightly_are_refused(tmp_path, role, text, ca
         read_files(tmp_path, **{role: text})
 
 
+def test_an_elevation_under_an_unknown_name_is_not_lost_in_silence(tmp_path):
+    (note,) = read_files(tmp_path, stations=STATIONS.replace("elevation_m", "hoehe")).skipped
+    assert "'hoehe'" in note.reason
+    assert "sea level" in note.reason
+
+
 def test_gamma_tables(tmp_path):
     catalog = read_files(
         tmp_path,

@@ -49,6 +49,8 @@ class Cells:
         self.data, self.found = data, found
         self.columns = columns_of(titles)
         self.kind = kind_of(self.columns)
+        known = {column.index for column in self.columns.values()}
+        self.unknown = [t.strip() for i, t in enumerate(titles) if i not in known and t.strip()]
         self.lines: list[int] = []
         self.faults: dict[int, str] = {}
         self.misshapen: list[tuple[int, str]] = []  # lines that are no rows, and why

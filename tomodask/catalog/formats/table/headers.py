@@ -65,8 +65,8 @@ _MEANING = {
     for rank, name in enumerate(names.split())
 }
 _UNIT_SUFFIX = re.compile(
-    r"(.+?)[ _/,]+(?:in )?(km[_/ ]?sn?|m[_/ ]?sn?|km|m|ft|feet|meters|metres|metre|s|sn|sec|deg|"
-    r"degrees|derece|[news]|local|yerel|tsi|trt|(?:utc|gmt)(?:[+-][\d:]+)?)"
+    r"(.+?)[ _/,]+(?:in )?(km[_/ ]?sn?|m[_/ ]?sn?|km|m|masl|ft|feet|meters|metres|metre|s|sn|"
+    r"sec|deg|degrees|derece|[news]|local|yerel|tsi|trt|(?:utc|gmt)(?:[+-][\d:]+)?)"
 )
 _JOINED_UNIT = re.compile(r"(\w+?)((?<=v[ps])kms|km|m|utc|(?<=uncertainty)s)")  # as in depthKm
 _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]\s*")

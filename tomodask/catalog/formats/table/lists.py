@@ -42,6 +42,9 @@ def read_stations(cells: Cells, found: Records) -> None:
                 "down; name it elevation_m, or depth_m or depth_km for depth below sea level"
             )
         elevation_m = -cells.numbers("depth", "m")
+    elif "elevation" not in cells and cells.unknown:
+        names = ", ".join(map(fields.shown, cells.unknown[:5]))
+        found.ignore(f"columns {names}: none is named elevation_m, so stations are at sea level")
     elevation_m -= np.abs(np.nan_to_num(cells.numbers("sensor_depth", "m")))
     (start, start_faults), (end, end_faults) = cells.times("start"), cells.times("end")
     faults = end_faults | start_faults | cells.faults
