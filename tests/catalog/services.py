@@ -44,7 +44,7 @@ class Services(ThreadingHTTPServer):
         if path == "/api/Data/GetStations":
             table = self.catalog.stations.rename(columns={"station": "code"})
             table = table.assign(network=asked["netcodes"][0], elevation=table["elevation_m"])
-            return Reply(table.to_json(orient="records").encode())
+            return Reply(table.to_json(orient="records", date_format="iso").encode())
         search = {
             "/apiv2/event/filter": self._afad,
             "/sismo/zeqdb/submitRecSearchT.asp": self._koeri,

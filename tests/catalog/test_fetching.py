@@ -54,6 +54,7 @@ def latitudes(catalog):
 def test_each_source_gives_what_it_offers(fetch, server, tmp_path, source, picks):
     fetched = fetch(source, end="2023-04-01")
     for catalog in (fetched.catalog, read_catalog(events=tmp_path / "out")):
+        assert not any(record.damaged for record in catalog.skipped)
         assert latitudes(catalog) == latitudes(server.catalog)[4:]
         assert catalog.events["time"].tolist() == server.catalog.events["time"][4:].tolist()
         assert (len(catalog.picks), len(catalog.stations)) == (56 * picks, 3)
@@ -177,6 +178,13 @@ def test_fdsn_pages_count_from_one_and_may_be_capped(fetch, server):
     server.largest_page = 3
     assert latitudes(fetch("fdsn").catalog) == latitudes(server.catalog)[4:12]
     assert [asked["offset"] for asked in server.searches] == ["1", "4", "7", "9"]
+
+
+def test_an_event_on_the_edge_of_two_periods_counts_once_and_a_reused_id_twice(fetch, server):
+    server.catalog.events.loc[15, "event_id"] = "5"
+    catalog = fetch("afad", start="2023-02-08T01:00", end="2023-02-14").catalog
+    assert latitudes(catalog) == latitudes(server.catalog)[4:16]
+    assert catalog.events["event_id"].is_unique
 
 
 def test_only_what_the_wadl_lists_is_asked_for(fetch, server):

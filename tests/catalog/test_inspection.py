@@ -54,6 +54,13 @@ def test_any_part_of_a_catalog_can_be_inspected(catalog, part):
     assert not any(finding["count"] for finding in result["findings"].values())
 
 
+def test_a_network_tells_stations_apart_only_where_several_use_a_code(catalog):
+    catalog.picks.loc[:23, "network"] = "KO"
+    assert inspect(picks_alone(catalog))["stations"] == 12
+    catalog.picks.loc[24:, "network"] = "TU"
+    assert inspect(picks_alone(catalog))["stations"] == 24
+
+
 def test_a_region_across_the_180th_meridian():
     events = {"event_id": ["1", "2"], "longitude": [179.5, -179.0], "latitude": [-17.0, -16.0]}
     assert inspect(Catalog(events))["region"] == [179.5, -179.0, -17.0, -16.0]
@@ -109,6 +116,11 @@ def test_a_clock_offset_and_its_period(catalog, view, offset_s, from_day):
     assert case["station"] == "S005"
     assert case["offset_s"] == pytest.approx(offset_s, abs=0.1)
     assert case["events"] == pytest.approx(120 - from_day, abs=12)
+
+
+def test_starting_hypocentres_accuse_no_station(catalog):
+    catalog.events.loc[60:, ["latitude", "longitude"]] = 38.6, 37.6
+    assert "clock_offsets" not in found(replace(catalog, picks=catalog.picks[::2]))
 
 
 def test_a_slow_site_is_no_clock_error(catalog):

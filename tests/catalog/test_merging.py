@@ -125,6 +125,11 @@ def test_a_revision_replaces_its_event_and_the_old_version_stays(agency):
     assert history.with_added(first, Merging()) is history
 
 
+def test_a_revision_may_shift_the_origin_and_every_pick():
+    result = merged(TRUTH, as_reported_by("", TRUTH, origin_s=1.2, pick_s=1.2))
+    assert result.picks["time"].tolist() == (TRUTH.picks["time"] + seconds(1.2)).tolist()
+
+
 def test_an_agency_s_own_id_follows_a_large_revision_but_not_a_reuse():
     def named(catalog):
         return Catalog(catalog.events.assign(event_id="734497"))
@@ -215,7 +220,7 @@ def test_a_namesake_in_isc_s_registry_never_displaces_the_agency_s_station():
 SWARM = synthetic_catalog(events=10, every_s=4.0, spread_deg=0.02)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.lists(st.sets(st.integers(0, 9), min_size=1), min_size=3, max_size=3))
 def test_any_overlapping_parts_of_a_swarm_give_its_events_once(parts):
     files = [

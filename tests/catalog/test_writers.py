@@ -73,7 +73,7 @@ LONGITUDES = awkward(-180, 180, 179.9999999, -179.9999999, -0.25)
 CODES = st.sampled_from(["NA", "0704", "1E5", "9999", "0", "CUGUR", "CUGUS", "İZMİR", "=A1", "a b"])
 CODES |= st.from_regex(r"[A-Z][A-Z0-9]{1,9}", fullmatch=True)
 TIMES = st.datetimes(pd.Timestamp("1975").to_pydatetime(), pd.Timestamp("2045").to_pydatetime())
-TIMES |= st.sampled_from(pd.to_datetime(["1999-12-31 23:59:59.9996", "2024-02-28 23:59:59.960"]))
+TIMES |= st.sampled_from(["1999-12-31 23:59:59.9996", "2024-02-28 23:59:59.960"])
 
 
 @st.composite
@@ -88,6 +88,7 @@ def catalogs(draw):
         }
         for code in draw(st.lists(CODES, min_size=1, max_size=7, unique=True))
     ]
+    stations.sort(key=lambda station: station["network"])  # as StationXML has them
     events, picks = [], []
     for event_id in draw(st.lists(CODES, min_size=1, max_size=3, unique=True)):
         time = pd.Timestamp(draw(TIMES))
@@ -120,9 +121,10 @@ def test_any_catalog_comes_back(to, catalog):
         np.testing.assert_allclose(back.events["depth_km"], catalog.events["depth_km"], atol=0.0051)
     if to not in ("nonlinloc", "lotos"):
         assert (back.events["time"] - catalog.events["time"]).abs().max() <= seconds(0.005)
-        np.testing.assert_allclose(
-            back.events["magnitude"], catalog.events["magnitude"], atol=0.051
-        )
+        magnitude = back.events["magnitude"]
+        if to in ("hypodd", "velest", "simulps"):  # these write 0 for none, so 0 reads as none
+            magnitude = magnitude.fillna(0)
+        np.testing.assert_allclose(magnitude, catalog.events["magnitude"], atol=0.051)
 
 
 @pytest.mark.parametrize("to", FORMATS)
@@ -208,7 +210,8 @@ def test_fixed_columns_are_where_the_programs_read_them(tmp_path):
         "AB1 P1  3.50AB1 S1  6.25\n\n9999\n",
         "stations.sta": "(a4,f7.4,a1,1x,f8.4,a1,1x,i5,1x,i1,1x,i3,1x,f5.2,2x,f5.2)\n"
         "AB1  8.2500S 126.5000W -1500 1   1  0.00   0.00\n\n",
-        "EQKS": "090106 0705  3.25  8S15.00 126W30.00  12.50   2.50\nAB1  P 2  3.50AB1  S 2  2.75\n0\n",
+        "EQKS": "090106 0705  3.25  8S15.00 126W30.00  12.50   2.50\n"
+        "AB1  P 2  3.50AB1  S 2  2.75\n0\n",
         "STATION0.HYP": "\n- AB1  815000S12630000W1500\n\n",
     }
     assert {name: (tmp_path / name).read_text() for name in expected} == expected
@@ -221,24 +224,9 @@ def test_fixed_columns_are_where_the_programs_read_them(tmp_path):
         "1.5000",
         "AB1",
     ]
-    assert (tmp_path / "picks.obs").read_text().splitlines()[2].split() == (
-        [
-            "AB1",
-            "?",
-            "?",
-            "?",
-            "S",
-            "?",
-            "20090106",
-            "0705",
-            "9.5000",
-            "GAU",
-            "2.00e-01",
-            "-1.00e+00",
-            "-1.00e+00",
-            "-1.00e+00",
-            "0.25",
-        ]
+    assert (tmp_path / "picks.obs").read_text().splitlines()[2] == (
+        "AB1    ?    ?    ? S      ? 20090106 0705  9.5000 GAU  2.00e-01 "
+        "-1.00e+00 -1.00e+00 -1.00e+00      0.25"
     )
 
 

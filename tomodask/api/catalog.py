@@ -166,7 +166,8 @@ def _read(given: Input) -> Catalog:
 
 def _event_lists(given: Input) -> dict[str, Catalog]:
     """Several event lists, each by itself, so that those which overlap are merged."""
-    data, lists = given.settings.data, {}
+    data = given.settings.data
+    lists: dict[str, Catalog] = {}
     files = [] if given.objects or data.catalog or not data.events else input_files(data)
     for file in files if len(files) > 1 else []:
         with suppress(InputError):  # already reported, as a file in a folder that is passed over

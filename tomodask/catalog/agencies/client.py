@@ -70,6 +70,7 @@ class Client:
         url: str,
         parameters: Mapping[str, Any],
         check: Callable[[bytes], object],
+        *,
         post: bool = False,
     ) -> bytes | None:
         """The reply, or None for status 204. Parameters that are None are left out."""

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 RAW, CURSOR = ".raw", ".cursor.json"
 _TABLES = [f"{kind}.csv" for kind in KINDS]
 _SHORTEST = timedelta(minutes=10)
+_MARGIN = timedelta(hours=1)  # no revision moves an origin time so far
 _Span = tuple[datetime, datetime]
 
 
@@ -145,7 +146,8 @@ class _Job:
         catalog = _latest_of(parts)
         if not (self.cursor.periods or self.cursor.stations or self.service.client.refused):
             return Fetched(catalog, [], None)
-        write_tables(catalog, self.folder.staging)
+        held = [kind for kind in KINDS if len(getattr(catalog, kind))]
+        write_tables(catalog, self.folder.staging, held)
         files = [path for path in self._publish() if path.name in _TABLES]
         return Fetched(catalog, files, self.cursor.position())
 
@@ -163,9 +165,9 @@ class _Job:
         period.replies = [self._keep(f"{period.start:%Y%m%dT%H%M%S}", body) for body in bodies]
         count = 0
         for name in period.replies:
-            times, margin = self._read[name].events["time"], timedelta(hours=1)
+            times = self._read[name].events["time"]
             if times.notna().any() and not (
-                times.between(period.start - margin, period.end + margin).any()
+                times.between(period.start - _MARGIN, period.end + _MARGIN).any()
             ):
                 raise ServiceError(f"{self.service.name} sent events of another period ({name})")
             count += len(times)
@@ -205,15 +207,23 @@ class _Job:
 
 
 def _latest_of(parts: list[Catalog]) -> Catalog:
-    """Periods share their edges and may be fetched twice: the last reply with an id counts."""
-    seen: set[str] = set()
+    """Periods share their edges and may be fetched twice, so the last reply with an event counts.
+
+    An id that comes again at quite another time is another event's, and gets that time added.
+    """
+    time_of: dict[str, pd.Timestamp] = {}
     kept = [Catalog()]
     for part in reversed(parts):
+        names = {}
+        for event_id, time in zip(part.events["event_id"], part.events["time"], strict=True):
+            is_reused = abs(time - time_of.get(event_id, time)) > _MARGIN
+            name = f"{event_id}_{time:%Y%m%d%H%M%S}" if is_reused else event_id
+            if name not in time_of:
+                names[event_id], time_of[name] = name, time
         events, picks = (
-            table[~table["event_id"].map(seen.__contains__).astype(bool)]
+            table.assign(event_id=table["event_id"].map(names)).dropna(subset="event_id")
             for table in (part.events, part.picks)
         )
-        seen.update(events["event_id"])
         kept.insert(0, replace(part, events=events, picks=picks))
     events, picks, stations = (pd.concat([getattr(part, kind) for part in kept]) for kind in KINDS)
     return Catalog(events.sort_values("time", kind="stable"), picks, stations.drop_duplicates())

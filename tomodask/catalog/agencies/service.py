@@ -1,7 +1,6 @@
 """What every agency's module provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -64,15 +63,9 @@ class Service(ABC):
     def read_stations(self, reply: Path) -> Catalog:
         return read(reply)
 
-    def ask(
-        self,
-        url: str,
-        parameters: Mapping[str, Any],
-        check: Callable[[bytes], object],
-        post: bool = False,
-    ) -> bytes:
-        """For services to which an empty reply is no answer."""
-        body = self.client.ask(url, parameters, check, post)
+    def ask(self, url: str, *request: Any, post: bool = False) -> bytes:
+        """`Client.ask`, for services from which an empty reply is no answer."""
+        body = self.client.ask(url, *request, post=post)
         if body is None:
             raise ServiceError(f"{url}: the reply is empty (status 204)")
         return body

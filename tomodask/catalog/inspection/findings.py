@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from tomodask.catalog.matching import match_stations
@@ -40,7 +39,10 @@ def plain_value(value: Any) -> Any:
 
 
 def station_code(table: pd.DataFrame) -> pd.Series:
-    return table["station"].where(table["network"] == "", table["network"] + "." + table["station"])
+    """With the network only where several use the code, since files often leave it out."""
+    named = table.loc[table["network"] != "", ["network", "station"]].drop_duplicates()["station"]
+    is_shared = table["station"].isin(named[named.duplicated()]) & (table["network"] != "")
+    return table["station"].mask(is_shared, table["network"] + "." + table["station"])
 
 
 def describe_picks(catalog: Catalog) -> pd.DataFrame:
@@ -58,10 +60,8 @@ def describe_picks(catalog: Catalog) -> pd.DataFrame:
     )
     places = catalog.stations[["longitude", "latitude"]].reindex(picks["row"]).to_numpy()
     picks["longitude"], picks["latitude"] = places.T
-    is_known = np.isfinite(places.sum(axis=1) + event["longitude"] + event["latitude"]).to_numpy()
-    picks["distance_km"] = np.nan
-    picks.loc[is_known, "distance_km"] = distance_km(
-        *places[is_known].T, event["longitude"][is_known], event["latitude"][is_known]
+    picks["distance_km"] = distance_km(
+        picks["longitude"], picks["latitude"], event["longitude"], event["latitude"]
     )
     return picks
 

@@ -33,7 +33,9 @@ def moved_stations(stations: pd.DataFrame, picks: pd.DataFrame) -> Finding:
         stations = stations[stations["station"].str.upper().isin(picks["station"].str.upper())]
     code = station_code(stations).rename("station")
     first = stations.groupby(code)[["longitude", "latitude"]].transform("first")
-    apart_km = distance_km(*first.to_numpy().T, stations["longitude"], stations["latitude"])
+    apart_km = distance_km(
+        first["longitude"], first["latitude"], stations["longitude"], stations["latitude"]
+    )
     cases = pd.Series(apart_km, code).groupby("station").agg(apart_km="max", entries="size")
     return Finding.of(
         "moved_stations",

@@ -41,7 +41,7 @@ def describe(inspection: dict[str, Any]) -> str:
 
     passed = []
     for check, found in inspection["findings"].items():
-        cases = [case["text"].strip() for case in found["cases"]]
+        cases = [case["text"] for case in found["cases"]]
         lines += _section(f"{found['title']}: {found['count']:,}", cases)
         passed += [] if cases else [check.replace("_", " ")]
     if passed:

@@ -59,6 +59,9 @@ def _estimates(p: pd.DataFrame, predicted_s: pd.Series, share: float) -> pd.Data
 def clock_offsets(by_curve: pd.DataFrame, by_wadati: pd.DataFrame) -> Finding:
     """A slow site delays S more than P, and a clock delays both alike, so S - P has a veto."""
     wadati = dict(iter(by_wadati.groupby("code")))
+    # A hypocentre that fits few of its picks, such as a mere starting value, judges no station.
+    is_fitted = by_curve["late_s"].abs() < _CLOCK_S + by_curve["doubt_s"]
+    by_curve = by_curve[is_fitted.groupby(by_curve["event_id"]).transform("mean") >= 2 / 3]
     curve = {code: rows for code, rows in by_curve.groupby("code") if len(rows) >= _MIN_EVENTS}
     cases = []
     for code, rows in (wadati | curve).items():
@@ -66,18 +69,20 @@ def clock_offsets(by_curve: pd.DataFrame, by_wadati: pd.DataFrame) -> Finding:
         if rows is None:
             continue
         offset_s, start, end = rows["late_s"].median(), rows["time"].min(), rows["time"].max()
-        check = wadati.get(code, rows)
+        check = wadati.get(code, rows[:0])
         check = check["late_s"][check["time"].between(start, end)]
-        if len(check) >= _MIN_EVENTS and check.median() / offset_s < 0.5:
+        has_s = len(check) >= _MIN_EVENTS
+        if has_s and check.median() / offset_s < 0.5:
             continue
-        period = f" from {start:%Y-%m-%d} to {end:%Y-%m-%d}" if rows["has_clock"].all() else ""
-        cases.append((code, offset_s, len(rows), period.strip()))
-    table = pd.DataFrame(cases, columns=["station", "offset_s", "events", "period"])
+        remark = f" from {start:%Y-%m-%d} to {end:%Y-%m-%d}" if rows["has_clock"].all() else ""
+        remark += "" if has_s else " (by P alone, so the ground or its place may be the cause)"
+        cases.append((code, offset_s, len(rows), remark))
+    table = pd.DataFrame(cases, columns=["station", "offset_s", "events", "remark"])
     return Finding.of(
         "clock_offsets",
         "Stations whose clock seems off (+ is late)",
         table.sort_values("offset_s", key=abs, ascending=False),
-        "{station}: {offset_s:+.2f} s in {events:,} events {period}",
+        "{station}: {offset_s:+.2f} s in {events:,} events{remark}",
     )
 
 

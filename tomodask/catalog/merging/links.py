@@ -49,6 +49,11 @@ def find_links(reports: Reports, rules: Merging) -> Links:
     share_picks = (shared >= MIN_SHARED_PICKS) & (2 * shared > common)
     share_picks |= (shared > 0) & (shared == counts[one]) & (shared == counts[other])
     share_id = np.isin(pairs, _keys(reports, by_id))
+    # A serial number counts only where the same stations are read again at nearly the same time.
+    is_read_again = (common >= MIN_SHARED_PICKS) & (
+        common >= 0.8 * np.maximum(counts[one], counts[other])
+    )
+    share_id &= ~reports.has_serial_id[one] | is_read_again
     share_origin = (apart_s <= _ONE_ORIGIN_S) & (apart_km <= _ONE_ORIGIN_KM)
     # An agency's revision of an event keeps some of its picks.
     is_own = (reports.agency[one] == reports.agency[other]) & (reports.agency[one] != "")

@@ -58,7 +58,7 @@ def constant_layers(export: Export, model: Model1D) -> tuple[Floats, Floats, Flo
     is_thick = np.diff(model.depth_km) > 0
     for row in np.flatnonzero(is_thick):
         steps = min(max(math.ceil(changes[row] / _LAYER_STEP_KM_S), 1), _MAX_LAYERS)
-        edges = np.linspace(*model.depth_km[row : row + 2], steps + 1)
+        edges = np.linspace(model.depth_km[row], model.depth_km[row + 1], steps + 1)
         tops += edges[:-1].tolist()
         middles += ((edges[:-1] + edges[1:]) / 2).tolist()
     if changes[is_thick].any():

@@ -21,6 +21,7 @@ SIDE_FILES = STATION_CODES, EVENT_IDS, LEFT_OUT = (
     "event_ids.csv",
     "left_out.csv",
 )
+TRAVEL_LIMITS_S = (-99.99, 999.99)  # what f6.2 holds, and more than any local phase takes
 SECOND = pd.Timedelta(seconds=1)
 
 
@@ -52,7 +53,7 @@ class Export:
         if count := int((~self.events["has_clock"]).sum()):
             self.note(f"{count:,} events have travel times alone; their dates are placeholders")
 
-    def require_travel_times(self, resolution: str, limits_s: tuple[float, float]) -> None:
+    def require_travel_times(self, resolution: str) -> None:
         """Give picks `travel_s`, from the origin as it will be written, lest roundings add up."""
         is_unlocated = self.events[["time", "latitude", "longitude", "depth_km"]].isna().any(axis=1)
         if len(self.events) and is_unlocated.all():
@@ -63,8 +64,8 @@ class Export:
         self.leave_out_events(is_unlocated, "no origin time or hypocentre")
         self.events["time"] = self.events["time"].dt.round(resolution)
         self.picks["travel_s"] = (self.picks["time"] - self.of_event("time")) / SECOND
-        is_held = self.picks["travel_s"].between(*limits_s) | self.picks["time"].isna()
-        self.leave_out_picks(~is_held, "the travel time does not fit its field")
+        is_held = self.picks["travel_s"].between(*TRAVEL_LIMITS_S) | self.picks["time"].isna()
+        self.leave_out_picks(~is_held, "the travel time is not from -100 to 1,000 s")
 
     def of_event(self, column: str) -> pd.Series:
         return self.events[column].reindex(self.picks["event"]).set_axis(self.picks.index)

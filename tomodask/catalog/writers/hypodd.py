@@ -11,7 +11,7 @@ FILES = ("phase.pha", "event.dat", "station.dat", "model1d.csv")
 
 def write(export: Export) -> None:
     export.require_clock_times()
-    export.require_travel_times("10ms", (-86400, 86400))  # as event.dat has the origin
+    export.require_travel_times("10ms")  # as event.dat has the origin
     export.code_stations(width=7)
     export.lacks("uncertainties", "phase names")
     export.fill_magnitudes()

@@ -59,7 +59,7 @@ def _pick_lines(export: Export) -> Iterator[str]:
 def _layer_lines(model: Model1D) -> Iterator[str]:
     """Top, then Vp, Vs and density, each with its gradient. Travel times ignore the density."""
     thickness_km = np.diff(model.depth_km, append=np.inf)
-    for row in np.flatnonzero(thickness_km > 0):
+    for row in np.flatnonzero(thickness_km > 0).tolist():
         pairs = (
             f"{of[row]:.4f} {(of[min(row + 1, len(of) - 1)] - of[row]) / thickness_km[row]:.7f}"
             for of in (model.vp_km_s, model.vs_km_s)

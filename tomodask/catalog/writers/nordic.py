@@ -24,6 +24,8 @@ def write(export: Export) -> None:
     export.code_stations(width=5)
     export.code_weights(_WEIGHTS)
     export.lacks("uncertainties")
+    if export.events["magnitude"].notna().any():
+        export.note("nordic needs a type for each magnitude, so all are marked as local (L)")
     agency = export.events["agency"].replace(_AGENCY_CODES)
     export.events["agency"] = agency.where(agency.str.fullmatch(r"[A-Za-z0-9]{0,3}"), "")
     if is_lost := bool((export.events["agency"] != agency).any()):
@@ -82,7 +84,7 @@ def _origin_lines(event: Any) -> Iterator[str]:
     """The type 1 line, and the H line that has more digits."""
     time, second = event.time, columns.second_of(event.time)
     minute = f" {time.year:4d} {time.month:2d}{time.day:2d} {time.hour:2d}{time.minute:2d} "
-    magnitude = f"{fixed(event.magnitude, 4, 1, 'magnitude')} {event.agency:<3}"
+    magnitude = f"{fixed(event.magnitude, 4, 1, 'magnitude')}L{event.agency:<3}"
     yield (
         f"{minute}{min(second, 59.9):4.1f} L {fixed(event.latitude, 7, 3, 'latitude')}"
         f"{fixed(event.longitude, 8, 3, 'longitude')}{fixed(event.depth_km, 5, 1, 'depth')}  "

@@ -1,5 +1,6 @@
 """The plain CSV tables, which hold everything."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from tomodask.catalog.csv_text import write_csv
@@ -16,12 +17,11 @@ _FIRST_COLUMNS = {
 
 
 def write(export: Export) -> None:
-    write_tables(export.catalog, export.folder)
+    write_tables(export.catalog, export.folder, _FIRST_COLUMNS)
     export.write_model_table("model1d.csv")
 
 
-def write_tables(catalog: Catalog, folder: Path) -> None:
-    """A table without rows is still written, with its header."""
-    for name, first in _FIRST_COLUMNS.items():
-        table = getattr(catalog, name)
+def write_tables(catalog: Catalog, folder: Path, names: Iterable[str]) -> None:
+    for name in names:
+        table, first = getattr(catalog, name), _FIRST_COLUMNS[name]
         write_csv(table[list(dict.fromkeys([*first, *table]))], folder / f"{name}.csv")

@@ -8,21 +8,20 @@ import pandas as pd
 
 from tomodask.catalog.writers import columns
 from tomodask.catalog.writers.columns import fixed
-from tomodask.catalog.writers.export import Export
+from tomodask.catalog.writers.export import TRAVEL_LIMITS_S, Export
 from tomodask.earth.coordinates import Frame
 from tomodask.earth.model1d import Model1D
 
 FILES = ("EQKS", "STNS", "MOD")
 
 _WEIGHTS = (1, 1 / 2, 1 / 4, 1 / 8)
-_LIMITS_S = (-99.99, 999.99)
 _SPACING_KM = 0.1  # `bld`: nodes stand at multiples of this
 _EDGE_KM = 500.0
 
 
 def write(export: Export) -> None:
     export.require_clock_times()
-    export.require_travel_times("10ms", _LIMITS_S)
+    export.require_travel_times("10ms")
     export.code_stations(width=4)
     _subtract_p_from_s(export)
     export.code_weights(_WEIGHTS)
@@ -49,7 +48,7 @@ def _subtract_p_from_s(export: Export) -> None:
     p_s = picks["travel_s"].mask(is_s).groupby([picks["event"], picks["code"]]).transform("first")
     export.picks = picks.assign(travel_s=picks["travel_s"] - p_s.where(is_s, 0))
     export.leave_out_picks(p_s.isna(), "S without a P at its station gives no S - P")
-    is_held = export.picks["travel_s"].between(*_LIMITS_S)
+    is_held = export.picks["travel_s"].between(*TRAVEL_LIMITS_S)
     export.leave_out_picks(~is_held, "S - P does not fit its field")
 
 

@@ -16,7 +16,7 @@ _WEIGHTS = (1, 1 / 4, 1 / 16, 1 / 64)
 
 def write(export: Export) -> None:
     export.require_clock_times()
-    export.require_travel_times("10ms", (-99.99, 999.99))
+    export.require_travel_times("10ms")
     export.code_stations(width=4)
     export.code_weights(_WEIGHTS)
     export.lacks("uncertainties", "phase names")
