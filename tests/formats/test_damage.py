@@ -85,6 +85,7 @@ def test_much_damage_is_counted_in_full(tmp_path):
         (b"", "empty"),
         (b"\xef\xbb\xbf \r\n", "empty"),
         (b"Dear colleague,\n", "not recognised"),
+        (b"# Each event has an origin time\nlimit = 3\n", "not recognised"),
         (bytes(range(256)), "not text"),
         (b"<html>No events were found</html>", "not recognised"),
         (b"<quakeml><eventParameters/></quakeml>", "yields no"),

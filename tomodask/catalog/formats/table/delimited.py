@@ -11,6 +11,9 @@ from tomodask.catalog.formats.table.headers import columns_of, kind_of, lacking
 
 TITLE_LINES = 60  # the most that may stand above a header
 _DELIMITERS = (",", ";", "\t", "|", " ")
+_ROWS_TRIED = 20
+_TITLE_WORDS = 3  # on average, with units
+_VALUE = re.compile(r"[-+]?\d")
 _CELL_LINES = 20  # the most that one quoted cell may span
 # Between blanks, a unit stays with its name and a clock time with its date.
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]]|(?<=\d) \d\d?:\d\d\S*)?)')
@@ -89,8 +92,17 @@ def _candidates(source: Source) -> Iterator[tuple[int, str, str, list[str]]]:
         # Rows of data are passed over quickly: a header has no decimal number.
         if _WORD_IN_HEADER.search(line) and not re.search(r"\d[.:]\d\d\d|\d\.\d", line):
             for delimiter in _DELIMITERS:
-                if delimiter in line:
-                    yield position, line, delimiter, _split_header(line, delimiter)
+                titles = _split_header(line, delimiter) if delimiter in line else []
+                if titles and _heads_rows(titles, source.head[position + 1 :], delimiter):
+                    yield position, line, delimiter, titles
+
+
+def _heads_rows(titles: list[str], below: list[str], delimiter: str) -> bool:
+    """Tell a header from a sentence that happens to hold the same words."""
+    if delimiter != " ":
+        return sum(len(title.split()) for title in titles) <= _TITLE_WORDS * len(titles)
+    rows = (split(line, delimiter) for line in below[:_ROWS_TRIED] if not is_comment(line))
+    return any(len(row) == len(titles) and any(map(_VALUE.match, row)) for row in rows)
 
 
 def _lines_in_row(lines: list[str], delimiter: str, width: int) -> int:
