@@ -3,12 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from tomodask.errors import InputError
+from tomodask.errors import InputError, RunError
 from tomodask.version import __version__
 
 if TYPE_CHECKING:
+    from tomodask.api.invert import forecast, invert
+    from tomodask.api.start import demo, init
     from tomodask.catalog.tables import Catalog
     from tomodask.earth.model1d import Model1D
+    from tomodask.output.result import Result, open_run
 
 # Imported on first use, so that `tomodask --help` does not wait for pandas and Numba.
 _HOMES = {
@@ -26,7 +29,14 @@ __all__ = [
     "Catalog",
     "InputError",
     "Model1D",
+    "Result",
+    "RunError",
     "__version__",
+    "demo",
+    "forecast",
+    "init",
+    "invert",
+    "open_run",
 ]
 
 

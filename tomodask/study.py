@@ -10,6 +10,7 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
+from tomodask.catalog.formats.table.times import read_setting_time
 from tomodask.catalog.text import read_text
 from tomodask.errors import InputError
 from tomodask.settings import Settings
@@ -23,6 +24,7 @@ _EXAMPLES: dict[str, Any] = {
     "data.stations": ["stations.csv"],
     "data.events": ["events.csv"],
     "data.catalog": "catalog.zarr",
+    "data.catalog_version": 1,
     "data.model": "model1d.csv",
     "selection.min_magnitude": 1.5,
     "selection.max_magnitude": 6.0,
@@ -82,7 +84,7 @@ def format_settings(settings: Settings, notes: Mapping[str, str] | None = None) 
             name = f"{section_name}.{key}"
             lines += _comment(type(section).model_fields[key].description)
             if value is None or (value == [] and name in _EXAMPLES):
-                lines.append(f"# {key} = {_literal(_EXAMPLES.get(name, ''))}")
+                lines.append(f"# {key} = {_literal(_EXAMPLES[name])}")
             else:
                 note = f"  # {notes[name]}" if notes and name in notes else ""
                 lines.append(f"{key} = {_literal(value)}{note}")
@@ -106,11 +108,15 @@ def _read_study(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         hint = "; write Windows paths with / or in 'single quotes'" if "\\" in str(error) else ""
         raise InputError(f"this is not valid TOML: {error}{hint}", path) from None
-    return _checked(_flatten(table), path.resolve().parent, path)
+    values = _checked(_flatten(table), path.resolve().parent, path)
+    for name in ("selection.start_time", "selection.end_time"):
+        if isinstance(text := values.get(name), str):
+            values[name] = read_setting_time(name, text, values.get("data.date_order"), path)
+    return values
 
 
 def _flatten(table: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in table.items():
         if isinstance(value, Mapping):
             flat |= {f"{name}.{key}".lower(): item for key, item in value.items()}

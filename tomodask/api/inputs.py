@@ -28,7 +28,7 @@ class Input:
 
 
 def gather_input(study: str | Path | None, settings: Overrides | None, **sources: Source) -> Input:
-    """Combine a study file, `{"section.key": value}` and picks, stations, events, catalog, model."""
+    """Combine a study file, `{"section.key": value}`, and the sources named as in [data]."""
     overrides, objects = dict(settings or {}), {}
     for role, source in sources.items():
         if source is None:

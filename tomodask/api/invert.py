@@ -114,7 +114,11 @@ def forecast(
 
 
 def run_inversion(
-    given: Input, out: Path, workers: int | None, scheduler: str | None, runner: StageRunner = Stage.run
+    given: Input,
+    out: Path,
+    workers: int | None,
+    scheduler: str | None,
+    runner: StageRunner = Stage.run,
 ) -> Result:
     """Run the stages that are not yet done, each through `runner`, and publish the results."""
     settings, started = given.settings, time.perf_counter()

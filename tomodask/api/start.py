@@ -28,7 +28,9 @@ def init(folder: str | Path = ".") -> Path:
     return path
 
 
-def demo(out: str | Path = "demo", *, workers: int | None = None) -> tuple["Result", dict[str, float]]:
+def demo(
+    out: str | Path = "demo", *, workers: int | None = None
+) -> tuple["Result", dict[str, float]]:
     """Make a synthetic Izmir-sized study in `out`/input, and invert it into `out`.
 
     Returns the result, and how well it recovers the true checkerboard and hypocentres.

@@ -15,16 +15,19 @@ from tomodask.earth.model3d import Model3D, RegularGrid
 from tomodask.output.result import Result
 from tomodask.rays.tracing import Tracer
 
+IZMIR = Frame(27.0, 38.4)
 # Vp after Ozer and Polat (2017), the starting model of their Izmir tomography.
 _IZMIR_VP_KM_S = np.array([3.1, 4.2, 4.7, 6.2, 6.5, 7.5, 7.7, 8.5])
-IZMIR_MODEL = Model1D(np.array([-2, 2, 10, 12, 18, 25, 30, 50]), _IZMIR_VP_KM_S, _IZMIR_VP_KM_S / 1.75)
+IZMIR_MODEL = Model1D(
+    np.array([-2, 2, 10, 12, 18, 25, 30, 50]), _IZMIR_VP_KM_S, _IZMIR_VP_KM_S / 1.75
+)
 
 
 @dataclass(frozen=True)
 class Recipe:
     """The defaults are the size of the Izmir study."""
 
-    frame: Frame = Frame(27.0, 38.4)
+    frame: Frame = IZMIR
     reference: Model1D = IZMIR_MODEL
     width_km: float = 130.0
     stations: int = 44
@@ -98,9 +101,19 @@ def make_study(recipe: Recipe) -> SyntheticStudy:
     }
     elevation_m = np.round(-1e3 * stations_km[:, 2], 1)
     stations = {"station": codes, **in_degrees(stations_km), "elevation_m": elevation_m}
-    true_events = {"event_id": ids, "time": origins, **in_degrees(events_km), "depth_km": events_km[:, 2].round(4)}
-    tables = (pd.DataFrame(table) for table in ({"event_id": ids}, picks, stations))
-    return SyntheticStudy(Catalog(*tables, model=recipe.reference), pd.DataFrame(true_events), model)
+    true_events = {
+        "event_id": ids,
+        "time": origins,
+        **in_degrees(events_km),
+        "depth_km": events_km[:, 2].round(4),
+    }
+    catalog = Catalog(
+        pd.DataFrame({"event_id": ids}),
+        pd.DataFrame(picks),
+        pd.DataFrame(stations),
+        model.reference,
+    )
+    return SyntheticStudy(catalog, pd.DataFrame(true_events), model)
 
 
 def measure_recovery(study: SyntheticStudy, result: Result) -> dict[str, float]:
@@ -112,12 +125,17 @@ def measure_recovery(study: SyntheticStudy, result: Result) -> dict[str, float]:
         places = xr.broadcast(*(result.model[axis] for axis in ("depth", "latitude", "longitude")))
         depth_km, latitude, longitude = (place.to_numpy()[dense] for place in places)
         east_km, north_km = truth.frame.to_map(unwrap_longitude(longitude, 0), latitude)
-        true = 100 / (1 + truth.grid.interpolate(truth.anomaly[index], east_km, north_km, depth_km)) - 100
+        true = (
+            100 / (1 + truth.grid.interpolate(truth.anomaly[index], east_km, north_km, depth_km))
+            - 100
+        )
         found = result.model[f"dv{phase}"].to_numpy()[dense]
         recovery[f"correlation_{phase}"] = float(np.corrcoef(true, found)[0, 1])
         recovery[f"amplitude_{phase}"] = float(true @ found / (true @ true))
     used = result.events[result.events["status"] == USED]
     both = used.merge(study.true_events, on="event_id", suffixes=("", "_true"))
-    apart_km = distance_km(*(both[name] for name in ("longitude", "latitude", "longitude_true", "latitude_true")))
+    apart_km = distance_km(
+        *(both[name] for name in ("longitude", "latitude", "longitude_true", "latitude_true"))
+    )
     error_km = np.hypot(apart_km, both["depth_km"] - both["depth_km_true"])
     return recovery | {"median_error_km": float(np.median(error_km))}

@@ -67,7 +67,9 @@ class Statuses:
     def require_picks(self, min_picks: int) -> None:
         usable = self.picks == USED
         event, station = self.event_of_pick[usable], self.station_of_pick[usable]
-        self.reject_events(np.bincount(event, minlength=len(self.events)) < min_picks, TOO_FEW_PICKS)
+        self.reject_events(
+            np.bincount(event, minlength=len(self.events)) < min_picks, TOO_FEW_PICKS
+        )
         stations = int(station.max(initial=0)) + 1
         visited = pd.unique(event.astype(np.int64) * stations + station) // stations
         self.reject_events(np.bincount(visited, minlength=len(self.events)) < 3, TOO_FEW_STATIONS)
@@ -180,7 +182,7 @@ def _check_network(stations: pd.DataFrame, statuses: Statuses) -> None:
     if usable.any():
         places = stations[["longitude", "latitude"]].to_numpy()
         centre = Frame.around(*places[statuses.station_of_pick[usable]].T)
-        is_far = distance_km(*places.T, centre.longitude, centre.latitude) > _NETWORK_RADIUS_KM
+        is_far = distance_km(centre.longitude, centre.latitude, *places.T) > _NETWORK_RADIUS_KM
         is_far = np.isin(statuses.station_of_pick, np.flatnonzero(is_far))
         statuses.picks[is_far] = TOO_FAR
 

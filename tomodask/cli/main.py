@@ -1,5 +1,7 @@
 """The `tomodask` command."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -34,6 +36,9 @@ def main() -> None:
     # Before NumPy loads: idle BLAS threads spin, and take time from the workers.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # Collecting while the libraries load, and as they unload, would take a second of each run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     log = logging.getLogger("tomodask")
     log.addHandler(_ToStderr())
     log.setLevel(logging.INFO)

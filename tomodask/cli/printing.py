@@ -9,7 +9,12 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_MISFITS = {"rms_p": "rms P", "rms_s": "rms S", "median_abs_p": "median P", "median_abs_s": "median S"}
+_MISFITS = {
+    "rms_p": "rms P",
+    "rms_s": "rms S",
+    "median_abs_p": "median P",
+    "median_abs_s": "median S",
+}
 
 
 def print_result(result: "Result") -> None:
@@ -32,7 +37,9 @@ def print_result(result: "Result") -> None:
     )
     print(f"\nUsed {', '.join(used)}")
     left_out = [
-        line for noun in ("events", "picks") for line in describe_left_out(summary[noun]["left_out"], noun)
+        line
+        for noun in ("events", "picks")
+        for line in describe_left_out(summary[noun]["left_out"], noun)
     ]
     if summary["skipped"]["count"]:
         left_out.append(f"{summary['skipped']['count']:,} damaged records (see summary.json)")
@@ -49,7 +56,8 @@ def print_forecast(expected: "Forecast") -> None:
     duration = f"{minutes:.0f} min" if minutes >= 2 else f"{expected.seconds:.0f} s"
     holding = "read again at each step of LSQR" if expected.streams else "held in memory"
     rows = {
-        "data": f"{expected.events:,} events and {expected.picks:,} picks, in {expected.blocks} blocks",
+        "data": f"{expected.events:,} events and {expected.picks:,} picks",
+        "blocks": f"{expected.blocks:,}",
         "nodes": f"{expected.spacing_km:g} km apart: about {expected.unknowns:,} unknowns a grid",
         "matrix": f"{gigabytes(expected.matrix_bytes)} for all grids, {holding}",
         "memory": f"{gigabytes(expected.client_bytes)} for the client, and at least "

@@ -35,9 +35,7 @@ class Model1D:
     @classmethod
     def from_layers(cls, top_km: ArrayLike, vp_km_s: ArrayLike, vs_km_s: ArrayLike) -> "Model1D":
         """Build a model of constant layers. The last layer is a half-space."""
-        return cls(
-            np.repeat(top_km, 2)[1:], np.repeat(vp_km_s, 2)[:-1], np.repeat(vs_km_s, 2)[:-1]
-        )
+        return cls(np.repeat(top_km, 2)[1:], np.repeat(vp_km_s, 2)[:-1], np.repeat(vs_km_s, 2)[:-1])
 
     @classmethod
     def from_frame(cls, table: pd.DataFrame) -> "Model1D":

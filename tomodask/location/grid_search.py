@@ -82,7 +82,7 @@ def search(
     events = np.arange(observations.event_count)
     starts = [found[events, rank, :3] for rank in np.argsort(found[..., 3]).T[:_REFINED_DEPTHS]]
     if guesses_km is not None and np.isfinite(guesses_km).all(axis=1).any():
-        guess = np.where(np.isfinite(guesses_km).all(axis=1)[:, None], guesses_km, starts[0])
+        guess = np.where(np.isfinite(guesses_km).all(axis=1, keepdims=True), guesses_km, starts[0])
         guess[:, 2] = np.clip(guess[:, 2], top_km + unit_km, bottom_km)
         starts.append(guess)
 

@@ -1,7 +1,6 @@
 """A starting 1-D model fitted to the picks, together with their hypocentres."""
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
 from tomodask.arrays import Floats
 from tomodask.earth.coordinates import Frame
@@ -54,7 +53,9 @@ def fit_model(
         precision = robust.precision(observations, noise_s)
         located = refine(observations, precision, located.hypocentres, rays, limits)
         noise_s = robust.estimate_noise(observations, located.residual_s)
-        mean_noise_s = float(np.mean(np.sqrt(np.abs(located.residual_s * observations.weight))) ** 2)
+        mean_noise_s = float(
+            np.mean(np.sqrt(np.abs(located.residual_s * observations.weight))) ** 2
+        )
         stalled = 0 if mean_noise_s < 0.995 * best_noise_s else stalled + 1
         if mean_noise_s < best_noise_s:
             best_noise_s, best = mean_noise_s, model
@@ -81,7 +82,9 @@ def _knots(top_km: float, network_km: float, bottom_km: float) -> Floats:
     return np.round(knots, 1)
 
 
-def _derivatives(observations: Observations, tracer: Tracer, rays: Bundle, model: Model1D) -> Floats:
+def _derivatives(
+    observations: Observations, tracer: Tracer, rays: Bundle, model: Model1D
+) -> Floats:
     """Of each time, by the logarithms of Vp and then of Vp/Vs at the knots."""
     picks, knots = len(observations.phase), len(model.depth_km)
     samples = sample_paths(tracer.medium, rays.paths(), observations.phase, np.ones(picks, bool))
@@ -97,17 +100,21 @@ def _derivatives(observations: Observations, tracer: Tracer, rays: Bundle, model
 
 def _improve(model: Model1D, start: Model1D, matrix: Floats, residuals: Floats) -> Model1D:
     """Solve for the steps from knot to knot, on which the bounds are simple."""
+    from scipy.optimize import lsq_linear  # slow to import, and most runs are given a model
 
     def steps_of(of: Model1D) -> Floats:
         return np.diff(np.log([of.vp_km_s, of.vp_km_s / of.vs_km_s]), prepend=0).ravel()
 
     knots = len(model.depth_km)
     summing = np.kron(np.eye(2), np.tri(knots))
-    stiffness = 1 / np.concatenate([[top, *[step] * (knots - 1)] for top, step in _EXPECTED])
+    expected = np.array([[top, *[step] * (knots - 1)] for top, step in _EXPECTED])
+    below_top_km = model.depth_km[1:] - model.depth_km[0]
+    expected[:, 1:] *= 1 + 4 * np.exp(-below_top_km / 3)  # cracks and sediments vary the most
+    stiffness = 1 / expected.ravel()
     # The picks share the error of a 1-D model, so that many of them are worth little more than few.
     worth = min(1.0, 3000 / len(residuals)) ** 0.5
     steps = steps_of(model)
-    reduced = np.linalg.qr(np.column_stack([worth * matrix @ summing, worth * residuals]), "r")
+    reduced = np.asarray(np.linalg.qr(worth * np.column_stack([matrix @ summing, residuals]), "r"))
     lowest = np.full(2 * knots, -np.inf)
     lowest[1:knots] = -steps[1:knots]
     change = lsq_linear(

@@ -66,7 +66,14 @@ def refine(
     for _ in range(limits.max_steps):
         room_km = np.array(limits.depth_range_km) - hypocentres[:, 2:3]
         _propose(
-            observations.first_pick, active, residual_s, gradient, precision, radius_km, room_km, steps
+            observations.first_pick,
+            active,
+            residual_s,
+            gradient,
+            precision,
+            radius_km,
+            room_km,
+            steps,
         )
         length_km = np.linalg.norm(steps[:, :3], axis=1)
         done = active & (length_km < limits.tolerance_km)
@@ -120,7 +127,14 @@ def _propose(
                 break
             mx, my, mz = sx / total, sy / total, sz / total  # this eliminates the origin time
             x, y, z = _solve_within(
-                (xx - mx * sx, xy - mx * sy, xz - mx * sz, yy - my * sy, yz - my * sz, zz - mz * sz),
+                (
+                    xx - mx * sx,
+                    xy - mx * sy,
+                    xz - mx * sz,
+                    yy - my * sy,
+                    yz - my * sz,
+                    zz - mz * sz,
+                ),
                 (xr - mx * sr, yr - my * sr, zr - mz * sr),
                 radius_km[event],
                 room_km[event],

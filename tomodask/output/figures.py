@@ -90,7 +90,9 @@ def misfit_by_iteration(result: Result) -> Figure:
     axes = figure.add_axes((0.11, 0.16, 0.86, 0.8))
     for phase, colour in (("p", "#1f5a96"), ("s", "#b5482a")):
         for name, label, style in (("rms", "rms", "o-"), ("median_abs", "median absolute", "s--")):
-            axes.plot(misfit[f"{name}_{phase}"], style, color=colour, label=f"{phase.upper()} {label}")
+            axes.plot(
+                misfit[f"{name}_{phase}"], style, color=colour, label=f"{phase.upper()} {label}"
+            )
     axes.set(xlabel="Iteration", ylabel="Residual (s)", ylim=(0, None), xticks=misfit.index)
     axes.legend(ncols=2, frameon=False, loc="upper right")
     return figure
@@ -120,11 +122,12 @@ def _dress_map(axes: Axes, events: pd.DataFrame, stations: pd.DataFrame) -> None
     axes.set_facecolor("#c9c9c9")
     axes.autoscale(False)
     centre = float(np.mean(axes.get_xlim()))
-    for table, style in (
-        (events, {"marker": ".", "markersize": 1.5, "color": "black", "alpha": 0.6}),
-        (stations, {"marker": "^", "markersize": 4.5, "color": "white", "mec": "black", "mew": 0.5}),
-    ):
-        axes.plot(unwrap_longitude(table["longitude"], centre), table["latitude"], ls="", **style)
+
+    def places(table: pd.DataFrame) -> tuple[Floats, Floats]:
+        return unwrap_longitude(table["longitude"], centre), table["latitude"].to_numpy()
+
+    axes.plot(*places(events), "k.", markersize=1.5, alpha=0.6)
+    axes.plot(*places(stations), "w^", markersize=4.5, markeredgecolor="black", markeredgewidth=0.5)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axis.set_major_formatter("{x:g}°")

@@ -24,14 +24,22 @@ def model_dataset(model: Model3D, density_km: Floats) -> xr.Dataset:
     def resampled(field: Floats) -> Floats:
         return grid.interpolate(field, east_km, north_km, depth_km[:, None, None])
 
-    variables = {}
+    variables: dict[str, tuple[Floats, str, str]] = {}
     for phase, name in enumerate("ps"):
         factor = 1 / (1 + resampled(model.anomaly[phase]))
         reference = model.reference.velocity_at(depth_km, phase)[:, None, None]
         wave = f"{name.upper()}-wave"
         variables[f"v{name}"] = reference * factor, "km s-1", f"{wave} velocity"
-        variables[f"dv{name}"] = 100 * (factor - 1), "percent", f"{wave} velocity anomaly from the 1-D model"
-        variables[f"dws_{name}"] = resampled(density_km[phase]), "km", f"{wave} derivative weight sum"
+        variables[f"dv{name}"] = (
+            100 * (factor - 1),
+            "percent",
+            f"{wave} velocity anomaly from the 1-D model",
+        )
+        variables[f"dws_{name}"] = (
+            resampled(density_km[phase]),
+            "km",
+            f"{wave} derivative weight sum",
+        )
     variables["vpvs"] = variables["vp"][0] / variables["vs"][0], "1", "Vp/Vs ratio"
 
     def axis(name: str, values: Floats, units: str, **more: str) -> xr.Variable:
@@ -44,7 +52,9 @@ def model_dataset(model: Model3D, density_km: Floats) -> xr.Dataset:
             for name, (values, units, title) in variables.items()
         },
         {
-            "depth": axis("depth", depth_km, "km", positive="down", long_name="depth below sea level"),
+            "depth": axis(
+                "depth", depth_km, "km", positive="down", long_name="depth below sea level"
+            ),
             "latitude": axis("latitude", latitude, "degrees_north"),
             "longitude": axis("longitude", longitude, "degrees_east"),
         },

@@ -13,9 +13,24 @@ from tomodask.errors import InputError
 
 TABLES = ("events", "picks", "stations", "model1d")
 # summary.json comes last: it is there only when all the others are.
-FILES = ("model.nc", *(f"{name}.csv" for name in TABLES), "study.toml", "report.html", "summary.json")
+FILES = (
+    "model.nc",
+    *(f"{name}.csv" for name in TABLES),
+    "study.toml",
+    "report.html",
+    "summary.json",
+)
 
-_TEXT_COLUMNS = ("event_id", "network", "station", "phase", "phase_name", "agency", "source", "status")
+_TEXT_COLUMNS = (
+    "event_id",
+    "network",
+    "station",
+    "phase",
+    "phase_name",
+    "agency",
+    "source",
+    "status",
+)
 _TIME_COLUMNS = ("time", "start", "end")
 
 
@@ -50,10 +65,10 @@ def open_run(folder: str | Path) -> Result:
         if name not in ("study.toml", "report.html") and not (folder / name).is_file():
             raise InputError(f"this is not a finished run: it has no {name}", folder)
     return Result(
-        folder,
-        xr.load_dataset(folder / "model.nc", engine="h5netcdf"),
-        *(_read_table(folder / f"{name}.csv") for name in TABLES),
-        json.loads((folder / "summary.json").read_bytes()),
+        folder=folder,
+        model=xr.load_dataset(folder / "model.nc", engine="h5netcdf"),
+        summary=json.loads((folder / "summary.json").read_bytes()),
+        **{name: _read_table(folder / f"{name}.csv") for name in TABLES},
     )
 
 
@@ -63,5 +78,7 @@ def _read_table(path: Path) -> pd.DataFrame:
     for name in table.columns.intersection(_TEXT_COLUMNS):
         table[name] = unescape_formula(table[name].fillna(""))
     for name in table.columns.intersection(_TIME_COLUMNS):
-        table[name] = pd.to_datetime(table[name].str.removesuffix("Z"), format="ISO8601").dt.as_unit("us")
+        table[name] = pd.to_datetime(
+            table[name].str.removesuffix("Z"), format="ISO8601"
+        ).dt.as_unit("us")
     return table

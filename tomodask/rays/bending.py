@@ -158,7 +158,9 @@ def _choose_step(count: int, remembered: int, scratch: Scratch) -> None:
     oldest = max(remembered - _MEMORY, 0)
     for past in range(remembered - 1, oldest - 1, -1):
         slot = past % _MEMORY
-        share = products[1, slot] = products[0, slot] * _dot(vectors[_PAST_STEPS + slot], step, size)
+        share = products[1, slot] = products[0, slot] * _dot(
+            vectors[_PAST_STEPS + slot], step, size
+        )
         for i in range(size):
             step[i] -= share * vectors[_PAST_CHANGES + slot, i]
     _solve_tension(count, scratch.stiffness, scratch.nodes, step)

@@ -77,7 +77,9 @@ def trace_rays(
         slot = nodes_km[first_node[ray] : first_node[ray + 1]]
         track = track_between(medium.radius_km, source, receiver, int(phases[ray]))
         time_s, count = math.inf, 0
-        is_warm = _recall(medium, search, track, source, receiver, slot, node_count[ray], work.draft)
+        is_warm = _recall(
+            medium, search, track, source, receiver, slot, node_count[ray], work.draft
+        )
         if is_warm:
             time_s, count = _finish(
                 medium, search, track, node_count[ray], len(slot), time_s, count, True, work

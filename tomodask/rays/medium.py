@@ -38,7 +38,7 @@ def prepare_medium(model: Model3D) -> Medium:
     depth_cell = np.clip(np.searchsorted(depth_km, bin_tops, "right") - 1, 0, len(depth_km) - 2)
     return Medium(
         layers=_layers(model.reference),
-        anomaly=np.require(model.anomaly, np.float32, "CW"),
+        anomaly=np.require(model.anomaly, np.float32, ["C", "W"]),
         depth_km=depth_km.copy(),
         depth_cell=depth_cell,
         bins_per_km=float(1 / bin_km),

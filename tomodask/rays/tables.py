@@ -42,7 +42,9 @@ def build_tables(
 ) -> Tables:
     top_km, bottom_km = depth_range_km
     receivers = np.arange(
-        receiver_depth_km.min(), receiver_depth_km.max() + 1.01 * _RECEIVER_STEP_KM, _RECEIVER_STEP_KM
+        receiver_depth_km.min(),
+        receiver_depth_km.max() + 1.01 * _RECEIVER_STEP_KM,
+        _RECEIVER_STEP_KM,
     )
     depths = top_km + _square_axis(_DEPTH_UNIT_KM, bottom_km - top_km)
     distances = np.maximum(_square_axis(_DISTANCE_UNIT_KM, max_distance_km), 1e-3)

@@ -12,7 +12,7 @@ from tomodask.rays.medium import CEILING, prepare_medium
 
 # Segments are two grid cells long up to this second difference of the anomaly, and shorter beyond.
 _SMOOTH_KINK = 0.02
-# A lens brings rays to a focus within pi / sqrt(its curvature). Real ones are short, so it takes more.
+# A long lens focuses rays within pi / sqrt(its curvature). Real ones are short, and need further.
 _FOCUSING = 8.0
 
 
@@ -60,8 +60,8 @@ class Bundle:
         search: bool = False,
     ) -> None:
         self._tracer = tracer
-        self._receivers_km = np.require(receivers_km, float, "CW")
-        self._phases = np.require(phases, np.int8, "CW")
+        self._receivers_km = np.require(receivers_km, float, ["C", "W"])
+        self._phases = np.require(phases, np.int8, ["C", "W"])
         self._search = search
         self.times_s: Floats = np.full(len(phases), np.nan)
         self.gradients_s_km: Floats = np.zeros((len(phases), 3))  # by the source's position
@@ -82,7 +82,7 @@ class Bundle:
 
     def update(self, rays: Integers, sources_km: Floats) -> None:
         """Trace the listed rays from their rows of `sources_km`."""
-        sources_km = np.require(sources_km, float, "CW")
+        sources_km = np.require(sources_km, float, ["C", "W"])
         if not (np.isfinite(sources_km[rays]).all() and np.isfinite(self._receivers_km).all()):
             raise ValueError("a ray's source or receiver is not finite")
         trace_rays(
@@ -117,7 +117,7 @@ def _ruggedness(anomaly: Floats) -> tuple[float, float]:
     """Sizes that the anomaly, and its level second differences, seldom exceed where not zero."""
     thinned = anomaly[:, :, :, :: 1 + anomaly.size // 200_000]
     kinks = [np.diff(thinned, 2, axis=axis).ravel() for axis in (1, 2)]
-    present = max(np.count_nonzero(thinned), 1)
+    present = max(int(np.count_nonzero(thinned)), 1)
     sizes = []
     for values, count in ((thinned.ravel(), present), (np.concatenate(kinks), 2 * present)):
         rank = len(values) - 1 - int(0.02 * count)

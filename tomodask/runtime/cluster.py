@@ -15,6 +15,7 @@ import numpy as np
 from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
 from distributed.client import FutureCancelledError
+from distributed.comm import inproc
 from distributed.system import MEMORY_LIMIT
 from threadpoolctl import threadpool_limits
 
@@ -29,6 +30,7 @@ CONNECT_TIMEOUT_S = 10
 WORKER_WAIT_S = 1800  # a batch queue can be slow to give the first
 LIBRARY_BYTES = 300e6  # what a process takes once its libraries and kernels are loaded
 _COMBINED_AT_ONCE = 8
+_LOOPBACK = "127.0.0.1:0"  # Dask always opens an HTTP port, by default to the whole network
 _LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,  # its sampling takes the GIL 100 times a second
     "distributed.admin.system-monitor.gil.enabled": False,
@@ -116,7 +118,7 @@ class Cluster:
         return self.client.submit(_attempt, function, item, key=f"{name}-{uuid.uuid4().hex}")
 
     def _finish(self, wanted: list[Future[Any]], counted: list[Future[Any]]) -> list[Any]:
-        """Wait for results. `counted` is emptied, so that the cluster can free those it has used."""
+        """Wait for results. `counted` is emptied, so that the cluster can free what is used up."""
         total, finishing = len(counted), as_completed(counted, loop=self.client.loop)
         counted.clear()
         try:
@@ -168,7 +170,9 @@ class Cluster:
 
     def capacity(self) -> Capacity:
         if self._scheduler is None:  # known without starting it
-            return Capacity(self._workers, self._workers, MEMORY_LIMIT / self._workers, is_local=True)
+            return Capacity(
+                self._workers, self._workers, MEMORY_LIMIT / self._workers, is_local=True
+            )
         self.worker_addresses()
         workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
         return Capacity(
@@ -192,14 +196,18 @@ class Cluster:
 
     def _start(self) -> Client:
         self._resources.enter_context(dask.config.set(_LOCAL_CONFIG))
+        # Else Dask looks for this machine's outward address, and warns if it is offline.
+        inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"
         # Threads share one copy of the libraries and kernels, which release the GIL.
         cluster = LocalCluster(
             n_workers=self._workers,
             threads_per_worker=1,
             processes=self._processes,
             memory_limit=0,
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
+            dashboard_address=None,
+            worker_dashboard_address=_LOOPBACK,
+            dashboard=False,
+            scheduler_kwargs={"dashboard_address": _LOOPBACK},
             silence_logs=logging.CRITICAL,
         )
         self._resources.enter_context(cluster)
@@ -230,7 +238,7 @@ class Cluster:
         def inspect() -> tuple[str | None, bool]:  # travels by value, so it runs without TomoDask
             from importlib import import_module, util
 
-            version = util.find_spec("tomodask") and import_module("tomodask").__version__
+            version = import_module("tomodask").__version__ if util.find_spec("tomodask") else None
             return version, folder is None or folder.is_dir()
 
         for worker, (version, sees_folder) in client.run(inspect).items():

@@ -135,7 +135,11 @@ def _read_uncompressed(path: Path) -> NDArray[Any] | None:
     """
     metadata = json.loads((path / _METADATA).read_bytes())
     shape, chunk = metadata["shape"], metadata["chunk_grid"]["configuration"]["chunk_shape"]
-    if metadata["codecs"] != _PLAIN or chunk[1:] != shape[1:] or not isinstance(metadata["data_type"], str):
+    if (
+        metadata["codecs"] != _PLAIN
+        or chunk[1:] != shape[1:]
+        or not isinstance(metadata["data_type"], str)
+    ):
         return None
     values = np.empty(shape, np.dtype(metadata["data_type"]).newbyteorder("<"))
     for index, start in enumerate(range(0, shape[0], chunk[0])):

@@ -51,7 +51,7 @@ class Selection(Section):
     end_time: Moment | None = None
     """The first moment after the period, in UTC."""
     region: tuple[float, float, float, float] | None = None
-    """Epicentres to keep: [west, east, south, north] in degrees. It may cross the 180th meridian."""
+    """Epicentres to keep: [west, east, south, north] in degrees; west may exceed east."""
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:

@@ -35,7 +35,9 @@ def solve_systems(cluster: Cluster, systems: Sequence[System], placement: str) -
     return [
         solution
         for first in range(0, len(systems), together)
-        for solution in _solve_across(cluster, systems[first : first + together], capacity.block_bytes)
+        for solution in _solve_across(
+            cluster, systems[first : first + together], capacity.block_bytes
+        )
     ]
 
 
@@ -79,10 +81,13 @@ def _solve_in_one_task(memory_bytes: float, system: System) -> Solution:
     return solve([system], RowShare([system.blocks], [len(system.start)], memory_bytes))[0]
 
 
-def _solve_across(cluster: Cluster, systems: Sequence[System], memory_bytes: float) -> list[Solution]:
+def _solve_across(
+    cluster: Cluster, systems: Sequence[System], memory_bytes: float
+) -> list[Solution]:
     for _ in range(_ATTEMPTS):
         try:
-            with WorkerRows(cluster, systems, memory_bytes) as rows:
+            # Actors speak through the current client, and ours is not made the default one.
+            with cluster.client.as_current(), WorkerRows(cluster, systems, memory_bytes) as rows:
                 return solve(systems, rows)
         except WorkerLost as error:
             cause = error

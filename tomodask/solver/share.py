@@ -9,7 +9,9 @@ from tomodask.kernels import kernel
 from tomodask.solver.row_block import RowBlock
 
 Loader = Callable[[], RowBlock]
-Products = dict[int, tuple[list[float], Floats]]  # by system: each block's |u|^2, and the sum of A'u
+Products = dict[
+    int, tuple[list[float], Floats]
+]  # by system: each block's |u|^2, and the sum of A'u
 
 # Each block's part is rounded to a multiple of a power of two before it is added. Such sums are
 # exact up to 2^53 times that quantum, so their order cannot matter: the answer is the same to the
@@ -34,7 +36,7 @@ class RowShare:
         self._scales: Mapping[int, Floats] = {}
 
     def column_squares(self) -> dict[int, Floats]:
-        totals = {}
+        totals: dict[int, Floats] = {}
         for system, size in enumerate(self._sizes):
             totals[system], part, ones = np.zeros(size), np.zeros(size), np.ones(size)
             for index in range(len(self._loaders[system])):

@@ -42,7 +42,9 @@ class WorkerRows:
         self._cluster, self._systems, self._memory_bytes = cluster, systems, memory_bytes
         self._addresses = cluster.worker_addresses()[: max(len(s.blocks) for s in systems)]
         self._futures = [
-            cluster.client.submit(_Holder, actor=True, workers=[address], key=f"rows-{uuid.uuid4().hex}")
+            cluster.client.submit(
+                _Holder, actor=True, workers=[address], key=f"rows-{uuid.uuid4().hex}"
+            )
             for address in self._addresses
         ]
 
@@ -53,7 +55,7 @@ class WorkerRows:
         calls = []
 
         def grow(places: Sequence[int]) -> list[Any]:
-            """Each branch is a run of places, headed by its first: replies keep the blocks' order."""
+            """A branch is a run of places, headed by its first, so replies keep their order."""
             branches = [part.tolist() for part in np.array_split(places, BRANCHES) if len(part)]
             for head, *rest in branches:
                 share = RowShare([part[head] for part in parts], sizes, self._memory_bytes)
@@ -95,7 +97,9 @@ def _split(system: System, parts: int) -> list[list[Loader]]:
     """Consecutive blocks, with about as many entries in each part."""
     entries = np.maximum(system.entries, 1)
     place = ((np.cumsum(entries) - entries / 2) * parts / entries.sum()).astype(int)
-    return [[system.blocks[i] for i in np.flatnonzero(place == part)] for part in range(parts)]
+    return [
+        [system.blocks[i] for i in np.flatnonzero(place == part).tolist()] for part in range(parts)
+    ]
 
 
 def _merge(replies: Sequence[Any]) -> Any:

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from tomodask.arrays import Floats
 from tomodask.earth.model3d import RegularGrid
@@ -21,8 +20,12 @@ def node_spacing_km(settings: Grid, ray_km: float, stations_km: Floats, pick_cou
     """Half the stations' spacing, within set shares of the typical ray; finer with more picks."""
     if settings.spacing_km != "auto":
         return settings.spacing_km
-    second_nearest_km = KDTree(stations_km[:, :2]).query(stations_km[:, :2], k=3)[0][:, 2]
-    spacing_km = np.clip(np.median(second_nearest_km) / 2, *(ray_km / n for n in _SPACINGS_PER_RAY))
+    places = stations_km[:, 0] + 1j * stations_km[:, 1]
+    second_nearest_km = [
+        np.sort(np.abs(places - place))[:3].max() for place in places[:: 1 + len(places) // 200]
+    ]
+    finest_km, coarsest_km = (ray_km / count for count in _SPACINGS_PER_RAY)
+    spacing_km = np.clip(np.median(second_nearest_km) / 2, finest_km, coarsest_km)
     abundance = np.clip((pick_count / 20_000) ** (1 / 8), 0.7, 1.5)
     return float(f"{max(spacing_km / abundance, 0.02):.2g}")
 

@@ -15,7 +15,9 @@ def measure_fit(selected: Selected, residual_s: Floats) -> Record:
     for name, measure in (("rms", lambda r: np.sqrt(np.mean(r**2))), ("median_abs", np.median)):
         for index, phase in enumerate(PHASES):
             size_s = np.abs(residual_s[selected.used & (observations.phase == index)])
-            misfit[f"{name}_{phase.lower()}"] = round(float(measure(size_s)), 5) if len(size_s) else None
+            misfit[f"{name}_{phase.lower()}"] = (
+                round(float(measure(size_s)), 5) if len(size_s) else None
+            )
     return {
         "misfit": misfit,
         "used_picks": int(selected.used.sum()),

@@ -50,16 +50,22 @@ class Forecast:
     seconds: float
 
 
-def measure_sample(store: RunStore, settings: Settings, sample: Observations, located: Located) -> Record:
+def measure_sample(
+    store: RunStore, settings: Settings, sample: Observations, located: Located
+) -> Record:
     """What the grid would be if all events were like these."""
     sources_km = located.hypocentres[sample.event, :3]
     lengths_km = np.linalg.norm(sources_km - sample.receiver_km, axis=1)
     near = lengths_km <= max(settings.selection.max_distance_km, np.median(lengths_km))
     ends_km = np.concatenate([sources_km[near], sample.receiver_km[near]])
     ray_km, picks = float(np.median(lengths_km[near])), store.blocks()[-1].picks.stop
-    spacing_km = design.node_spacing_km(settings.grid, ray_km, store.prepared.read("stations_km"), picks)
+    spacing_km = design.node_spacing_km(
+        settings.grid, ray_km, store.prepared.read("stations_km"), picks
+    )
     deepest_km = np.maximum(sources_km[:, 2], np.minimum(lengths_km / 6, 45))[near]
-    grid = design.regular_grid(settings.grid, spacing_km, ends_km, deepest_km, store.depth_range_km()[0])
+    grid = design.regular_grid(
+        settings.grid, spacing_km, ends_km, deepest_km, store.depth_range_km()[0]
+    )
     return {
         "spacing_km": spacing_km,
         "grid_points": math.prod(grid.shape),
@@ -70,8 +76,14 @@ def measure_sample(store: RunStore, settings: Settings, sample: Observations, lo
 
 def expectations(store: RunStore, settings: Settings, capacity: Capacity) -> Forecast:
     sample, blocks = store.record("start-model")["sample"], store.blocks()
-    picks, points, grids = blocks[-1].picks.stop, sample["grid_points"], len(settings.grid.rotations)
-    per_pick = _ENTRIES_PER_PICK[0] + _ENTRIES_PER_PICK[1] * sample["mean_ray_km"] / sample["spacing_km"]
+    picks, points, grids = (
+        blocks[-1].picks.stop,
+        sample["grid_points"],
+        len(settings.grid.rotations),
+    )
+    per_pick = (
+        _ENTRIES_PER_PICK[0] + _ENTRIES_PER_PICK[1] * sample["mean_ray_km"] / sample["spacing_km"]
+    )
     entries, nodes = picks * per_pick, _NODES_PER_POINT * points
     matrix_bytes = BYTES_PER_ENTRY * entries * grids
     iterations = settings.inversion.iterations
@@ -93,7 +105,8 @@ def expectations(store: RunStore, settings: Settings, capacity: Capacity) -> For
         disk_bytes=2.1 * matrix_bytes + 400 * picks + 20 * points * (iterations + 3),
         client_bytes=float(LIBRARY_BYTES + np.dot(_CLIENT_BYTES, (picks, points))),
         worker_bytes=float(
-            task_bytes * capacity.threads / capacity.workers + (not capacity.is_local) * LIBRARY_BYTES
+            task_bytes * capacity.threads / capacity.workers
+            + (not capacity.is_local) * LIBRARY_BYTES
         ),
         workers=capacity.workers,
         streams=held < 1,
@@ -114,13 +127,15 @@ def refuse_if_too_large(expected: Forecast, capacity: Capacity, out: Path) -> No
     busy = min(capacity.workers, expected.blocks)
     here_bytes = expected.client_bytes + capacity.is_local * busy * expected.worker_bytes
     free_bytes = shutil.disk_usage(next(p for p in (out, *out.parents) if p.exists())).free
-    limits = [
+    limits: list[tuple[str, float, float, str]] = [
         ("memory on this machine", here_bytes, MEMORY_LIMIT, f"{coarser}, or select fewer events"),
         ("disk space", expected.disk_bytes, free_bytes, f"{coarser}, or choose another --out"),
     ]
     if not capacity.is_local:
         remedy = f"give the workers more memory or fewer threads, or {coarser}"
-        limits.append(("memory on each worker", expected.worker_bytes, capacity.memory_bytes, remedy))
+        limits.append(
+            ("memory on each worker", expected.worker_bytes, capacity.memory_bytes, remedy)
+        )
     for what, needed_bytes, available_bytes, remedy in limits:
         if needed_bytes > available_bytes:
             raise InputError(

@@ -15,12 +15,15 @@ _OVERRULE = "If the coordinates are right, set location.check_coordinates = fals
 
 
 def station_source(data: Data) -> str | None:
-    return ", ".join(map(str, data.stations or data.picks)) or (data.catalog and str(data.catalog))
+    paths = data.stations or ([data.catalog] if data.catalog else data.picks)
+    return ", ".join(map(str, paths)) or None
 
 
 def check_completeness(catalog: Catalog, data: Data) -> None:
     if catalog.picks.empty:
-        raise InputError("there are no picks; give --picks, --catalog, or data.picks in a study file")
+        raise InputError(
+            "there are no picks; give --picks, --catalog, or data.picks in a study file"
+        )
     if catalog.stations.empty:
         raise InputError("there are no stations; give --stations, or data.stations in a study file")
     codes = catalog.picks.drop_duplicates(["network", "station"])
@@ -34,8 +37,8 @@ def check_completeness(catalog: Catalog, data: Data) -> None:
     picked = catalog.stations.iloc[matched[matched >= 0]]
     for station in picked[~picked["elevation_m"].between(*_ELEVATION_RANGE_M)].itertuples():
         raise InputError(
-            f"station {station.station} has an elevation of {station.elevation_m:g} m, which is not "
-            "on Earth",
+            f"station {station.station} has an elevation of {station.elevation_m:g} m, which "
+            "is not on Earth",
             station_source(data),
         )
     if len(picked) > 2 and len(picked.drop_duplicates(["longitude", "latitude"])) == 1:
@@ -62,8 +65,8 @@ def check_against_epicentres(
     if given_km > 3 * swapped_km:
         raise InputError(
             "latitude and longitude look swapped, in the stations or else in the events: stations "
-            f"lie {given_km:.0f} km from their events, and would lie {swapped_km:.0f} km from them. "
-            + _OVERRULE,
+            f"lie {given_km:.0f} km from their events, and would lie {swapped_km:.0f} km from "
+            f"them. {_OVERRULE}",
             station_source(data),
         )
 

@@ -42,22 +42,28 @@ def locate(run: Run) -> Record:
     )
     model = Model3D(store.frame(), store.reference(), grid, np.zeros((2, *grid.shape), np.float32))
     store.write_model(0, model, np.zeros((2, store.prepared.attributes()["station_count"])))
-    density_km = run.cluster.reduce(partial(_density_of_block, store), store.blocks(), sum)
+    density_km = run.cluster.reduce(partial(_density_of_block, store), store.blocks(), _add)
     store.write_fit(0, hypocentres, residual_s, density_km)
     return measure_fit(selected, residual_s) | {"spacing_km": spacing_km, "ray_km": ray_km}
 
 
 def _tables(store: RunStore) -> Tables:
     stations_km = store.prepared.read("stations_km")
-    return tables_for(store.reference(), store.frame().radius_km, stations_km, store.depth_range_km())
+    return tables_for(
+        store.reference(), store.frame().radius_km, stations_km, store.depth_range_km()
+    )
 
 
-def _locate_block(store: RunStore, max_distance_km: float, block: Block) -> tuple[Floats, Floats, Floats]:
+def _locate_block(
+    store: RunStore, max_distance_km: float, block: Block
+) -> tuple[Floats, Floats, Floats]:
     observations, depths_km = store.observations(block), store.depth_range_km()
     network_km = store.prepared.attributes()["network_km"]
     noise_s = np.array(store.record("start-model")["noise_s"])
     guesses_km = store.prepared.read("guesses_km", block.events)
-    located = search(observations, cached(_tables, store), noise_s, depths_km, network_km, guesses_km)
+    located = search(
+        observations, cached(_tables, store), noise_s, depths_km, network_km, guesses_km
+    )
 
     sources_km = located.hypocentres[observations.event, :3]
     traced = np.hypot(*(sources_km - observations.receiver_km)[:, :2].T) <= max_distance_km
@@ -70,7 +76,9 @@ def _locate_block(store: RunStore, max_distance_km: float, block: Block) -> tupl
     store.write_rays(0, block, located, paths)
     deepest_km = np.zeros(len(traced))
     if traced.any():
-        deepest_km[traced] = np.maximum.reduceat(paths.nodes_km[:, 2], paths.first_node[:-1][traced])
+        deepest_km[traced] = np.maximum.reduceat(
+            paths.nodes_km[:, 2], paths.first_node[:-1][traced]
+        )
     return located.hypocentres, located.residual_s, deepest_km
 
 
@@ -82,7 +90,9 @@ def _select(
     pick_rows, event_rows = store.prepared.read("pick_rows"), store.prepared.read("event_rows")
 
     def reject(failed: Flags, reason: str) -> None:
-        statuses.reject_picks(np.bincount(pick_rows[failed], minlength=len(statuses.picks)) > 0, reason)
+        statuses.reject_picks(
+            np.bincount(pick_rows[failed], minlength=len(statuses.picks)) > 0, reason
+        )
 
     def for_all_events(values: Floats) -> Floats:
         spread = np.full(len(statuses.events), np.nan)
@@ -103,6 +113,10 @@ def _select(
     store.write_statuses("located", statuses)
     used = kept & (statuses.events[event_rows] == selection.USED)[observations.event]
     return Selected(observations.with_weight(observations.weight * kept), used, traced)
+
+
+def _add(densities_km: list[Floats]) -> Floats:
+    return np.sum(densities_km, axis=0)
 
 
 def _density_of_block(store: RunStore, block: Block) -> Floats:

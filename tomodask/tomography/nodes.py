@@ -38,7 +38,10 @@ class Lattice:
         """The affine map from (east_km, north_km, 1) to fractional (i, j)."""
         angle = math.radians(self.rotation_deg)
         cos, sin = math.cos(angle), math.sin(angle)
-        return np.array([[cos, -sin, -self.corner_km[0]], [sin, cos, -self.corner_km[1]]]) / self.spacing_km
+        return (
+            np.array([[cos, -sin, -self.corner_km[0]], [sin, cos, -self.corner_km[1]]])
+            / self.spacing_km
+        )
 
     def indices(self, east_km: Floats, north_km: Floats) -> tuple[Floats, Floats]:
         i, j = (row[0] * east_km + row[1] * north_km + row[2] for row in self.to_indices)

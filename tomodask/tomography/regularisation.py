@@ -48,7 +48,8 @@ def roughness(nodes: NodeGrid, prior: Prior) -> csr_array:
     parts = [_rows([upper, upper + 1], [weight, -weight], count)]
 
     # Neighbouring lines are compared at each depth where either has a node.
-    above, lower_share = (part.reshape(*nodes.lattice.shape, -1) for part in nodes.interpolation)
+    above = nodes.interpolation[0].reshape(*nodes.lattice.shape, -1)
+    lower_share = nodes.interpolation[1].reshape(above.shape)
     own_km = np.where(nodes.is_node.reshape(above.shape), thickness_km[above], 0)
     for here, there in ((np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:])):
         share_km = (own_km[here] + own_km[there]) / 2

@@ -26,7 +26,7 @@ def relocate(run: Run, iteration: int) -> Record:
 
 def _combine(results: list[tuple[Floats, Floats, Floats]]) -> tuple[Floats, Floats, Floats]:
     hypocentres, residuals_s, densities_km = zip(*results, strict=True)
-    return np.concatenate(hypocentres), np.concatenate(residuals_s), sum(densities_km)
+    return np.concatenate(hypocentres), np.concatenate(residuals_s), np.sum(densities_km, axis=0)
 
 
 def tracer_of(store: RunStore, iteration: int) -> Tracer:

@@ -1,18 +1,15 @@
 """From a finished store to the tables and the model that users get."""
 
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from tomodask.arrays import Floats, Integers
-from tomodask.catalog.selection import USED, Statuses
+from tomodask.catalog.selection import Statuses
 from tomodask.catalog.tables import Catalog
 from tomodask.location import robust
 from tomodask.location.observations import HYPOCENTRE_UNKNOWNS
-from tomodask.location.refinement import Located
 from tomodask.location.uncertainty import azimuthal_gaps_deg, covariances, ellipsoids
 from tomodask.output.model_file import model_dataset
 from tomodask.output.result import Result
@@ -75,6 +72,9 @@ def _events(
     rows = store.prepared.read("event_rows")[is_fixed]
     table = _spread({name: values[is_fixed] for name, values in found.items()}, rows, events)
     table["picks"] = table["picks"].fillna(0).astype(int)
+    table["depth_at_limit"] = np.isclose(
+        table[["depth_km"]], store.depth_range_km(), atol=1e-3
+    ).any(axis=1)
     table.insert(0, "event_id", events["event_id"])
     table.insert(5, "magnitude", events["magnitude"])
     if not events["has_clock"].all():
@@ -92,7 +92,9 @@ def _picks(
 ) -> pd.DataFrame:
     observations = selected.observations
     standard = residual_s * robust.precision(observations, store.noise_s(last))
-    offsets_km = store.fit(last, "hypocentres")[observations.event, :2] - observations.receiver_km[:, :2]
+    offsets_km = (
+        store.fit(last, "hypocentres")[observations.event, :2] - observations.receiver_km[:, :2]
+    )
     is_fixed = observations.sum_by_event((observations.weight > 0) * 1.0) >= HYPOCENTRE_UNKNOWNS
     found = {
         "distance_km": np.hypot(*offsets_km.T).round(2),
@@ -106,7 +108,9 @@ def _picks(
     return picks[[*given, "prior_weight"]].join(table).assign(status=statuses.final_picks())
 
 
-def _stations(store: RunStore, last: int, stations: pd.DataFrame, selected: Selected) -> pd.DataFrame:
+def _stations(
+    store: RunStore, last: int, stations: pd.DataFrame, selected: Selected
+) -> pd.DataFrame:
     observations, corrections_s = selected.observations, store.corrections_s(last)
     counts = np.zeros(corrections_s.shape, int)
     np.add.at(counts, (observations.phase[selected.used], observations.station[selected.used]), 1)

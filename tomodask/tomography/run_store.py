@@ -110,7 +110,9 @@ class RunStore:
 
     def gain(self, iteration: int) -> float:
         """The share of the mean absolute residual that an iteration removed."""
-        before, after = (self.record(fit_stage(i))["mean_abs_s"] for i in (iteration - 1, iteration))
+        before, after = (
+            self.record(fit_stage(i))["mean_abs_s"] for i in (iteration - 1, iteration)
+        )
         return 1 - after / max(before, 1e-9)
 
     def last_iteration(self) -> int:
@@ -212,7 +214,9 @@ class RunStore:
         ends = np.cumsum([np.prod(lattice.shape) for lattice in lattices])
         depth_km = self.grid(0).depth_km
         parts = np.split(group.read("is_node"), ends[:-1])
-        return [NodeGrid(*parts) for parts in zip(lattices, [depth_km] * len(parts), parts, strict=True)]
+        return [
+            NodeGrid(*parts) for parts in zip(lattices, [depth_km] * len(parts), parts, strict=True)
+        ]
 
     # Rays
 
@@ -239,7 +243,9 @@ class RunStore:
         nodes_km = (self.iteration(number) / "rays" / block.name).read("nodes_km")
         return located, Paths(nodes_km, np.concatenate([[0], np.cumsum(node_counts)]))
 
-    def write_fit(self, number: int, hypocentres: Floats, residual_s: Floats, density_km: Floats) -> None:
+    def write_fit(
+        self, number: int, hypocentres: Floats, residual_s: Floats, density_km: Floats
+    ) -> None:
         self.part(number, "fit").write(
             {"hypocentres": hypocentres, "residual_s": residual_s, "density_km": density_km}
         )
@@ -264,7 +270,12 @@ def observations_from(rows: Floats, stations_km: Floats) -> Observations:
     first_pick = np.append(np.flatnonzero(np.diff(event, prepend=-1)), len(event))
     station = station.astype(np.int64)
     return Observations(
-        first_pick, station, stations_km.take(station, axis=0), phase.astype(np.int8), time_s, weight
+        first_pick,
+        station,
+        stations_km.take(station, axis=0),
+        phase.astype(np.int8),
+        time_s,
+        weight,
     )
 
 

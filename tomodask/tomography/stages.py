@@ -32,7 +32,9 @@ class Stage:
         started = time.perf_counter()
         with run.cluster.progress.stage(self.name):
             record = self.work(run)
-        run.store.mark_done(self.name, record | {"seconds": round(time.perf_counter() - started, 2)})
+        run.store.mark_done(
+            self.name, record | {"seconds": round(time.perf_counter() - started, 2)}
+        )
 
 
 def stages(run: Run, catalog: Catalog) -> Iterator[Stage]:

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from tomodask.arrays import Floats
 from tomodask.earth.model1d import Model1D
 from tomodask.location.grid_search import search_with_noise, tables_for
 from tomodask.location.model1d import fit_model, generic_model
@@ -38,14 +37,12 @@ def _choose(store: RunStore, settings: Settings, given: Model1D | None) -> Recor
     tables = tables_for(model, frame.radius_km, stations_km, depths_km)
     located, noise_s = search_with_noise(trial, tables, depths_km)
     swapped_km = swapped_stations_km(frame, stations_km)
-    if settings.location.check_coordinates and swapped_km is not None:
-        # A fitted model has been bent to the stations as given, and would hide the fault.
-        if given is None:
+    if settings.location.check_coordinates and swapped_km is not None and trial.event_count >= 10:
+        if given is None:  # a fitted model has been bent to the stations, and would hide the fault
             tables = tables_for(generic_model(vpvs), frame.radius_km, stations_km, depths_km)
-        swapped = replace(trial, receiver_km=swapped_km[trial.station])
-        given_s, swapped_s = (_misfit_s(picks, tables, depths_km) for picks in (trial, swapped))
-        if swapped_s < _SWAPPED_RATIO * given_s and trial.event_count >= 10:
-            raise swapped_error(given_s, swapped_s, settings.data)
+        few = _sample(trial, _TRIAL_PICKS // 2)
+        layouts = few, replace(few, receiver_km=swapped_km[few.station])
+        _refuse_if_swapped(layouts, tables, depths_km, settings)
 
     store.write_reference(model)
     return {
@@ -55,16 +52,27 @@ def _choose(store: RunStore, settings: Settings, given: Model1D | None) -> Recor
     }
 
 
-def _misfit_s(picks: Observations, tables: Tables, depths_km: tuple[float, float]) -> float:
-    """The least misfit with the velocities scaled, so that a poor model blames no station."""
-    picks = _sample(picks, _TRIAL_PICKS // 2)
+def _refuse_if_swapped(
+    layouts: tuple[Observations, Observations],
+    tables: Tables,
+    depths_km: tuple[float, float],
+    settings: Settings,
+) -> None:
+    """Swapping mirrors the network and, away from the equator, stretches it."""
 
-    def misfit_s(scale: float) -> float:
+    def misfits_s(scale: float) -> list[float]:
         scaled = tables._replace(pace_s_km=tables.pace_s_km * np.float32(scale))
-        noise_s: Floats = search_with_noise(picks, scaled, depths_km)[1]
-        return math.sqrt(noise_s.prod())
+        return [
+            math.sqrt(search_with_noise(picks, scaled, depths_km)[1].prod()) for picks in layouts
+        ]
 
-    return min(misfit_s(scale) for scale in (0.88, 0.94, 1.0, 1.06, 1.14, 1.3))
+    first = misfits_s(1.0)
+    if first[1] > 1.5 * first[0]:
+        return
+    # Each layout gets the velocities that suit it best, so that a poor model blames no station.
+    given_s, swapped_s = np.min([first, *map(misfits_s, (0.88, 0.94, 1.06, 1.14, 1.3))], axis=0)
+    if swapped_s < _SWAPPED_RATIO * given_s:
+        raise swapped_error(given_s, swapped_s, settings.data)
 
 
 def _sample(observations: Observations, picks: int) -> Observations:

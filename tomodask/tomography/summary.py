@@ -19,7 +19,17 @@ from tomodask.tomography.run_store import FORMAT_VERSION, fit_stage
 from tomodask.tomography.update import prior_of
 from tomodask.version import __version__
 
-_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "xarray", "pyproj", "dask", "distributed", "zarr")
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "pandas",
+    "xarray",
+    "pyproj",
+    "dask",
+    "distributed",
+    "zarr",
+)
 _LISTED_RECORDS = 100
 
 
@@ -96,17 +106,27 @@ def _warnings(result: Result, solves: list[dict[str, Any]]) -> list[str]:
         reason, count = next(iter(count_left_out(statuses).items()), ("", 0))
         is_fault = reason not in ("zero weight", "duplicate", "not the first arrival")
         if is_fault and count > len(statuses) / 2 and (count >= 5 or "station" in reason):
-            warnings.append(f"station {code}: {count} of its {len(statuses)} picks are left out: {reason}")
+            warnings.append(
+                f"station {code}: {count} of its {len(statuses)} picks are left out: {reason}"
+            )
     used = picks[picks["status"] == USED]
     if len(used) < len(picks) / 2:
         warnings.append(f"only {len(used):,} of the {len(picks):,} picks are used")
+    at_limit = result.events.loc[result.events["status"] == USED, "depth_at_limit"]
+    if at_limit.mean() > 0.05:
+        warnings.append(
+            f"{at_limit.sum():,} events are held at a depth limit (depth_at_limit in events.csv); "
+            "their depths are not measured, or the 1-D model is wrong near the surface"
+        )
     for phase in "PS":
         if not (used["phase"] == phase).any():
-            warnings.append(f"no {phase} pick is used, so V{phase.lower()} and Vp/Vs are not measured")
+            warnings.append(
+                f"no {phase} pick is used, so V{phase.lower()} and Vp/Vs are not measured"
+            )
     if solves and solves[-1]["points_at_bound"]:
         warnings.append(
-            f"{solves[-1]['points_at_bound']:,} grid points are held at inversion.max_anomaly_percent; "
-            "the 1-D model may be far off, or the smoothing too low"
+            f"{solves[-1]['points_at_bound']:,} grid points are held at "
+            "inversion.max_anomaly_percent; the 1-D model may be far off, or the smoothing too low"
         )
     if solves and not solves[-1]["lsqr_converged"]:
         warnings.append("LSQR did not converge; raise inversion.smoothing")

@@ -133,7 +133,9 @@ def _smoothing(run: Run, iteration: int, equations: _Equations) -> tuple[float, 
         return run.settings.inversion.smoothing, {}
     store = run.store
     picks = store.record("locate")["used_picks"]
-    last = store.record(f"solve-{iteration - 1}")["smoothing"] if iteration > 1 else _FIRST_SMOOTHING
+    last = (
+        store.record(f"solve-{iteration - 1}")["smoothing"] if iteration > 1 else _FIRST_SMOOTHING
+    )
     if iteration == 1:
         is_due = run.settings.inversion.iterations == 1
     elif iteration == 2:

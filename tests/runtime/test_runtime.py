@@ -1,0 +1,93 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import zarr
+
+from tomodask import Catalog, InputError
+from tomodask.runtime import store as store_module
+from tomodask.runtime.cluster import Cluster
+from tomodask.runtime.folder import OutputFolder
+from tomodask.runtime.store import Store
+from tomodask.tomography.run_store import FORMAT_VERSION, RunStore
+
+
+@pytest.mark.parametrize("shape", [(0,), (1,), (1001,), (0, 3), (333, 3), (7, 5, 4)])
+@pytest.mark.parametrize("compress", [False, True])
+def test_our_reads_and_zarrs_agree(tmp_path, monkeypatch, shape, compress):
+    monkeypatch.setattr(store_module, "CHUNK_BYTES", 300)
+    values = np.random.default_rng(0).normal(size=shape).astype(np.float32)
+    Store(tmp_path).write({"values": values}, compress=compress)
+    np.testing.assert_array_equal(Store(tmp_path).read("values"), values, strict=True)
+    np.testing.assert_array_equal(zarr.open_group(tmp_path, mode="r")["values"][:], values)
+
+
+def test_tables_come_back_whole(tmp_path):
+    times = pd.to_datetime(["1970-01-01T00:00:00.000001", None, "2023-02-06"], format="ISO8601")
+    table = Catalog(picks={"station": ["NA", "", "İZM"], "time": times}).picks
+    Store(tmp_path).write_table(table)
+    pd.testing.assert_frame_equal(Store(tmp_path).read_table(), table)
+
+
+def test_a_store_from_a_later_release_is_refused(tmp_path):
+    root = RunStore.create(tmp_path / "store.zarr", "key").root
+    root.mark(root.attributes() | {"format_version": FORMAT_VERSION + 1})
+    with pytest.raises(InputError, match="upgrade"):
+        RunStore.create(root.path, "key")
+
+
+def publish(path, text, job="files"):
+    with OutputFolder(path, ["a", "b", "last"], job=job) as folder:
+        for name in ("last", "a", "b"):
+            (folder.staging / name).write_text(text)
+        folder.publish()
+
+
+@pytest.mark.parametrize("surviving_steps", range(7))
+def test_a_kill_while_publishing_never_mixes_old_and_new(tmp_path, monkeypatch, surviving_steps):
+    publish(tmp_path, "old")
+    steps = iter(range(surviving_steps))
+
+    def mortal(method):
+        def call(path, *arguments, **options):
+            if path.name in ("a", "b", "last") and next(steps, None) is None:
+                raise KeyboardInterrupt
+            return method(path, *arguments, **options)
+
+        return call
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "unlink", mortal(Path.unlink))
+        patch.setattr(Path, "replace", mortal(Path.replace))
+        if surviving_steps < 6:
+            with pytest.raises(KeyboardInterrupt):
+                publish(tmp_path, "new")
+    contents = {file.name: file.read_text() for file in tmp_path.glob("[!.]*")}
+    assert len(set(contents.values())) <= 1
+    assert "last" not in contents or len(contents) == 3
+    publish(tmp_path, "newer")
+    assert [file.read_text() for file in tmp_path.glob("[!.]*")] == ["newer"] * 3
+
+
+def test_another_commands_results_and_inputs_are_not_replaced(tmp_path):
+    publish(tmp_path, "run", job="invert")
+    with pytest.raises(InputError, match="another tomodask command"):
+        publish(tmp_path, "converted")
+    with pytest.raises(InputError, match="is an input"):
+        OutputFolder(tmp_path, ["a"], [tmp_path / "a"], job="invert").__enter__()
+
+
+def joined(parts):
+    return f"({' '.join(parts)})"
+
+
+def test_results_are_combined_in_one_tree_on_any_cluster():
+    for workers in (1, 3):
+        with Cluster(workers) as cluster:
+            assert cluster.reduce(str, range(10), joined) == "((0 1 2 3 4 5 6 7) (8 9))"
+
+
+def test_a_tasks_failure_is_raised():
+    with Cluster(1) as cluster, pytest.raises(ValueError, match="invalid literal"):
+        cluster.reduce(int, ["1", "x", "3"], sum)

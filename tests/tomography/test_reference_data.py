@@ -1,0 +1,47 @@
+"""The accuracy that default settings must reach on the reference data."""
+
+import pytest
+
+import tomodask
+from benchmarks import reference
+
+pytestmark = pytest.mark.usefixtures("shared_data")
+
+
+@pytest.mark.parametrize("name", ["izmir-checker", "marmara-random"])
+@pytest.mark.parametrize(
+    "changes", [{}, {"events": "events.csv"}, {"model": None}], ids=["picks", "events", "no model"]
+)
+def test_synthetic_sets_are_recovered(tmp_path, name, changes):
+    result = tomodask.invert(out=tmp_path, **reference.inputs(name, **changes))
+    scores = reference.score_against_truth(tmp_path, name)
+    for velocity in ("vp", "vs"):
+        assert scores[velocity]["correlation"] >= 0.92
+        assert 0.65 <= scores[velocity]["amplitude"] <= 1.15
+    assert scores["events"]["median_error_km"] <= 0.55
+    assert result.summary["events"]["used"] >= 0.95 * result.summary["events"]["read"]
+
+
+def test_toba_fits_better_than_lotos_and_looks_like_it(tmp_path):
+    tomodask.invert(out=tmp_path, **reference.inputs("toba"))
+    scores = reference.score_against_lotos(tmp_path)
+    for phase in "ps":
+        assert scores[f"median_{phase}"] <= scores[f"lotos_median_{phase}"]
+        assert scores[f"correlation_{phase}"] >= 0.55
+
+
+def test_kahramanmaras_residuals_fall_by_a_fifth(tmp_path):
+    summary = tomodask.invert(out=tmp_path, **reference.inputs("kahramanmaras")).summary
+    assert summary["events"]["read"] == 1529
+    assert summary["events"]["used"] >= 1000
+    for name in ("median_abs_p", "median_abs_s"):
+        assert summary["iterations"][-1][name] <= 0.8 * summary["iterations"][0][name]
+
+
+@pytest.mark.parametrize("name", ["koeri", "tibet"])
+def test_other_networks_run_with_the_same_defaults(tmp_path, name):
+    summary = tomodask.invert(out=tmp_path, **reference.inputs(name)).summary
+    assert summary["events"]["used"] >= 0.7 * summary["events"]["read"]
+    assert (
+        summary["iterations"][-1]["median_abs_p"] < 0.9 * summary["iterations"][0]["median_abs_p"]
+    )
