@@ -211,7 +211,7 @@ def test_fixed_columns_are_where_the_programs_read_them(tmp_path):
         "stations.sta": "(a4,f7.4,a1,1x,f8.4,a1,1x,i5,1x,i1,1x,i3,1x,f5.2,2x,f5.2)\n"
         "AB1  8.2500S 126.5000W -1500 1   1  0.00   0.00\n\n",
         "EQKS": "090106 0705  3.25  8S15.00 126W30.00  12.50   2.50\n"
-        "AB1  P 2  3.50AB1  S 2  2.75\n0\n",
+        "AB1  P 2  3.50AB1  Sp2  2.75\n0\n",
         "STATION0.HYP": "\n- AB1  815000S12630000W1500\n\n",
     }
     assert {name: (tmp_path / name).read_text() for name in expected} == expected
@@ -231,11 +231,10 @@ def test_fixed_columns_are_where_the_programs_read_them(tmp_path):
 
 
 @pytest.mark.parametrize("to", sorted(set(FORMATS) - {"lotos"}))
-def test_an_unused_pick_stays_unused(catalog, to, tmp_path):
+def test_weights_that_every_format_has_a_code_for_come_back(catalog, to, tmp_path):
     back = round_trip(catalog, to, tmp_path).picks.sort_values("time")
     ours = catalog.picks.sort_values("time")
-    assert (back["prior_weight"] == 0).tolist() == (ours["prior_weight"] == 0).tolist()
-    assert (back["prior_weight"] == 1).tolist() == (ours["prior_weight"] == 1).tolist()
+    assert back["prior_weight"].tolist() == ours["prior_weight"].tolist()
 
 
 def test_long_codes_moved_stations_and_unknown_ones_get_codes_of_their_own(tmp_path):

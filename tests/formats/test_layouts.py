@@ -56,11 +56,58 @@ def test_simulps_s_entries_count_from_p(tmp_path):
         "2021-04-02T10:20:26.25",
         "2021-04-02T10:20:27.375",
     )
-    assert catalog.picks["prior_weight"].tolist() == [1, 0.5, 0.75, 1, 0.25]
+    assert catalog.picks["prior_weight"].tolist() == [1, 0.25, 0.5, 1, 0.125]
     assert damage(catalog) == [(2, "the S-P time at 'CHAR' has no P time to count from")]
     place = ["latitude", "longitude"]
     assert catalog.events[place].to_numpy().tolist() == [[-38.25, 27.125], [38.5, -121.75]]
     assert catalog.stations[place].to_numpy().tolist() == [[-38.125, 27.5], [38.75, -121.25]]
+
+
+SIMULPS_ORIGIN = helpers.SIMULPS.splitlines(keepends=True)[0]
+QUARTERS_OFF = [1, 0.75, 0.5, 0.25]
+
+
+@pytest.mark.parametrize(
+    ("origin", "line", "weights"),
+    [
+        (SIMULPS_ORIGIN, "ALFAIPU{}  2.75", [1, 1 / 2, 1 / 4, 1 / 8]),
+        (
+            "210314 2359 55.50 38.2500N  27.1250E   9.50\n",
+            "ALFAP{}  2.75",
+            [1, 1 / 4, 1 / 16, 1 / 64],
+        ),
+        ("", "ALFAIPU{} 210314235958.25", QUARTERS_OFF),
+        ("", "ALFA XX  HHZ IPU{}202103142359 5825", QUARTERS_OFF),
+        (nordic_event().partition(" ALFA")[0], " ALFA HZ IP   {}   2359 58.25", QUARTERS_OFF),
+    ],
+    ids=["simulps", "velest", "hypo71", "hypoinverse", "nordic"],
+)
+def test_each_program_has_its_own_weight_codes(tmp_path, origin, line, weights):
+    text = origin + "".join(line.format(code) + "\n" for code in range(10))
+    picks = read_files(tmp_path, picks=text, strict=True).picks
+    assert picks["prior_weight"].tolist() == weights + [0] * 6
+
+
+@pytest.mark.parametrize(
+    ("cells", "network"),
+    [
+        ("ALFA P 0  2.75ALFA Sp1  2.00", ""),
+        ("ALFA P 0  2.75ALFA SP1  2.00", ""),
+        ("ALFA P 0  2.75ALFA S 1  2.00", ""),
+        ("ALFA P 0  2.75ALFA S 1  4.75", ""),
+        ("ALFAP0  2.75ALFAS1  4.75", ""),
+        ("ALFA P 0 2.7500ALFA Sp1 2.0000", ""),
+        ("ALFA   IPU0    2.7500\nALFA   ESp1    2.0000", ""),
+        ("ALFA  HHZ XX IPU0    2.7500\nALFA  HHE XX ES 1    4.7500", "XX"),
+    ],
+)
+def test_simulps_layouts_with_s_as_a_difference_or_a_travel_time(tmp_path, cells, network):
+    picks = read_files(tmp_path, picks=SIMULPS_ORIGIN + cells, strict=True).picks
+    assert picks["time"].tolist() == times("2021-03-14T23:59:58.25", "2021-03-15T00:00:00.25")
+    assert picks[["network", "station", "prior_weight"]].to_numpy().tolist() == [
+        [network, "ALFA", 1],
+        [network, "ALFA", 0.5],
+    ]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,8 @@
-"""SIMULPS's EQKS: an origin line, then P travel times and S-P times, six or one to a line."""
+"""SIMULPS's EQKS: an origin line, then P travel times and S-P times, several or one to a line."""
 
 import re
+from statistics import median
+from typing import NamedTuple
 
 from tomodask.catalog.formats import fields
 from tomodask.catalog.formats.cards import SUMMARY_CARD, read_summary_card
@@ -9,15 +11,40 @@ from tomodask.catalog.formats.source import Source
 
 NAME = "a SIMULPS event file"
 
-_CELL = re.compile(r"(.{4})(.[PSps].[ \d])([ \d.-]{6})")
-_ONE_TO_A_LINE = re.compile(r"(.{4,6}) (.[PSps].[ \d]) +(-?\d*\.\d{3,})(?:\s|$)")
-_CELL_WIDTH = 14
+_REMARK = r"(?P<phase>[PSps])(?P<mark>.)(?P<quality>[ \d])"
+# By their width. A time with more decimals, or a remark with fewer letters, would pass for a cell
+# of the usual width, so those two are tried first.
+_CELLS = {
+    15: re.compile(rf"(?P<code>.{{4}}).{_REMARK}(?P<time>[ \d-]\d\.\d{{4}})"),
+    12: re.compile(
+        r"(?P<code>.{4})(?P<phase>[PSps])(?P<mark>)(?P<quality>\d)(?P<time>[ \d-]{3}\.\d\d)"
+    ),
+    14: re.compile(rf"(?P<code>.{{4}}).{_REMARK}(?P<time>[ \d.-]{{6}})"),
+}
+_ONE_TO_A_LINE = re.compile(
+    rf"(?P<code>.{{4,6}}) (?:... (?P<network>..) )?.{_REMARK} +(?P<time>-?\d*\.\d{{3,}})(?:\s|$)"
+)
+# S - P is about 0.73 of P's travel time, and S about 1.73 of it.
+_LEAST_S_OVER_P = 1.35
 
-_Reading = tuple[int, str, str, int, float]  # line, station, phase, time and weight
+
+class _Reading(NamedTuple):
+    line: int
+    event: int
+    network: str
+    code: str
+    phase: str
+    is_marked: bool  # as S - P, by a P after the S
+    span: int
+    weight: float
+
+    @property
+    def ray(self) -> tuple[int, str, str]:
+        return self.event, self.network, self.code
 
 
 def recognise(source: Source) -> bool:
-    return source.has(SUMMARY_CARD) and (source.has(_CELL) or source.has(_ONE_TO_A_LINE))
+    return source.has(SUMMARY_CARD) and any(map(source.has, (*_CELLS.values(), _ONE_TO_A_LINE)))
 
 
 def parse(source: Source, found: Records) -> None:
@@ -25,17 +52,13 @@ def parse(source: Source, found: Records) -> None:
     readings: list[_Reading] = []
     for number, line in source.lines():
         line = line.rstrip()
-        is_end = line.strip() in ("", "0")
-        is_origin = SUMMARY_CARD.match(line) or (
-            event is None and line[:6].replace(" ", "").isdecimal()
-        )
-        if is_end or is_origin:
-            _add_picks(readings, found)
-            event, readings = None if is_end else found.begin_event(), []
-            if event is not None:
-                with found.at(number):
-                    if read_summary_card(line, event)[1] != "E":  # a blank is west
-                        event.longitude = -abs(event.longitude)
+        if line.strip() in ("", "0"):
+            event = None
+        elif SUMMARY_CARD.match(line) or (event is None and line[:6].replace(" ", "").isdecimal()):
+            event = found.begin_event()
+            with found.at(number):
+                if read_summary_card(line, event)[1] != "E":  # a blank is west
+                    event.longitude = -abs(event.longitude)
         elif event is None:
             found.damaged(number, "the line belongs to no event: no origin line is above it")
         else:
@@ -45,30 +68,47 @@ def parse(source: Source, found: Records) -> None:
 
 def _read_cells(number: int, line: str, found: Records) -> list[_Reading]:
     alone = _ONE_TO_A_LINE.match(line)
-    texts = (
-        [line] if alone else [line[i : i + _CELL_WIDTH] for i in range(0, len(line), _CELL_WIDTH)]
-    )
+    width = next((width for width, cell in _CELLS.items() if cell.match(line)), 14)
+    texts = [line] if alone else [line[i : i + width] for i in range(0, len(line), width)]
     readings = []
     for text in texts:
         with found.at(number):
-            if not (cell := alone or _CELL.fullmatch(text)):
+            if not (cell := alone or _CELLS[width].fullmatch(text)):
                 raise ValueError(f"{fields.shown(text)} is not a station, a remark and a time")
-            code, remark, time = cell.groups()
-            span = fields.seconds(time, "travel time", decimals=2)
+            quality = int(cell["quality"].strip() or "0")
             readings.append(
-                (number, code.strip(), remark[1].upper(), span, fields.coded_weight(remark[3]))
+                _Reading(
+                    number,
+                    len(found.events) - 1,
+                    (alone["network"] or "").strip() if alone else "",
+                    cell["code"].strip(),
+                    cell["phase"].upper(),
+                    cell["mark"].upper() == "P",
+                    fields.seconds(cell["time"], "travel time", decimals=2),
+                    0.5**quality if quality < 4 else 0.0,
+                )
             )
     return readings
 
 
 def _add_picks(readings: list[_Reading], found: Records) -> None:
-    p_times = {code: time for _, code, phase, time, _ in reversed(readings) if phase == "P"}
-    for number, code, phase, time, weight in readings:
-        with found.at(number):
-            if phase == "S":
-                if code not in p_times:
+    p_spans = {each.ray: each.span for each in reversed(readings) if each.phase == "P"}
+    # Without the mark, S is S - P to the older programs and a travel time to simul2014.
+    ratios = [
+        each.span / p_spans[each.ray]
+        for each in readings
+        if each.phase == "S" and not each.is_marked and p_spans.get(each.ray, 0) > 0
+    ]
+    has_s_travel_times = bool(ratios) and median(ratios) > _LEAST_S_OVER_P
+    for each in readings:
+        with found.at(each.line):
+            time = found.events[each.event].origin_time() + each.span
+            if each.phase == "S" and (each.is_marked or not has_s_travel_times):
+                if each.ray not in p_spans:
                     raise ValueError(
-                        f"the S-P time at {fields.shown(code)} has no P time to count from"
+                        f"the S-P time at {fields.shown(each.code)} has no P time to count from"
                     )
-                time += p_times[code]
-            found.pick(code, phase, found.event().origin_time() + time, weight)
+                time += p_spans[each.ray]
+            found.pick(
+                each.code, each.phase, time, each.weight, network=each.network, event=each.event
+            )

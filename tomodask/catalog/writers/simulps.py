@@ -15,6 +15,7 @@ from tomodask.earth.model1d import Model1D
 FILES = ("EQKS", "STNS", "MOD")
 
 _WEIGHTS = (1, 1 / 2, 1 / 4, 1 / 8)
+_REMARKS = {"P": "P ", "S": "Sp"}  # without the p, simul2014 would subtract P once more
 _SPACING_KM = 0.1  # `bld`: nodes stand at multiples of this
 _EDGE_KM = 500.0
 
@@ -71,7 +72,7 @@ def _event_lines(export: Export) -> Iterator[str]:
         )
         yield from columns.in_sixes(
             [
-                f"{pick.code:<4} {pick.phase} {pick.weight_code}{pick.travel_s:6.2f}"
+                f"{pick.code:<4} {_REMARKS[pick.phase]}{pick.weight_code}{pick.travel_s:6.2f}"
                 for pick in picks
             ]
         )
