@@ -13,7 +13,16 @@ from typing import Any, Self, TypeVar
 import dask.config
 import numpy as np
 from dask.system import CPU_COUNT
-from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
+from distributed import (
+    Client,
+    Future,
+    KilledWorker,
+    Nanny,
+    Scheduler,
+    SpecCluster,
+    Worker,
+    as_completed,
+)
 from distributed.client import FutureCancelledError
 from distributed.comm import inproc
 from distributed.system import MEMORY_LIMIT
@@ -164,8 +173,6 @@ class Cluster:
                 except TimeoutError:
                     for address in set(addresses) - set(self.client.nthreads()):
                         raise WorkerLost(f"the worker {address} left the cluster") from None
-                except OSError as error:
-                    raise WorkerLost(f"a worker failed ({error})") from error
         return results
 
     def capacity(self) -> Capacity:
@@ -199,15 +206,20 @@ class Cluster:
         # Else Dask looks for this machine's outward address, and warns if it is offline.
         inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"
         # Threads share one copy of the libraries and kernels, which release the GIL.
-        cluster = LocalCluster(
-            n_workers=self._workers,
-            threads_per_worker=1,
-            processes=self._processes,
-            memory_limit=0,
-            dashboard_address=None,
-            worker_dashboard_address=_LOOPBACK,
-            dashboard=False,
-            scheduler_kwargs={"dashboard_address": _LOOPBACK},
+        network = {
+            "host": "127.0.0.1" if self._processes else None,
+            "protocol": "tcp://" if self._processes else "inproc://",
+            "dashboard": False,
+            "dashboard_address": _LOOPBACK,
+        }
+        worker = {
+            "cls": Nanny if self._processes else Worker,
+            "options": network
+            | {"nthreads": 1, "memory_limit": 0, "silence_logs": logging.CRITICAL},
+        }
+        cluster = SpecCluster(
+            workers=dict.fromkeys(range(self._workers), worker),
+            scheduler={"cls": Scheduler, "options": network},
             silence_logs=logging.CRITICAL,
         )
         self._resources.enter_context(cluster)

@@ -86,8 +86,7 @@ def _solve_across(
 ) -> list[Solution]:
     for _ in range(_ATTEMPTS):
         try:
-            # Actors speak through the current client, and ours is not made the default one.
-            with cluster.client.as_current(), WorkerRows(cluster, systems, memory_bytes) as rows:
+            with WorkerRows(cluster, systems, memory_bytes) as rows:
                 return solve(systems, rows)
         except WorkerLost as error:
             cause = error

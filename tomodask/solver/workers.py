@@ -4,11 +4,15 @@ The actors form a tree. A request goes down it and the sums come up it, so that 
 the client included, talks to more than a few others.
 """
 
+import asyncio
 import uuid
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
+from distributed import Client, Worker, get_worker
+from distributed.protocol import to_serialize
 
 from tomodask.arrays import Floats
 from tomodask.runtime.cluster import Cluster, WorkerLost
@@ -17,20 +21,24 @@ from tomodask.solver.systems import System
 
 BRANCHES = 4
 
+# A worker's address and its actor's key. Dask's own handles cannot travel: they block the worker
+# that unpacks them, and a call through one that fails on the way never returns.
+Place = tuple[str, str]
+
 
 class _Holder:
     """The actor. Dask makes it anew if its worker dies, so it is filled by a call of its own."""
 
     share: RowShare | None = None
-    children: Sequence[Any] = ()
+    children: Sequence[Place] = ()
 
-    def fill(self, share: RowShare, children: Sequence[Any]) -> None:
+    def fill(self, share: RowShare, children: Sequence[Place]) -> None:
         self.share, self.children = share, children
 
     def call(self, method: str, arguments: tuple[Any, ...]) -> dict[int, Any]:
         if self.share is None:
             raise WorkerLost("a worker lost its blocks")
-        calls = [_ask(child, "call", method, arguments) for child in self.children]
+        calls = [_ask(get_worker(), child, "call", method, arguments) for child in self.children]
         own = getattr(self.share, method)(*arguments)
         return _merge([own, *(call.result() for call in calls)])
 
@@ -41,33 +49,40 @@ class WorkerRows:
     def __init__(self, cluster: Cluster, systems: Sequence[System], memory_bytes: float) -> None:
         self._cluster, self._systems, self._memory_bytes = cluster, systems, memory_bytes
         self._addresses = cluster.worker_addresses()[: max(len(s.blocks) for s in systems)]
-        self._futures = [
-            cluster.client.submit(
-                _Holder, actor=True, workers=[address], key=f"rows-{uuid.uuid4().hex}"
-            )
-            for address in self._addresses
-        ]
+        self._places = [(address, f"rows-{uuid.uuid4().hex}") for address in self._addresses]
 
     def __enter__(self) -> "WorkerRows":
-        actors = self._cluster.results_from(self._futures, self._addresses)
-        parts = [_split(system, len(actors)) for system in self._systems]
-        sizes = [len(system.start) for system in self._systems]
-        calls = []
-
-        def grow(places: Sequence[int]) -> list[Any]:
-            """A branch is a run of places, headed by its first, so replies keep their order."""
-            branches = [part.tolist() for part in np.array_split(places, BRANCHES) if len(part)]
-            for head, *rest in branches:
-                share = RowShare([part[head] for part in parts], sizes, self._memory_bytes)
-                calls.append(_ask(actors[head], "fill", share, grow(rest)))
-            return [actors[branch[0]] for branch in branches]
-
-        self._heads = grow(range(len(actors)))
-        self._cluster.results_from(calls, self._addresses)
+        self._actors = [
+            self._cluster.client.submit(_Holder, actor=True, workers=[address], key=key)
+            for address, key in self._places
+        ]
+        try:
+            self._cluster.results_from(self._actors, self._addresses)
+            self._fill()
+        except BaseException:
+            self.__exit__()
+            raise
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._cluster.client.cancel(self._futures, force=True)  # parents hold their children too
+        self._cluster.client.cancel(self._actors, force=True)
+
+    def _fill(self) -> None:
+        places, client = self._places, self._cluster.client
+        parts = [_split(system, len(places)) for system in self._systems]
+        sizes = [len(system.start) for system in self._systems]
+        calls = []
+
+        def grow(ranks: Sequence[int]) -> list[Place]:
+            """A branch is a run of workers, headed by its first, so replies keep their order."""
+            branches = [part.tolist() for part in np.array_split(ranks, BRANCHES) if len(part)]
+            for head, *rest in branches:
+                share = RowShare([part[head] for part in parts], sizes, self._memory_bytes)
+                calls.append(_ask(client, places[head], "fill", share, grow(rest)))
+            return [places[branch[0]] for branch in branches]
+
+        self._heads = grow(range(len(places)))
+        self._cluster.results_from(calls, self._addresses)
 
     def column_squares(self) -> dict[int, Floats]:
         return self._call("column_squares")
@@ -82,15 +97,30 @@ class WorkerRows:
         return self._call("withheld_residuals", solutions)
 
     def _call(self, method: str, *arguments: Any) -> dict[int, Any]:
-        calls = [_ask(head, "call", method, arguments) for head in self._heads]
+        client = self._cluster.client
+        calls = [_ask(client, head, "call", method, arguments) for head in self._heads]
         return _merge(self._cluster.results_from(calls, self._addresses))
 
 
-def _ask(actor: Any, method: str, *arguments: Any) -> Any:
-    try:
-        return getattr(actor, method)(*arguments)
-    except RuntimeError as error:  # how Dask says that an actor is gone
-        raise WorkerLost(str(error)) from error
+def _ask(sender: Client | Worker, place: Place, method: str, *arguments: Any) -> Future[Any]:
+    """Call an actor's method."""
+    address, key = place
+    request = {"actor": key, "function": method, "args": [to_serialize(a) for a in arguments]}
+
+    async def send() -> Any:
+        try:
+            if isinstance(sender, Worker) or sender.direct_to_workers:
+                reply = await sender.rpc(address).actor_execute(**request)
+            else:
+                message = {"op": "actor_execute", **request}
+                reply = await sender.scheduler.proxy(worker=address, msg=message)  # type: ignore[union-attr]
+        except (OSError, KeyError) as error:  # the worker is gone, or its actor is
+            raise WorkerLost(f"the worker {address} did not answer") from error
+        if reply["status"] != "OK":
+            raise reply["exception"]
+        return reply["result"]
+
+    return asyncio.run_coroutine_threadsafe(send(), sender.loop.asyncio_loop)  # type: ignore[union-attr]
 
 
 def _split(system: System, parts: int) -> list[list[Loader]]:
