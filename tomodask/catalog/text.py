@@ -67,7 +67,8 @@ def text_chunks(path: Path) -> Iterator[str]:
         cut = max(len(text.rstrip("\r")), len(text) - 2) if chunk else len(text)
         text, held = text[:cut], text[cut:]
         for old, new in _REPLACEMENTS:
-            text = text.replace(old, new)
+            if old[0] in text:  # one character is found much faster than several
+                text = text.replace(old, new)
         yield text
 
 

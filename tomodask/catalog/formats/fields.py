@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
 
@@ -145,6 +146,14 @@ def iso_time(text: str) -> int:
     except ValueError:  # it may be second 60 or hour 24
         day, _, clock = text.strip().removesuffix("Z").partition("T")
         return date_and_time(day, clock)
+
+
+def iso_times(texts: Sequence[str]) -> list[int]:
+    """`iso_time` of each, quickly where all are plain and have a zone."""
+    try:
+        return [(time - _EPOCH_UTC) // _MICROSECOND for time in map(datetime.fromisoformat, texts)]
+    except (ValueError, TypeError):
+        return list(map(iso_time, texts))
 
 
 def near(time: int, origin: int) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from tomodask.catalog.formats import xml_events
+from tomodask.catalog.formats import xml_events, xml_runs
 from tomodask.catalog.formats.records import Records
 from tomodask.catalog.formats.source import Source
 from tomodask.catalog.formats.xml_text import Element, children, elements, root_name, text_of
@@ -20,20 +20,19 @@ def parse(source: Source, found: Records) -> None:
 
 
 def parse_text(chunks: Iterable[str], found: Records) -> None:
-    for event in elements(chunks, ("event",), found.file):
+    picks, arrivals = xml_runs.pick_runs(), xml_runs.arrival_runs()
+    for event in elements(arrivals.take_out(picks.take_out(chunks)), ("event",), found.file):
         parts = children(event)
         if not xml_events.add_event(parts, event.get("publicID", ""), found):
             continue
         chosen = _preferred(event, "origin", text_of(parts, "preferredOriginID"))
-        origin = None if chosen is None else xml_events.read_origin(chosen)
+        origin = (
+            None if chosen is None else xml_events.read_origin(chosen, arrivals.rows_in(chosen))
+        )
         chosen = _preferred(event, "magnitude", text_of(parts, "preferredMagnitudeID"))
         magnitude = "" if chosen is None else text_of(children(chosen), "mag", "value")
         xml_events.add_origin(origin, magnitude, 1, found)
-        picks: dict[str, xml_events.Pick] = {}
-        for position, pick in enumerate(event.iterchildren("{*}pick")):
-            key = pick.get("publicID", "").strip()
-            picks[f"{key} {position}" if key in picks else key] = xml_events.read_pick(pick)
-        xml_events.add_picks(picks, origin, found)
+        xml_events.add_picks(picks.rows_in(event), origin, found)
         if amplitudes := sum(1 for _ in event.iterchildren("{*}amplitude")):
             found.ignore("amplitude reading", amplitudes)
 

@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property, lru_cache
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from pathlib import PurePath
 from types import TracebackType
 from typing import NamedTuple
@@ -217,6 +217,16 @@ class Records:
             self.picks.event.append(len(self.events) - 1 if event is None else event)
             self.picks.time.append(time)
             self._readings.append(reading)
+
+    def add_picks(self, readings: list[Reading], times: list[int]) -> None:
+        """Add picks to the last event, which must have been begun."""
+        if all(map(attrgetter("phase"), readings)):
+            self.picks.event.fromlist([len(self.events) - 1] * len(times))
+            self.picks.time.fromlist(times)
+            self._readings += readings
+        else:
+            for reading, time in zip(readings, times, strict=True):
+                self.add_pick(reading, time)
 
     def station(
         self,

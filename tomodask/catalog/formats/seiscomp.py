@@ -26,7 +26,8 @@ def parse(source: Source, found: Records) -> None:
         if name == "pick":
             picks[public_id] = xml_events.read_pick(element)
         elif name == "origin":
-            origins[public_id] = xml_events.read_origin(element)
+            arrivals = map(xml_events.read_arrival, element.iterchildren("{*}arrival"))
+            origins[public_id] = xml_events.read_origin(element, list(arrivals))
             for magnitude in element.iterchildren("{*}magnitude"):
                 value = text_of(children(magnitude), "magnitude", "value")
                 magnitudes[magnitude.get("publicID", "")] = value
@@ -53,8 +54,8 @@ def parse(source: Source, found: Records) -> None:
         found.events.append(event)
         origin = origins.get(origin_id)
         xml_events.add_origin(origin, magnitudes.get(magnitude_id or origin_id, ""), 1000, found)
-        ids = [arrival.pick_id for arrival in origin.arrivals] if origin else []
-        xml_events.add_picks({key: picks[key] for key in ids if key in picks}, origin, found)
+        ids = dict.fromkeys(pick_id for _, pick_id, *_ in origin.arrivals) if origin else {}
+        xml_events.add_picks([picks[key] for key in ids if key in picks], origin, found)
         left.difference_update(ids)
     if left:
         found.ignore("pick that belongs to no event's preferred origin", len(left))

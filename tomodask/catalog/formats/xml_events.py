@@ -1,29 +1,23 @@
 """What QuakeML and SeisComP XML share: picks, and origins whose arrivals point to them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import repeat
+from operator import itemgetter
 from typing import NamedTuple
 
 from tomodask.catalog.formats import fields
-from tomodask.catalog.formats.records import Records
+from tomodask.catalog.formats.records import Reading, Records, reading_of
 from tomodask.catalog.formats.xml_text import Element, children, text_of
 
+UNCERTAINTIES = ("uncertainty", "lowerUncertainty", "upperUncertainty")
 
-class Pick(NamedTuple):
-    line: int
-    network: str
-    station: str
-    phase: str
-    time: str
-    uncertainties: tuple[str, ...]
-    is_rejected: bool
-
-
-class Arrival(NamedTuple):
-    line: int
-    pick_id: str
-    phase: str
-    weight: str
+Text = str | None  # None or "" where the file has none
+# Plain tuples, since there may be millions.
+# Line, id, time, network, station, phase, evaluation status and the three uncertainties:
+Pick = tuple[int, str, str, Text, Text, Text, Text, Text, Text, Text]
+Arrival = tuple[int, str, Text, Text]  # line, the pick's id, phase and weight
 
 
 class Origin(NamedTuple):
@@ -38,25 +32,27 @@ def read_pick(element: Element) -> Pick:
     parts = children(element)
     stream = parts["waveformID"].attrib if "waveformID" in parts else {}
     time = children(parts["time"]) if "time" in parts else {}
-    names = ("uncertainty",) if "uncertainty" in time else ("lowerUncertainty", "upperUncertainty")
-    return Pick(
+    uncertainty, lower, upper = (text_of(time, name) for name in UNCERTAINTIES)
+    return (
         element.sourceline,
-        stream.get("networkCode", "").strip(),
+        element.get("publicID", "").strip(),
+        text_of(time, "value"),
+        stream.get("networkCode", ""),
         stream.get("stationCode", ""),
         text_of(parts, "phaseHint"),
-        text_of(time, "value"),
-        tuple([text_of(time, name) for name in names if name in time]),
-        text_of(parts, "evaluationStatus") == "rejected",
+        text_of(parts, "evaluationStatus"),
+        uncertainty,
+        lower,
+        upper,
     )
 
 
-def read_origin(element: Element) -> Origin:
+def read_origin(element: Element, arrivals: list[Arrival]) -> Origin:
     parts = children(element)
     latitude, longitude, depth = (
         text_of(parts, n, "value") for n in ("latitude", "longitude", "depth")
     )
     agency = text_of(parts, "creationInfo", "agencyID")
-    arrivals = [_read_arrival(arrival) for arrival in element.iterchildren("{*}arrival")]
     return Origin(
         element.sourceline,
         text_of(parts, "time", "value"),
@@ -66,12 +62,12 @@ def read_origin(element: Element) -> Origin:
     )
 
 
-def _read_arrival(element: Element) -> Arrival:
+def read_arrival(element: Element) -> Arrival:
     parts = children(element)
     weight = text_of(parts, "timeWeight" if "timeWeight" in parts else "weight")
     if "timeUsed" in parts and text_of(parts, "timeUsed") in ("false", "0"):
         weight = "0"
-    return Arrival(element.sourceline, text_of(parts, "pickID"), text_of(parts, "phase"), weight)
+    return element.sourceline, text_of(parts, "pickID"), text_of(parts, "phase"), weight
 
 
 def add_event(parts: dict[str, Element], public_id: str, found: Records) -> bool:
@@ -97,31 +93,57 @@ def add_origin(origin: Origin | None, magnitude: str, depth_unit_m: int, found: 
             event.magnitude = fields.optional(magnitude, "magnitude")
 
 
-def add_picks(picks: Mapping[str, Pick], origin: Origin | None, found: Records) -> None:
+def add_picks(picks: Sequence[Pick], origin: Origin | None, found: Records) -> None:
     """An arrival gives its pick's phase and weight. A pick that the origin left out has none."""
-    arrivals: dict[str, tuple[str, float]] = {}
-    for arrival in origin.arrivals if origin else ():
-        with found.at(arrival.line):
-            if arrival.pick_id in picks:
-                weight = fields.number(arrival.weight or "1", "weight")
-                arrivals.setdefault(arrival.pick_id, (arrival.phase, max(weight, 0.0)))
-            elif picks:
-                raise ValueError(
-                    f"the arrival's pick {fields.shown(arrival.pick_id)} is not in the file"
-                )
-            else:
-                found.ignore("arrival that came without its pick")
-    largest = max([1.0, *(weight for _, weight in arrivals.values())])  # locators scale them freely
-    unassociated = ("", 0.0 if arrivals else 1.0)
-    for pick_id, pick in picks.items():
-        with found.at(pick.line):
-            phase, weight = arrivals.get(pick_id, unassociated)
-            errors_s = [fields.optional(text, "uncertainty") for text in pick.uncertainties]
-            found.pick(
-                pick.station,
-                phase or pick.phase,
-                fields.iso_time(pick.time),
-                0.0 if pick.is_rejected else weight / largest,
-                sum(errors_s) / len(errors_s) if errors_s else math.nan,
-                pick.network,
-            )
+    arrivals = origin.arrivals if origin else []
+    if not picks:
+        if arrivals:
+            found.ignore("arrival that came without its pick", len(arrivals))
+        return
+    lines, ids, texts, *columns = zip(*picks, strict=True)
+    uses = _uses_by_pick(arrivals, set(ids), found)
+    unassociated = ("", 0.0 if uses else 1.0)
+    columns.insert(0, list(map(uses.pop, ids, repeat(unassociated))))
+    try:
+        found.add_picks(list(map(_reading, *columns)), fields.iso_times(texts))
+    except ValueError:  # once more, to find which are damaged
+        for line, text, *parts in zip(lines, texts, *columns, strict=True):
+            with found.at(line):
+                found.add_pick(_reading(*parts), fields.iso_time(text))
+
+
+def _uses_by_pick(
+    arrivals: list[Arrival], known: set[str], found: Records
+) -> dict[str, tuple[str, float]]:
+    """The phase and the weight of each pick's first arrival."""
+    uses: dict[str, tuple[str, float]] = {}
+    for line, pick_id, phase, weight in arrivals:
+        try:  # cheaper than `found.at`
+            if pick_id not in known:
+                raise ValueError(f"the arrival's pick {fields.shown(pick_id)} is not in the file")
+            uses.setdefault(pick_id, _use(phase, weight))
+        except ValueError as error:
+            found.damaged(line, str(error))
+    largest = max(map(itemgetter(1), uses.values()), default=1.0)
+    if largest > 1:  # locators scale them freely
+        return {pick_id: (phase, weight / largest) for pick_id, (phase, weight) in uses.items()}
+    return uses
+
+
+@lru_cache(maxsize=4096)
+def _use(phase: Text, weight: Text) -> tuple[str, float]:
+    return phase or "", max(fields.number(weight or "1", "weight"), 0.0)
+
+
+@lru_cache(maxsize=2**16)
+def _reading(use: tuple[str, float], *texts: Text) -> Reading:
+    network, station, hint, status, uncertainty, *bounds = (text or "" for text in texts)
+    given = [uncertainty] if uncertainty else filter(None, bounds)
+    errors_s = [fields.optional(text, "uncertainty") for text in given]
+    return reading_of(
+        station,
+        use[0] or hint,
+        0.0 if status == "rejected" else use[1],
+        sum(errors_s) / len(errors_s) if errors_s else math.nan,
+        network.strip(),
+    )
