@@ -5,6 +5,7 @@ import pytest
 
 from tests.formats import helpers
 from tests.formats.helpers import columns, damage, nordic_event, read_files, times
+from tomodask.errors import InputError
 
 
 def test_nordic_midnight_weights_and_amplitudes(tmp_path):
@@ -125,6 +126,10 @@ def test_programs_station_files(tmp_path, text):
     [
         (helpers.SIMULPS_MODEL, [[0, 5, 3.125], [20, 10, 5]]),
         (helpers.SIMULPS_MODEL.replace("  0  0  0\n", ""), [[0, 5, 3.125], [20, 10, 5]]),
+        (
+            helpers.SIMULPS_MODEL.replace(" 1.0 ", " 1 ").replace(" 20.0\n", "1000.0\n"),
+            [[0, 5, 3.125], [1000, 10, 5]],
+        ),
         (helpers.NONLINLOC_CONTROL, [[0, 5, 3], [10, 6, 3.5], [10, 7, 4]]),
         ("A title\n 3.46 0.00\n 6.9212.50\n", [[0, 3.46, 2], [12.5, 3.46, 2], [12.5, 6.92, 4]]),
         ("0\n-1 5 3\n30 7 4\n", [[-1, 5, 3], [30, 7, 4]]),
@@ -198,7 +203,13 @@ def test_a_borehole_sensor_is_lowered_once(tmp_path, channel_elevation_m):
         f'<Channel code="HHZ">{place.format(channel_elevation_m)}<Depth>150</Depth></Channel>'
         "</Station></Network></FDSNStationXML>"
     )
-    assert read_files(tmp_path, stations=text).stations["elevation_m"].tolist() == [1100]
+    sensor = (
+        f"<sensorLocation><elevation>{channel_elevation_m}</elevation>"
+        '<stream code="LDO"><depth>0</depth></stream>'
+        '<stream code="HHZ"><depth>150</depth></stream></sensorLocation></station>'
+    )
+    for inventory in (text, helpers.SEISCOMP_INVENTORY.replace("</station>", sensor)):
+        assert read_files(tmp_path, stations=inventory).stations["elevation_m"].tolist() == [1100]
 
 
 def test_hypo71_origin_without_hemisphere_follows_the_stations(tmp_path):
@@ -225,3 +236,74 @@ def test_lotos_codes_are_line_numbers_even_past_a_damaged_line(tmp_path):
     assert catalog.picks["time"].tolist() == times(
         "1970-01-01T00:00:02.75", "1970-01-01T00:00:04.5", "1970-01-01T01:00:01.5"
     )
+
+
+@pytest.mark.parametrize(
+    ("origin", "place"),
+    [("38 15.00  27  7.50", [-38.25, 27.125]), ("38N15.00  27  7.50", [38.25, -27.125])],
+)
+def test_simulps_origins_follow_the_stations_only_without_any_letter(tmp_path, origin, place):
+    picks = f"210314 2359 55.50 {origin}   9.50\nALFA P 0  2.75\n"
+    events = read_files(tmp_path, picks=picks, stations="ALFA -38.1 27.5\n").events
+    assert events[["latitude", "longitude"]].to_numpy().tolist() == [place]
+
+
+@pytest.mark.parametrize(
+    ("tail", "elevation_m"),
+    [("-1500", -1500), ("-1500.2", -150), ("15000.2", 1500), ("1500".ljust(47) + "-", -1500)],
+)
+def test_hypoinverse_sea_floor_stations(tmp_path, tail, elevation_m):
+    stations = read_files(tmp_path, stations=f"ALFA  XX  HHZ  38  7.5000s 27 30.0000e{tail}\n")
+    assert stations.stations.iloc[0].tolist()[2:5] == [-38.125, 27.5, elevation_m]
+
+
+@pytest.mark.parametrize("text", ["Vs\n 2.00 0.00\n 3.10 4.00\n", "Crust\n 3.1 0.0\n 4.4 30.0\n"])
+def test_a_hypoinverse_s_model_is_not_taken_for_vp(tmp_path, text):
+    with pytest.raises(InputError, match="S velocities"):
+        read_files(tmp_path, model=text)
+
+
+@pytest.mark.parametrize(
+    ("summary", "damaged_lines"),
+    [
+        ("2021031423598.2538 15.11127 30.00 5.000.00", []),
+        ("20210314235958.2538 15.11127E30.00 5.000.00", []),
+        ("2021031423595550038 1500027 0750  950", [1]),
+    ],
+)
+def test_a_hypoinverse_summary_in_other_columns_gives_no_place(tmp_path, summary, damaged_lines):
+    catalog = read_files(tmp_path, picks=f"{summary}\nALFA XX  HHZ IP 0202103142359 5825\n")
+    assert catalog.picks["time"].tolist() == times("2021-03-14T23:59:58.25")
+    assert catalog.events["latitude"].isna().tolist() == [True]
+    assert [line for line, _ in damage(catalog)] == damaged_lines
+
+
+def test_fdsn_event_text_as_services_vary_it(tmp_path):
+    header, row = helpers.FDSN_EVENTS.splitlines()
+    text = f"{header}|EventType\nsmi:org/Event/{row}|earthquake\n{row}|not existing\n"
+    assert read_files(tmp_path, events=text).events["event_id"].tolist() == ["ev1"]
+    for text in (
+        f"{header.replace('/km', '/m')}\n{row.replace('9.5', '9500')}\n",
+        f"{header.replace('|Catalog', '')}\n{row.replace('|ISC', '', 1)}\n",
+    ):
+        events = read_files(tmp_path, events=text, strict=True).events
+        assert events[["depth_km", "magnitude"]].to_numpy().tolist() == [[9.5, 2.1]]
+
+
+@pytest.mark.parametrize("mark", ["999", "-9.0", "9.99"])
+def test_a_mark_for_no_magnitude_is_no_magnitude(tmp_path, mark):
+    events = read_files(tmp_path, events=helpers.EVENTS.replace("-0.5,", f"-0.5,{mark}")).events
+    np.testing.assert_equal(events["magnitude"].to_numpy(), [2.1, np.nan])
+
+
+def test_a_picks_time_given_twice_is_no_origin_time(tmp_path):
+    text = (
+        "event_idx,station,phase,time,peak_time\n"
+        "0,ALFA,P,1615766398.25,2021-03-14 23:59:58.25\n"
+        "0,ALFA,S,1615766401.5,2021-03-15 00:00:01.5\n"
+    )
+    catalog = read_files(tmp_path, picks=text)
+    assert catalog.picks["time"].tolist() == times(
+        "2021-03-14T23:59:58.25", "2021-03-15T00:00:01.5"
+    )
+    assert catalog.events["time"].isna().all()

@@ -14,6 +14,8 @@ from tomodask.catalog.tables import EVENT_COLUMNS, TIME, Catalog
 from tomodask.earth.model1d import Model1D
 from tomodask.errors import InputError
 
+_MAGNITUDES = (-9.0, 9.9)  # programs write -9, 9.99, 99 or GaMMA's 999 where there is none
+
 
 def assemble(parts: Sequence[Records], model_part: Records | None) -> Catalog:
     """Join the files' records. The model, if any, is that of `model_part`."""
@@ -45,7 +47,9 @@ def _event_table(events: list[Joined]) -> pd.DataFrame:
         name: [entry.name if name == "event_id" else getattr(entry.event, name) for entry in events]
         for name in EVENT_COLUMNS
     }
-    return _with_times(pd.DataFrame(columns), "time")
+    table = _with_times(pd.DataFrame(columns), "time")
+    magnitude = table["magnitude"].astype(float)
+    return table.assign(magnitude=magnitude.where(magnitude.between(*_MAGNITUDES, "neither")))
 
 
 def _pick_table(parts: Sequence[Records], own: list[list[Joined]]) -> pd.DataFrame:

@@ -11,7 +11,9 @@ NAME = "FDSN event text"
 
 _ROW = re.compile(r"[^|]*\|\s*\d{4}-\d\d-\d\dT[^|]*(\|[^|]*){10}")
 _HEADER = re.compile(
-    r"#?\s*EventID\s*\|\s*Time\s*\|\s*Latitude\s*\|\s*Longitude\s*\|\s*Depth[^|]*\|\s*Author", re.I
+    r"#?\s*EventID\s*\|\s*Time\s*\|\s*Latitude\s*\|\s*Longitude\s*\|\s*Depth(?:[^|]*km)?\W*\|"
+    r"\s*Author(?:[^|]*\|){5}\s*Magnitude",
+    re.I,
 )
 
 
@@ -24,8 +26,11 @@ def parse(source: Source, found: Records) -> None:
         with found.at(number):
             if len(cells) < 11:
                 raise ValueError(f"the row has {len(cells)} cells, where FDSN text has 13")
+            if cells[13:14] == ["not existing"]:
+                found.ignore("event that its agency has withdrawn")
+                continue
             agency = fields.agency_of(cells[7] or cells[6] or cells[5])
-            event = Event(cells[0], fields.iso_time(cells[1]), agency=agency)
+            event = Event(fields.short_id(cells[0]), fields.iso_time(cells[1]), agency=agency)
             event.place(*fields.hypocentre(*cells[2:5]))
             event.magnitude = fields.optional(cells[10], "magnitude")
             found.events.append(event)

@@ -13,6 +13,8 @@ NAME = "a HYPOINVERSE archive"
 _PLACE = r"[ \d]{2}[ SN][ \d]{4}[ \d]{3}[ EW][ \d]{4}[ \d-]{5}"
 _SUMMARY = re.compile(rf"(19|20)\d\d[ \d]\d[ \d]\d[ \d]{{8}}({_PLACE}|\s*$)")
 _OLD_SUMMARY = re.compile(rf"[ \d]\d[ \d]\d[ \d]\d[ \d]{{7}}\d{_PLACE}")
+# EQTransformer writes points, and fills the line with one station's place and pick.
+_PLACEHOLDER = re.compile(r"[ \d]{12}\d?\d\.\d\d[ \d]\d[ SN][ \d]\d\.\d\d")
 _PHASE = re.compile(r".{16}[ \d](19|20)\d\d[ \d]\d[ \d]\d[ \d]{4}[ \d.-]{5}")
 
 
@@ -36,6 +38,9 @@ def parse(source: Source, found: Records) -> None:
                 if event is not None:
                     event.id = event.id or line[62:72].strip()
                 event = None
+            elif _PLACEHOLDER.match(line):
+                event = found.begin_event()
+                found.ignore("associator's trial origin")
             elif summary.match(line) or (event is None and line[:8].replace(" ", "").isdecimal()):
                 event = found.begin_event()
                 _read_summary(line, is_y2000, event)
@@ -50,6 +55,8 @@ def _read_summary(line: str, is_y2000: bool, event: Event) -> None:
     minute, rest = (line[:12], line[12:]) if is_y2000 else (line[:10], line[10:])
     event.time = fields.packed_minute(minute) + fields.seconds(rest[:4].strip() or "0", decimals=2)
     if rest[4:19].strip(" 0"):
+        if rest[6:7] not in " SN" or rest[14:15] not in " EW":
+            raise ValueError(f"the columns of {fields.shown(line)} are not those of an origin")
         event.place(
             fields.degrees(rest[4:6], rest[7:11], rest[6:7] == "S"),
             fields.degrees(rest[11:14], rest[15:19], rest[14:15] != "E"),

@@ -9,6 +9,9 @@ from tomodask.catalog.formats.source import Source
 NAME = "a HYPO71 or HYPOINVERSE model"
 
 _LAYER = re.compile(r"\s*(\d*\.\d+?)\s*((?<= )-?\d+\.?\d*|\d\d\.\d\d)\s*$")
+_S = re.compile(r"(?i)(?<![a-z])v?s(?![a-z])")
+_FASTEST_VS_KM_S = 5.0
+_BASEMENT_KM = 15.0  # below this, Vp is everywhere faster than any Vs
 
 
 def recognise(source: Source) -> bool:
@@ -21,4 +24,10 @@ def recognise(source: Source) -> bool:
 def parse(source: Source, found: Records) -> None:
     layers = [layer for _, line in source.lines() if (layer := _LAYER.match(line))]
     vp, tops_km = ([float(layer[group]) for layer in layers] for group in (1, 2))
+    # HYPOINVERSE keeps Vs in a second file of the same layout.
+    if max(vp) < _FASTEST_VS_KM_S and (max(tops_km) >= _BASEMENT_KM or _S.search(source.head[0])):
+        found.refuse_model(
+            None, "these look like S velocities; give the P model, or a table with Vp and Vs"
+        )
+        return
     found.set_model(tops_km, vp, [value / fields.DEFAULT_VPVS for value in vp], layered=True)

@@ -1,7 +1,10 @@
 """SeisComP XML of any version: picks, origins and events side by side, and its inventory."""
 
+import math
+
 from tomodask.catalog.formats import fields, xml_events
 from tomodask.catalog.formats.records import Event, Records
+from tomodask.catalog.formats.sensors import preference, sensor_elevation_m
 from tomodask.catalog.formats.source import Source
 from tomodask.catalog.formats.xml_text import Element, children, elements, root_name, text_of
 from tomodask.catalog.text import text_chunks
@@ -63,8 +66,15 @@ def parse(source: Source, found: Records) -> None:
 
 def _read_station(element: Element, found: Records) -> None:
     parts = children(element)
-    place = fields.station_place(
-        *(text_of(parts, n) for n in ("latitude", "longitude", "elevation"))
-    )
+    texts = (text_of(parts, name) for name in ("latitude", "longitude", "elevation"))
+    latitude, longitude, elevation_m = fields.station_place(*texts)
+    if streams := list(element.iterfind("{*}sensorLocation/{*}stream")):
+        stream = min(streams, key=lambda stream: preference(stream.get("code", "")))
+        depth_m = fields.optional(text_of(children(stream), "depth"), "depth")
+        own_m = fields.optional(text_of(children(stream.getparent()), "elevation"), "elevation")
+        if depth_m > 0:
+            own_m = elevation_m if math.isnan(own_m) else own_m
+            elevation_m = sensor_elevation_m(own_m, depth_m, elevation_m)
+    network = element.getparent().get("code", "")
     epoch = fields.epoch(text_of(parts, "start"), text_of(parts, "end"))
-    found.station(element.get("code", ""), *place, element.getparent().get("code", ""), *epoch)
+    found.station(element.get("code", ""), latitude, longitude, elevation_m, network, *epoch)

@@ -10,7 +10,7 @@ from tomodask.catalog.formats.source import Source
 
 NAME = "a SIMULPS or tomoDD model"
 
-_SIZES = re.compile(r"\s*(?:1\.0*|0?\.10*)\s+(\d+)\s+(\d+)\s+(\d+)(?:\s|$)")
+_SIZES = re.compile(r"\s*(?:1(?:\.0*)?|0?\.0*10*)\s+(\d+)\s+(\d+)\s+(\d+)(?:\s|$)")
 _NODES = re.compile(r"\s*(-\d|\d*\.\d*[\s-])")
 _END_OF_LIST = re.compile(r"\s*0\s+0\s+0\s*($|[A-Za-z])")
 _HIGHEST_KM = -100.0  # the outermost nodes only close the grid, and may lie anywhere
@@ -46,5 +46,6 @@ def parse(source: Source, found: Records) -> None:
 
 
 def _words(lines: list[str]) -> list[str]:
-    # Fields touch: velocities from 10.00 up, and nodes at a minus sign.
-    return re.sub(r"(\.\d\d(?=\d\d\.)|\d(?=-))", r"\1 ", " ".join(lines)).split()
+    # Fields touch: velocities from 10.00 up, and nodes from 1000.0 up or at a minus sign.
+    ends = r"(\.\d\d(?=\d\d\.)|\.\d(?=\d{4}\.)|\d(?=-))"
+    return re.sub(ends, r"\1 ", " ".join(lines)).split()

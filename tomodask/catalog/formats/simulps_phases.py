@@ -50,6 +50,7 @@ def recognise(source: Source) -> bool:
 def parse(source: Source, found: Records) -> None:
     event: Event | None = None
     readings: list[_Reading] = []
+    has_letters = False
     for number, line in source.lines():
         line = line.rstrip()
         if line.strip() in ("", "0"):
@@ -57,12 +58,16 @@ def parse(source: Source, found: Records) -> None:
         elif SUMMARY_CARD.match(line) or (event is None and line[:6].replace(" ", "").isdecimal()):
             event = found.begin_event()
             with found.at(number):
-                if read_summary_card(line, event)[1] != "E":  # a blank is west
+                sides = read_summary_card(line, event)
+                has_letters |= any(map(str.isalpha, sides))
+                if sides[1] != "E":  # a blank is west
                     event.longitude = -abs(event.longitude)
         elif event is None:
             found.damaged(number, "the line belongs to no event: no origin line is above it")
         else:
             readings += _read_cells(number, line, found)
+    for event in found.events:  # the program works as well on a mirrored map
+        event.has_hemisphere = has_letters
     _add_picks(readings, found)
 
 

@@ -103,7 +103,7 @@ def add_picks(picks: Sequence[Pick], origin: Origin | None, found: Records) -> N
     lines, ids, texts, *columns = zip(*picks, strict=True)
     uses = _uses_by_pick(arrivals, set(ids), found)
     unassociated = ("", 0.0 if uses else 1.0)
-    columns.insert(0, list(map(uses.pop, ids, repeat(unassociated))))
+    columns.insert(0, tuple(map(uses.pop, ids, repeat(unassociated))))
     try:
         found.add_picks(list(map(_reading, *columns)), fields.iso_times(texts))
     except ValueError:  # once more, to find which are damaged

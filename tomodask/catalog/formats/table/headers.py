@@ -33,7 +33,7 @@ _NAMES = {
     "minute": "minute min mi mn dakika",
     "second": "second seconds sec sc ss saniye",
     "latitude": "latitude lat enlem",
-    "longitude": "longitude lon long lng boylam",
+    "longitude": "longitude lon long lng longtitude boylam",
     "event_latitude": "eventlatitude eventlat evla evlat originlatitude sourcelatitude",
     "event_longitude": "eventlongitude eventlon evlo evlon originlongitude sourcelongitude",
     "station_latitude": "stationlatitude stationlat stalat stla istasyonenlemi",
@@ -41,8 +41,8 @@ _NAMES = {
     "depth": "depth eventdepth evdp sourcedepth dep derinlik der z",
     "top": "top topdepth depthtop layertop",
     "sensor_depth": "sensordepth localdepth boreholedepth",
-    "elevation": "elevation elev stationelevation stel altitude alt height ele yukseklik rakim kot "
-    "yukselti irtifa",
+    "elevation": "elevation elev stationelevation stel altitude alt height ele elv yukseklik "
+    "rakim kot yukselti irtifa",
     "magnitude": "magnitude mag buyukluk buyuklugu magnitud xm mw ml md m",
     "start": "start starttime startdate ondate baslangic baslangictarihi baslangiczamani",
     "end": "end endtime enddate offdate bitis bitistarihi bitiszamani",

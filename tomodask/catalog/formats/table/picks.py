@@ -151,8 +151,11 @@ def _read_origins_and_stations(
     origin = cells.first_of("origin_time", "time" if "pick_time" in cells else "origin_time")
     if origin in cells:
         times = cells.times(origin)[0]
-        for own, row in zip(found.events, first_of_event, strict=True):
-            own.time = int(times[row])
+        # Beside a picker's peak_time, a plain time may be the pick's once more.
+        differs = times[rows] != times[np.array(first_of_event, int)[event[rows]]]
+        if origin == "origin_time" or differs.sum() <= (len(rows) - len(first_of_event)) / 2:
+            for own, row in zip(found.events, first_of_event, strict=True):
+                own.time = int(times[row])
     if not any(meaning.endswith("latitude") for meaning in cells.columns):
         return
     station = pd.factorize(np.array(networks, object) + "." + np.array(stations, object))[0]
