@@ -7,6 +7,13 @@ from tomodask.errors import InputError, RunError
 from tomodask.version import __version__
 
 if TYPE_CHECKING:
+    from tomodask.api.catalog import (
+        add_to_catalog,
+        convert_catalog,
+        fetch_catalog,
+        inspect_catalog,
+        read_catalog,
+    )
     from tomodask.api.invert import forecast, invert
     from tomodask.api.start import demo, init
     from tomodask.catalog.tables import Catalog
@@ -18,6 +25,11 @@ _HOMES = {
     "Catalog": "tomodask.catalog.tables",
     "Model1D": "tomodask.earth.model1d",
     "Result": "tomodask.output.result",
+    "add_to_catalog": "tomodask.api.catalog",
+    "convert_catalog": "tomodask.api.catalog",
+    "fetch_catalog": "tomodask.api.catalog",
+    "inspect_catalog": "tomodask.api.catalog",
+    "read_catalog": "tomodask.api.catalog",
     "demo": "tomodask.api.start",
     "forecast": "tomodask.api.invert",
     "init": "tomodask.api.start",
@@ -32,11 +44,16 @@ __all__ = [
     "Result",
     "RunError",
     "__version__",
+    "add_to_catalog",
+    "convert_catalog",
     "demo",
+    "fetch_catalog",
     "forecast",
     "init",
+    "inspect_catalog",
     "invert",
     "open_run",
+    "read_catalog",
 ]
 
 

@@ -1,12 +1,13 @@
 """The INPUT arguments that every call shares."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from tomodask.catalog.reading import read_input
+from tomodask.catalog.skipping import log_skipped
 from tomodask.catalog.tables import Catalog
 from tomodask.settings import Settings
 from tomodask.study import load_settings
@@ -24,7 +25,19 @@ class Input:
     objects: Mapping[str, Any]
 
     def read(self) -> Catalog:
-        return read_input(self.settings.data, **self.objects)
+        catalog = read_input(self.settings.data, **self.objects)
+        log_skipped(catalog.skipped)
+        return catalog
+
+    def pinned(self) -> "Input":
+        """With the catalog store's version named, so that later adds cannot change the input."""
+        data = self.settings.data
+        if data.catalog is None or data.catalog_version is not None:
+            return self
+        from tomodask.catalog.store import latest_version  # it brings Zarr, which is slow to load
+
+        version = latest_version(data.catalog) or None
+        return replace(self, settings=self.settings.changed({"data.catalog_version": version}))
 
 
 def gather_input(study: str | Path | None, settings: Overrides | None, **sources: Source) -> Input:

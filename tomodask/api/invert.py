@@ -121,16 +121,22 @@ def run_inversion(
     runner: StageRunner = Stage.run,
 ) -> Result:
     """Run the stages that are not yet done, each through `runner`, and publish the results."""
-    settings, started = given.settings, time.perf_counter()
+    given, started, thread_s = given.pinned(), time.perf_counter(), time.thread_time()
+    settings = given.settings
     cluster = Cluster(workers, scheduler, settings.solver.processes, out.absolute())
     with cluster.progress.stage("read"):
         catalog = given.read()
-    provenance = {"inputs": input_hashes(settings), "read_s": time.perf_counter() - started}
+    provenance = {
+        "inputs": input_hashes(settings),
+        "read_s": time.perf_counter() - started,
+        "thread_s": thread_s,
+    }
     names = [*_SAVED_INPUT.values(), *FILES] if given.objects else FILES
     with cluster, OutputFolder(out, names, input_files(settings.data), job="invert") as folder:
         store = RunStore.create(folder.path / "store.zarr", run_key(catalog, settings))
         published = _published_summary(folder)
-        if published.get("key") == store.key and published["inputs"] == provenance["inputs"]:
+        same = {"key": store.key, "catalog_version": settings.data.catalog_version}
+        if (same | {"inputs": provenance["inputs"]}).items() <= published.items():
             log.info("%s already holds this run", out)
             store.keep_only_this()
             return open_run(out)
@@ -185,6 +191,7 @@ def _publish(
     result = collect_result(run.store, catalog, folder.path)
     summary = summarise(run, catalog, result, done) | {"inputs": provenance["inputs"]}
     result = replace(result, summary=summary)
+    result.write_data(folder.staging)
     write_report(result, folder.staging / "report.html")
     settings = _save_input(run.settings, catalog, folder.staging) if given.objects else run.settings
     notes = {
@@ -198,7 +205,8 @@ def _publish(
         **summary["seconds"],
         "report": round(time.perf_counter() - started, 2),
     }
-    result.write(folder.staging)
+    summary["client_seconds"] = round(time.thread_time() - provenance["thread_s"], 2)
+    result.write_summary(folder.staging)
     folder.publish(keep=["study.toml"])  # it may be what the same command needs to resume
     return result
 

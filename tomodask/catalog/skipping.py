@@ -1,6 +1,7 @@
 """Telling the user which records were skipped."""
 
 import logging
+from collections import Counter
 from collections.abc import Sequence
 
 from tomodask.catalog.tables import Skipped
@@ -17,3 +18,9 @@ def log_skipped(skipped: Sequence[Skipped]) -> None:
         log.warning("%s%s: skipped: %s", record.file, line, record.reason)
     if more := sum(record.count for record in damaged[_SHOWN:]):
         log.warning("%d more records were skipped; `catalog inspect --json` lists them", more)
+    passed_over: Counter[str] = Counter()
+    for record in skipped:
+        if not record.damaged:
+            passed_over[record.reason] += record.count
+    for reason, count in passed_over.most_common(_SHOWN):
+        log.info("passed over: %s (%d)", reason, count)

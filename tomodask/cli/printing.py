@@ -62,6 +62,7 @@ def print_forecast(expected: "Forecast") -> None:
         "matrix": f"{gigabytes(expected.matrix_bytes)} for all grids, {holding}",
         "memory": f"{gigabytes(expected.client_bytes)} for the client, and at least "
         f"{gigabytes(expected.worker_bytes)} for each worker",
+        "peak": f"{gigabytes(expected.peak_bytes)} in use on this machine",
         "disk": f"{gigabytes(expected.disk_bytes)} at most",
         "time": f"about {duration} on {expected.workers} workers",
     }

@@ -50,10 +50,12 @@ class Result:
         counts = (f"{self.summary[name]['used']:,} {name}" for name in ("events", "picks"))
         return f"<Result in {self.folder}: {' and '.join(counts)} used>"
 
-    def write(self, folder: Path) -> None:
+    def write_data(self, folder: Path) -> None:
         self.model.to_netcdf(folder / "model.nc", engine="h5netcdf")
         for name in TABLES:
             write_csv(getattr(self, name), folder / f"{name}.csv")
+
+    def write_summary(self, folder: Path) -> None:
         text = json.dumps(self.summary, indent=1, allow_nan=False)
         (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
 

@@ -1,5 +1,8 @@
 """Every setting of a study, with its default and its meaning."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from tomodask.settings.base import Section
 from tomodask.settings.catalog import Merging
 from tomodask.settings.data import Data
@@ -21,3 +24,11 @@ class Settings(Section):
         """The value of `section.key`."""
         section, key = name.split(".")
         return getattr(getattr(self, section), key)
+
+    def changed(self, values: Mapping[str, Any]) -> "Settings":
+        """A copy with these values of `section.key`."""
+        sections = self.model_dump()
+        for name, value in values.items():
+            section, key = name.split(".")
+            sections[section][key] = value
+        return Settings.model_validate(sections)

@@ -45,6 +45,7 @@ class Forecast:
     disk_bytes: float
     client_bytes: float
     worker_bytes: float  # the least that each needs; with more, it holds more blocks
+    peak_bytes: float  # of the client and the local workers together, with the blocks they hold
     workers: int
     streams: bool  # whether blocks are read again at each step of LSQR
     seconds: float
@@ -94,6 +95,9 @@ def expectations(store: RunStore, settings: Settings, capacity: Capacity) -> For
     shared = picks * _COST_PER_PICK + iterations * (solving + _COST_PER_RAY_ENTRY * entries)
     cost = np.dot(_SERIAL_COST, (1, picks, points)) + shared / min(capacity.threads, len(blocks))
     task_bytes = np.dot(_TASK_BYTES, (entries / len(blocks), points))
+    client_bytes = float(LIBRARY_BYTES + np.dot(_CLIENT_BYTES, (picks, points)))
+    busy = min(capacity.workers, len(blocks))
+    held_bytes = held * matrix_bytes / grids * min(busy, grids)
     return Forecast(
         events=blocks[-1].events.stop,
         picks=picks,
@@ -103,11 +107,12 @@ def expectations(store: RunStore, settings: Settings, capacity: Capacity) -> For
         unknowns=int(2 * nodes),
         matrix_bytes=matrix_bytes,
         disk_bytes=2.1 * matrix_bytes + 400 * picks + 20 * points * (iterations + 3),
-        client_bytes=float(LIBRARY_BYTES + np.dot(_CLIENT_BYTES, (picks, points))),
+        client_bytes=client_bytes,
         worker_bytes=float(
             task_bytes * capacity.threads / capacity.workers
             + (not capacity.is_local) * LIBRARY_BYTES
         ),
+        peak_bytes=client_bytes + capacity.is_local * float(busy * task_bytes + held_bytes),
         workers=capacity.workers,
         streams=held < 1,
         seconds=float(cost * sample["seconds_per_entry"]),

@@ -1,6 +1,7 @@
 """What an inversion keeps in store.zarr. docs/runs.md describes the layout."""
 
 import itertools
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -68,6 +69,21 @@ class RunStore:
         store = cls(root, key)
         for group in (root / "runs", store.group, store.group / "stages"):
             group.ensure()
+        return store
+
+    @classmethod
+    def open(cls, folder: Path) -> "RunStore":
+        """The store behind a finished run's results."""
+        try:
+            key = json.loads((folder / "summary.json").read_bytes())["key"]
+        except (OSError, ValueError, KeyError):
+            raise InputError(
+                "this is not a finished run: it has no summary.json from `tomodask invert`", folder
+            ) from None
+        store = cls(Store(folder / "store.zarr"), key)
+        if not (store.root.exists() and store.is_done("locate")):
+            raise InputError("its store.zarr is missing; run `tomodask invert` again", folder)
+        _check_version(store.root)
         return store
 
     @property

@@ -14,9 +14,9 @@ from tomodask.catalog.tables import Catalog
 from tomodask.output.result import Result
 from tomodask.runtime.files import sha256_of
 from tomodask.settings import Settings
+from tomodask.tomography.equations import prior_of
 from tomodask.tomography.run import Run
 from tomodask.tomography.run_store import FORMAT_VERSION, fit_stage
-from tomodask.tomography.update import prior_of
 from tomodask.version import __version__
 
 _LIBRARIES = (
@@ -64,6 +64,7 @@ def summarise(run: Run, catalog: Catalog, result: Result, stages: list[str]) -> 
             "read": len(result.stations),
             "used": int((result.stations[["picks_p", "picks_s"]].sum(axis=1) > 0).sum()),
         },
+        "catalog_version": run.settings.data.catalog_version,
         "skipped": {
             "count": sum(record.count for record in damaged),
             "records": [

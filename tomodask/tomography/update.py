@@ -1,10 +1,8 @@
 """Solving the rotated grids, and averaging them into the next model."""
 
-import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy.ndimage import uniform_filter
@@ -12,64 +10,23 @@ from scipy.ndimage import uniform_filter
 from tomodask.arrays import Floats
 from tomodask.earth.model3d import RegularGrid
 from tomodask.location import robust
-from tomodask.solver.placement import solve_systems
-from tomodask.solver.row_block import RowBlock
-from tomodask.solver.systems import System
-from tomodask.tomography.assemble import StoredBlock, corrected_stations
+from tomodask.tomography.equations import Equations
 from tomodask.tomography.nodes import NodeGrid
-from tomodask.tomography.regularisation import Prior, regularisation
 from tomodask.tomography.run import Record, Run
-from tomodask.tomography.run_store import RunStore
-from tomodask.tomography.sensitivity import pack, unpack
+from tomodask.tomography.sensitivity import unpack
 from tomodask.tomography.smoothing import best_smoothing
-from tomodask.tomography.worker_cache import cached
 
-log = logging.getLogger(__name__)
-
-_TOLERANCE = 5e-4
 # The first solve of several is not worth choosing for: its residuals still hold the whole signal.
 _FIRST_SMOOTHING = 6.0
 _RECHOOSING_GAIN = 0.1  # the choice is made again while an iteration gains this share of the misfit
 _MIN_PICKS_TO_CHOOSE = 200
-_DAMPING_RAYS = 2.0  # the default damping length, in typical ray lengths
-_ENTRIES_PER_NODE = 20  # in the regularisation
-
-
-class _Equations:
-    """One iteration's systems, for any grid and smoothing."""
-
-    def __init__(self, run: Run, iteration: int) -> None:
-        self._run, self._iteration = run, iteration
-        self.model = run.store.model(iteration - 1)
-        self.grids = run.store.nodes(iteration)
-        self.prior = prior_of(run)
-        corrections_s = run.store.corrections_s(iteration - 1)[:, : self.prior.station_count]
-        self.starts = [
-            pack(nodes.from_grid(self.model.anomaly, self.model.grid), corrections_s)
-            for nodes in self.grids
-        ]
-
-    def system(self, grid: int, smoothing: float, start: Floats, fold: int | None = None) -> System:
-        store, iteration = self._run.store, self._iteration
-        sensitivity = store.iteration(iteration) / "sensitivity"
-        entries = store.record(f"assemble-{iteration}")["entries"][grid]
-        return System(
-            [
-                *(StoredBlock(sensitivity / block.name, grid, fold) for block in store.blocks()),
-                partial(_regularisation, store, iteration, grid, self.prior, smoothing),
-            ],
-            [*entries, _ENTRIES_PER_NODE * self.grids[grid].count],
-            start,
-            _TOLERANCE,
-            has_withheld=fold is not None,
-        )
 
 
 def update_model(run: Run, iteration: int) -> Record:
-    equations = _Equations(run, iteration)
+    equations = Equations(run, iteration)
     smoothing, trials = _smoothing(run, iteration, equations)
     systems = [equations.system(i, smoothing, start) for i, start in enumerate(equations.starts)]
-    solutions = solve_systems(run.cluster, systems, run.settings.solver.placement)
+    solutions = equations.solve(systems)
 
     parts = [unpack(s.values, nodes) for s, nodes in zip(solutions, equations.grids, strict=True)]
     anomaly = average_grids(equations.grids, [part[0] for part in parts], equations.model.grid)
@@ -82,25 +39,10 @@ def update_model(run: Run, iteration: int) -> Record:
         "smoothing": smoothing,
         "withheld_misfit": [[value, round(misfit, 5)] for value, misfit in trials.items()],
         "lsqr_iterations": [solution.iterations for solution in solutions],
+        "lsqr_steps": equations.steps,
         "lsqr_converged": all(solution.converged for solution in solutions),
         "points_at_bound": int((bounded != anomaly).sum()),
     }
-
-
-def prior_of(run: Run) -> Prior:
-    settings, reference = run.settings.inversion, run.store.reference()
-    length_km = settings.damping_length_km
-    if length_km == "auto":
-        length_km = float(f"{_DAMPING_RAYS * run.store.record('locate')['ray_km']:.2g}")
-    has_both_phases = None not in run.store.record("locate")["misfit"].values()
-    vpvs = float(np.median(reference.vp_km_s / reference.vs_km_s))
-    return Prior(
-        length_km,
-        settings.vertical_smoothing,
-        settings.vpvs_smoothing if has_both_phases else 0.0,
-        (settings.station_correction_s, settings.station_correction_s * vpvs),
-        corrected_stations(run.store, run.settings),
-    )
 
 
 def average_grids(grids: Sequence[NodeGrid], values: Sequence[Floats], grid: RegularGrid) -> Floats:
@@ -122,13 +64,7 @@ def average_grids(grids: Sequence[NodeGrid], values: Sequence[Floats], grid: Reg
     return anomaly
 
 
-def _regularisation(
-    store: RunStore, iteration: int, grid: int, prior: Prior, smoothing: float
-) -> RowBlock:
-    return regularisation(cached(RunStore.nodes, store, iteration)[grid], prior, smoothing)
-
-
-def _smoothing(run: Run, iteration: int, equations: _Equations) -> tuple[float, dict[float, float]]:
+def _smoothing(run: Run, iteration: int, equations: Equations) -> tuple[float, dict[float, float]]:
     if run.settings.inversion.smoothing != "auto":
         return run.settings.inversion.smoothing, {}
     store = run.store
@@ -156,7 +92,7 @@ def _smoothing(run: Run, iteration: int, equations: _Equations) -> tuple[float, 
             # Never from the last model, which has seen the withheld picks.
             starts = solved[nearest] if nearest else [0 * equations.starts[i] for i in grid_of]
             systems += [equations.system(grid_of[f], smoothing, starts[f], f) for f in folds]
-        solutions = solve_systems(run.cluster, systems, run.settings.solver.placement)
+        solutions = equations.solve(systems)
         misfits = []
         for index, smoothing in enumerate(smoothings):
             own = solutions[index * len(folds) : (index + 1) * len(folds)]

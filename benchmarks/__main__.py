@@ -1,0 +1,28 @@
+"""`python -m benchmarks [NAME...]` runs the named benchmarks, or all."""
+
+import os
+import sys
+from importlib import import_module
+
+NAMES = ("commands", "rays", "solver", "scale", "projection", "reading", "merging")
+NEED_REFERENCE_DATA = ("commands", "rays", "solver")
+
+
+def main() -> None:
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[name] = "1"
+    from benchmarks.reference import DATA
+
+    names, sys.argv[1:] = sys.argv[1:] or NAMES, []
+    if unknown := set(names) - set(NAMES):
+        sys.exit(f"there is no benchmark {', '.join(unknown)}; there are {', '.join(NAMES)}")
+    for name in names:
+        print(f"\n# {name}", flush=True)
+        if name in NEED_REFERENCE_DATA and not DATA.is_dir():
+            print("skipped: the reference data, ../shared/data, is absent")
+        else:
+            import_module(f"benchmarks.{name}").main()
+
+
+if __name__ == "__main__":
+    main()
