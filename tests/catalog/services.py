@@ -40,7 +40,7 @@ class Services(ThreadingHTTPServer):
             names = "".join(f'<param name="{name}"/>' for name in self.optional)
             return Reply(f'<application xmlns="urn:wadl">{names}</application>'.encode())
         if path == "/fdsnws/station/1/query":
-            return Reply(_as_xml(Catalog(stations=self.catalog.stations), "stations.xml"))
+            return Reply(_as_xml("stations.xml", stations=self.catalog.stations))
         if path == "/api/Data/GetStations":
             table = self.catalog.stations.rename(columns={"station": "code"})
             table = table.assign(network=asked["netcodes"][0], elevation=table["elevation_m"])
@@ -131,7 +131,7 @@ class Services(ThreadingHTTPServer):
             return Reply(status=204)
         picks = self.catalog.picks
         picks = picks[picks["event_id"].isin(events["event_id"]) & ("includearrivals" in asked)]
-        return Reply(_as_xml(Catalog(events, picks), "events.xml"))
+        return Reply(_as_xml("events.xml", events=events, picks=picks))
 
 
 def _bulletin(events):
@@ -144,10 +144,16 @@ def _bulletin(events):
         yield ""
 
 
-def _as_xml(catalog, name):
-    with tempfile.TemporaryDirectory() as folder:
-        writers.write(catalog, "quakeml", Path(folder))
-        return Path(folder, name).read_bytes()
+_WRITTEN = {}  # most tests ask for the same few replies
+
+
+def _as_xml(name, **tables):
+    key = name, *(table.to_csv() for table in tables.values())
+    if key not in _WRITTEN:
+        with tempfile.TemporaryDirectory() as folder:
+            writers.write(Catalog(**tables), "quakeml", Path(folder))
+            _WRITTEN[key] = Path(folder, name).read_bytes()
+    return _WRITTEN[key]
 
 
 class _Handler(BaseHTTPRequestHandler):

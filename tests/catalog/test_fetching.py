@@ -1,11 +1,13 @@
 """Every fetch here is given the address of the test's own server."""
 
 import threading
+from copy import deepcopy
 from dataclasses import replace
 from datetime import datetime
 
 import pytest
 
+from tests.catalog.processes import run_command
 from tests.catalog.services import Reply, Services
 from tests.catalog.synthetic import synthetic_catalog
 from tomodask.api.catalog import fetch_catalog, read_catalog
@@ -14,6 +16,7 @@ from tomodask.errors import InputError, RunError
 
 SOURCES = ["afad", "koeri", "isc", "fdsn"]
 PERIOD = {"start": "2023-02-08", "end": "2023-02-12"}
+CATALOG = synthetic_catalog(events=60, stations=3, every_s=43200)
 
 
 @pytest.fixture
@@ -21,7 +24,7 @@ def server(monkeypatch):
     """Two events a day, at 01:00 and 13:00, from 6 February to 7 March 2023."""
     for name in ("NO_PROXY", "no_proxy"):
         monkeypatch.setenv(name, "*")
-    server = Services(synthetic_catalog(events=60, stations=3, every_s=43200))
+    server = Services(deepcopy(CATALOG))
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     yield server
     server.stopping.set()
@@ -258,6 +261,6 @@ def test_the_command_line(server, tmp_path, tomodask_command):
     done = tomodask_command(*command, tmp_path / "a")
     assert "holds 8 events, 48 picks and 3 stations" in done.stdout
     server.faults = [error_page] * 4
-    failed = tomodask_command(*command, tmp_path / "b")
+    failed = run_command(*command, "b", cwd=tmp_path)
     assert (failed.returncode, failed.stdout) == (1, "")
     assert "Down for maintenance" in failed.stderr and "Traceback" not in failed.stderr

@@ -1,5 +1,4 @@
 import json
-import multiprocessing
 import os
 import signal
 from concurrent.futures import ProcessPoolExecutor
@@ -9,6 +8,7 @@ import pandas as pd
 import pytest
 import zarr
 
+from tests.catalog.processes import CONTEXT, run_command
 from tests.catalog.synthetic import as_reported_by, subset, synthetic_catalog
 from tomodask.api.catalog import add_to_catalog, convert_catalog, read_catalog
 from tomodask.catalog import store
@@ -21,7 +21,6 @@ from tomodask.runtime.store import Store
 from tomodask.settings.catalog import Merging
 
 TRUTH = as_reported_by("AFAD", synthetic_catalog())
-SPAWN = multiprocessing.get_context("spawn")
 
 
 def part(number):
@@ -106,7 +105,7 @@ def add_and_die(path, before):
 @pytest.mark.parametrize(("before", "events"), [("_flush", 5), ("_sweep", 10)])
 def test_a_killed_add_loses_nothing(tmp_path, before, events):
     add_to_store(tmp_path, part(0))
-    process = SPAWN.Process(target=add_and_die, args=(tmp_path, before))
+    process = CONTEXT.Process(target=add_and_die, args=(tmp_path, before))
     process.start()
     process.join()
     assert process.exitcode == -signal.SIGKILL
@@ -116,7 +115,7 @@ def test_a_killed_add_loses_nothing(tmp_path, before, events):
 
 
 def test_adds_at_once_lose_nothing(tmp_path):
-    with ProcessPoolExecutor(2, SPAWN) as pool:
+    with ProcessPoolExecutor(2, CONTEXT) as pool:
         added = list(pool.map(add_to_store, [tmp_path / "new"] * 4, map(part, range(4))))
     assert sorted(addition.version for addition in added) == [1, 2, 3, 4]
     assert read_store(tmp_path / "new").picks["time"].tolist() == TRUTH.picks["time"].tolist()
@@ -157,14 +156,14 @@ def test_kahramanmaras_keeps_its_events_however_it_is_added(shared_data, tmp_pat
     assert len(merged.picks) == 13_748 + 10_531
 
 
-def test_the_command_line_from_files_to_a_store_and_back(tmp_path, tomodask_command):
+def test_the_command_line_from_files_to_a_store_and_back(tmp_path):
     convert_catalog(catalog=TRUTH, to="nordic", out=tmp_path)
     lines = (tmp_path / "nordic.out").read_text().splitlines()
     lines[4] = f"{lines[4][:22]}xx.xxx{lines[4][28:]}"
     (tmp_path / "damaged.out").write_text("\n".join(lines))
 
     def run(command):
-        return tomodask_command("catalog", *command.split(), cwd=tmp_path)
+        return run_command("catalog", *command.split(), cwd=tmp_path)
 
     refused = run("add store --picks damaged.out --strict")
     assert refused.returncode == 2 and not (tmp_path / "store").exists()
