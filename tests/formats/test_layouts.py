@@ -307,3 +307,16 @@ def test_a_picks_time_given_twice_is_no_origin_time(tmp_path):
         "2021-03-14T23:59:58.25", "2021-03-15T00:00:01.5"
     )
     assert catalog.events["time"].isna().all()
+
+
+@pytest.mark.parametrize("label", ["Total", "Toplam"])
+def test_a_spreadsheets_totals_are_no_event(tmp_path, label):
+    catalog = read_files(tmp_path, events=f"{helpers.EVENTS}{label},,76.75,53.875,9,2.1\n")
+    assert catalog.events["event_id"].tolist() == ["a", "b"]
+    assert [(entry.count, entry.damaged) for entry in catalog.skipped] == [(1, False)]
+
+
+def test_an_empty_elevation_is_sea_level_and_is_said_to_be(tmp_path):
+    catalog = read_files(tmp_path, stations=helpers.STATIONS.replace("1250", ""))
+    assert catalog.stations["elevation_m"].tolist() == [0, 12.5, -800]
+    assert [(entry.count, "sea level" in entry.reason) for entry in catalog.skipped] == [(1, True)]

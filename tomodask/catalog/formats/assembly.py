@@ -43,13 +43,13 @@ def _with_times(table: pd.DataFrame, *names: str) -> pd.DataFrame:
 
 
 def _event_table(events: list[Joined]) -> pd.DataFrame:
-    columns = {
+    columns: dict[str, list[Any]] = {
         name: [entry.name if name == "event_id" else getattr(entry.event, name) for entry in events]
         for name in EVENT_COLUMNS
     }
-    table = _with_times(pd.DataFrame(columns), "time")
-    magnitude = table["magnitude"].astype(float)
-    return table.assign(magnitude=magnitude.where(magnitude.between(*_MAGNITUDES, "neither")))
+    least, most = _MAGNITUDES
+    columns["magnitude"] = [m if least < m < most else np.nan for m in columns["magnitude"]]
+    return _with_times(pd.DataFrame(columns), "time")
 
 
 def _pick_table(parts: Sequence[Records], own: list[list[Joined]]) -> pd.DataFrame:

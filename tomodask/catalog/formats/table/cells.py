@@ -37,6 +37,8 @@ _ESSENTIAL = {
     *TIME_MEANINGS,
 }
 _UNIT_ROW_MARKS = {"m", "km", "ft", "km/s", "m/s", "deg", "degrees", "derece", "utc"}
+# Not in capitals, which could be a station's code.
+_SUMMARY_LABELS = {"Total", "Grand Total", "Sum", "Average", "Toplam", "Genel Toplam", "Ortalama"}
 _WHOLE_NUMBER = re.compile(r"(-?\d+\.0)?")
 _SPREADSHEET_TEXT = re.compile(r'="(.*)"')
 
@@ -150,6 +152,9 @@ class Cells:
         while batch := list(islice(rows, _BATCH_ROWS)):
             kept = []
             for line, cells in batch:
+                if cells and cells[0] in _SUMMARY_LABELS:
+                    self.found.ignore(f"spreadsheet's row {cells[0]!r}")
+                    continue
                 if len(cells) != width or not cells[0] or cells[0] == titles[0]:
                     if _is_filler(cells, titles):
                         continue

@@ -45,6 +45,11 @@ def read_stations(cells: Cells, found: Records) -> None:
     elif "elevation" not in cells and cells.unknown:
         names = ", ".join(map(fields.shown, cells.unknown[:5]))
         found.ignore(f"columns {names}: none is named elevation_m, so stations are at sea level")
+    elif "elevation" in cells:
+        is_blank = np.isnan(elevation_m)
+        is_blank[list(cells.faults)] = False
+        if is_blank.any():
+            found.ignore("empty elevation, so the station is at sea level", int(is_blank.sum()))
     elevation_m -= np.abs(np.nan_to_num(cells.numbers("sensor_depth", "m")))
     (start, start_faults), (end, end_faults) = cells.times("start"), cells.times("end")
     faults = end_faults | start_faults | cells.faults
