@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test test-long lint bench
 
 install: $(READY)
 
@@ -16,7 +16,10 @@ demo: $(READY)
 	$(BIN)/tomodask demo --out demo
 
 test: $(READY)
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not long"
+
+test-long: $(READY)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m long
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -23,3 +23,14 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A failure that is not the input's fault. The command line prints it and exits with 1."""
+
+
+class DamagedStore(RunError):
+    """Something that a store should hold is missing, or is not as it was written."""
+
+    def __init__(self, path: str | PathLike[str], cause: str) -> None:
+        super().__init__(str(path), cause)
+        self.path, self.cause = str(path), cause
+
+    def __str__(self) -> str:
+        return f"{self.path} is damaged: {self.cause}"

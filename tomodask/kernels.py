@@ -14,9 +14,6 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Not "nnan" or "ninf": the kernels use both values.
-_FAST_MATH = {"nsz", "arcp", "contract", "reassoc"}
-
 
 def kernel(function: Function) -> Function:
     """Compile with Numba on first use, release the GIL, and cache the machine code.
@@ -38,7 +35,9 @@ def is_cached(function: Callable[..., Any]) -> bool:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options |= {"fastmath": _FAST_MATH, "error_model": "numpy"}
+    # Never fastmath: a kernel would then round differently when fresh and when cached, and on each
+    # kind of processor, and the choice of rays and nodes turns that into 0.01 km/s.
+    options |= {"error_model": "numpy"}
     options |= {"_nrt": False, "no_cfunc_wrapper": True}
     # Numba picks the cache's place as it decorates, from this global setting alone.
     users_setting = numba.config.CACHE_DIR

@@ -1,6 +1,7 @@
 """A small known-answer inversion, through real Dask, Zarr and Prefect."""
 
 import os
+import re
 import shutil
 import signal
 import sqlite3
@@ -221,6 +222,14 @@ def test_the_written_study_repeats_the_run(finished, tmp_path):
     assert_same_model(tmp_path, finished[0])
 
 
+@pytest.mark.long
+def test_kernels_give_the_same_bits_fresh_and_cached(data, finished, tmp_path, tomodask_command):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    process = tomodask_command("invert", data / "study.toml", "--out", tmp_path, env=environment)
+    assert "compiling" in process.stderr
+    assert_same_model(tmp_path, finished[0])
+
+
 def test_tables_in_memory_are_saved_so_that_the_run_repeats(study, tmp_path):
     catalog, settings = study.catalog, {"inversion.iterations": 1, "grid.rotations": [10]}
     first = tomodask.invert(
@@ -262,5 +271,6 @@ def test_a_dry_run_foretells_the_size_and_writes_nothing(
 def test_the_demo_recovers_its_checkerboard(tmp_path, tomodask_command):
     process = tomodask_command("demo", "--out", tmp_path)
     assert process.returncode == 0, process.stderr
-    assert "correlate at 0.9" in process.stdout
+    found = re.search(r"correlate at (\S+) \(Vp\) and (\S+) \(Vs\)", process.stdout)
+    assert min(map(float, found.groups())) > 0.85
     assert tomodask.open_run(tmp_path).summary["events"]["read"] == 783

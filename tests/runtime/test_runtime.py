@@ -6,7 +6,8 @@ import pytest
 import zarr
 
 from tomodask import Catalog, InputError
-from tomodask.runtime import store as store_module
+from tomodask.errors import DamagedStore
+from tomodask.runtime import chunks
 from tomodask.runtime.cluster import Cluster
 from tomodask.runtime.folder import OutputFolder
 from tomodask.runtime.store import Store
@@ -16,11 +17,31 @@ from tomodask.tomography.run_store import FORMAT_VERSION, RunStore
 @pytest.mark.parametrize("shape", [(0,), (1,), (1001,), (0, 3), (333, 3), (7, 5, 4)])
 @pytest.mark.parametrize("compress", [False, True])
 def test_our_reads_and_zarrs_agree(tmp_path, monkeypatch, shape, compress):
-    monkeypatch.setattr(store_module, "CHUNK_BYTES", 300)
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", 300)
     values = np.random.default_rng(0).normal(size=shape).astype(np.float32)
     Store(tmp_path).write({"values": values}, compress=compress)
     np.testing.assert_array_equal(Store(tmp_path).read("values"), values, strict=True)
     np.testing.assert_array_equal(zarr.open_group(tmp_path, mode="r")["values"][:], values)
+    for rows in (slice(0, 0), slice(2, 5), slice(80, 310)):
+        np.testing.assert_array_equal(Store(tmp_path).read("values", rows), values[rows])
+
+
+@pytest.mark.parametrize("values", [np.arange(9.0), np.array(["a", "b"], object)])
+@pytest.mark.parametrize("compress", [False, True])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        Path.unlink,
+        lambda file: file.write_bytes(b""),
+        lambda file: file.write_bytes(file.read_bytes()[:-1]),
+        lambda file: file.write_bytes(b"\xff" + file.read_bytes()[1:]),
+    ],
+)
+def test_a_damaged_chunk_is_noticed(tmp_path, values, compress, damage):
+    Store(tmp_path).write({"values": values}, compress=compress)
+    damage(tmp_path / "values/c/0")
+    with pytest.raises(DamagedStore, match="values/c/0 is damaged"):
+        Store(tmp_path).read("values")
 
 
 def test_tables_come_back_whole(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 import tomodask
 from benchmarks import reference
 
-pytestmark = pytest.mark.usefixtures("shared_data")
+pytestmark = [pytest.mark.long, pytest.mark.usefixtures("shared_data")]
 
 
 @pytest.mark.parametrize("name", ["izmir-checker", "marmara-random"])

@@ -214,6 +214,8 @@ def _publish(
 def _save_input(settings: Settings, catalog: Catalog, folder: Path) -> Settings:
     """Write what came from memory, so that study.toml can repeat the run."""
     tables = {"picks": catalog.picks, "stations": catalog.stations, "events": catalog.events}
+    if catalog.events[["time", "latitude", "magnitude"]].isna().all(axis=None):
+        del tables["events"]  # ids alone are no event list
     if catalog.model is not None:
         tables["model"] = catalog.model.to_frame()
     for name, table in tables.items():

@@ -21,7 +21,7 @@ from filelock import FileLock, Timeout
 from tomodask.catalog.merging.history import History
 from tomodask.catalog.merging.reports import Reports, row_hashes, sum_of_hashes
 from tomodask.catalog.tables import Catalog
-from tomodask.errors import InputError
+from tomodask.errors import DamagedStore, InputError
 from tomodask.runtime.store import Store
 from tomodask.settings.catalog import Merging
 
@@ -126,7 +126,7 @@ def _manifest(path: Path) -> dict[str, Any]:
     try:
         manifest = Store(path).attributes()
         is_ours = manifest["format"] == FORMAT and manifest["format_version"] >= 1
-    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+    except (DamagedStore, KeyError, TypeError):
         is_ours = False
     if not is_ours:
         raise InputError(
@@ -151,7 +151,6 @@ def _load(path: Path) -> History:
         group = Store(path) / _group_name(len(manifest["versions"]))
         try:
             tables = {name: (group / name).read_table() for name in _TABLES}
-            # Zarr reads a missing chunk as zeros, so only a checksum notices the loss.
             if _checksums(tables) == manifest["checksums"]:
                 reports = Reports(tables["reports"], tables["picks"])
                 return History(

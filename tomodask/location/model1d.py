@@ -18,6 +18,7 @@ from tomodask.rays.tracing import Bundle, Tracer
 _GENERIC = ([0, 10, 20, 30, 40, 120, 210, 410, 660], [5.4, 6.1, 6.5, 7.1, 7.8, 8.1, 8.3, 9.2, 10.4])
 _MAX_ITERATIONS = 16
 _SEARCHED_ITERATIONS = (0, 2, 5, 9)  # a changed model can move an event's best place far
+_FIRST_BEND = 0.001  # the expected change, between layers, of the step in Vp's logarithm
 _MAX_CHANGE = 0.12  # of a velocity's logarithm in one step
 # Expected sizes in logarithms: of Vp's and of Vp/Vs's departure from the start at the top, and of
 # the change in those departures from one knot to the next.
@@ -70,7 +71,9 @@ def fit_model(
         equations *= row_weight[:, None]
         for column in hypocentre_basis(observations, located, row_weight, network_km).T[:, :, None]:
             equations -= column * observations.sum_by_event(column * equations)[observations.event]
-        model = _improve(model, start, equations[:, :-1], equations[:, -1])
+        # A kink that forms early traps rays along it and stays, so the model is stiff at first.
+        expected_bend = _FIRST_BEND * 1.2**iteration
+        model = _improve(model, start, equations[:, :-1], equations[:, -1], expected_bend)
     return Model1D(best.depth_km, best.vp_km_s.round(3), best.vs_km_s.round(3))
 
 
@@ -98,7 +101,9 @@ def _derivatives(
     return np.hstack([-times_s, times_s * (observations.phase == 1)[:, None]])
 
 
-def _improve(model: Model1D, start: Model1D, matrix: Floats, residuals: Floats) -> Model1D:
+def _improve(
+    model: Model1D, start: Model1D, matrix: Floats, residuals: Floats, expected_bend: float
+) -> Model1D:
     """Solve for the steps from knot to knot, on which the bounds are simple."""
     from scipy.optimize import lsq_linear  # slow to import, and most runs are given a model
 
@@ -117,9 +122,12 @@ def _improve(model: Model1D, start: Model1D, matrix: Floats, residuals: Floats) 
     reduced = np.asarray(np.linalg.qr(worth * np.column_stack([matrix @ summing, residuals]), "r"))
     lowest = np.full(2 * knots, -np.inf)
     lowest[1:knots] = -steps[1:knots]
+    thickness_km = np.diff(model.depth_km)
+    gradients = np.eye(2 * knots)[1:knots] / thickness_km[:, None]
+    bending = np.diff(gradients, axis=0) * thickness_km[1:, None] / expected_bend
     change = lsq_linear(
-        np.vstack([reduced[:, :-1], np.diag(stiffness)]),
-        np.concatenate([reduced[:, -1], stiffness * (steps_of(start) - steps)]),
+        np.vstack([reduced[:, :-1], np.diag(stiffness), bending]),
+        np.concatenate([reduced[:, -1], stiffness * (steps_of(start) - steps), -bending @ steps]),
         bounds=(lowest, np.inf),
         method="bvls",
     ).x

@@ -146,7 +146,7 @@ class Cluster:
                 f"the cluster dropped the work ({error.reason}); run the same command to resume"
             ) from error
         for result in results:
-            if isinstance(result, InputError):
+            if isinstance(result, InputError | RunError):
                 raise result
         return results
 
@@ -267,9 +267,14 @@ class Cluster:
         return client
 
 
-def _attempt(function: Callable[[Any], Result], item: Any) -> Result | InputError:
-    """Bad input comes back as a result, since Dask logs a traceback for whatever a task raises."""
+def _attempt(function: Callable[[Any], Result], item: Any) -> Result | InputError | RunError:
+    """Our errors come back as results, since Dask logs a traceback for whatever a task raises."""
+    for part in item if isinstance(item, list) else ():  # from the tasks that this one combines
+        if isinstance(part, InputError | RunError):
+            return part
     try:
         return function(item)
-    except InputError as error:
+    except (InputError, RunError) as error:
         return error
+    except OSError as error:
+        return RunError(f"{error}; put that right, then run the same command to resume")

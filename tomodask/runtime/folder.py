@@ -60,9 +60,11 @@ class OutputFolder:
     def __exit__(self, *exception: object) -> None:
         shutil.rmtree(self.staging, ignore_errors=True)
         self._lock.release()
-        is_unused = not self._ledger_path.exists() and list(self.path.iterdir()) == [self._private]
-        if is_unused:
-            shutil.rmtree(self._private if self._was_there else self.path, ignore_errors=True)
+        if not self._ledger_path.exists():
+            shutil.rmtree(self._private, ignore_errors=True)
+            if not self._was_there:
+                with contextlib.suppress(OSError):
+                    self.path.rmdir()
 
     def is_intact(self, names: Iterable[str]) -> bool:
         """Whether these files are all there, just as they were published."""

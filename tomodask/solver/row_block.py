@@ -111,10 +111,7 @@ def _multiply(
     for group in range(len(groups)):
         start, stop = groups[group, 0], groups[group, 1]
         for row in range(start, stop):
-            total = 0.0
-            for entry in range(np.uint64(first_entry[row]), np.uint64(first_entry[row + 1])):
-                total += values[entry] * x[columns[entry]]
-            scratch[row] = total
+            scratch[row] = _row_times(columns, values, first_entry[row], first_entry[row + 1], x)
         _project(basis, start, stop, scratch)
         for row in range(start, stop):
             scratch[row] = u[row] = scratch[row] - c * u[row]
@@ -123,6 +120,24 @@ def _multiply(
         for row in range(start, stop):
             _add_row(columns, values, first_entry[row], first_entry[row + 1], scratch[row], adjoint)
     return norm_squared
+
+
+@inline_kernel
+def _row_times(columns: Integers, values: Floats, start: int, stop: int, x: Floats) -> float:
+    # Four sums, so that each addition need not wait for the last.
+    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    entry, end = np.uint64(start), np.uint64(stop)
+    a = b = c = d = 0.0
+    while entry + four <= end:
+        a += values[entry] * x[columns[entry]]
+        b += values[entry + one] * x[columns[entry + one]]
+        c += values[entry + two] * x[columns[entry + two]]
+        d += values[entry + three] * x[columns[entry + three]]
+        entry += four
+    while entry < end:
+        a += values[entry] * x[columns[entry]]
+        entry += one
+    return (a + b) + (c + d)
 
 
 @inline_kernel
