@@ -18,6 +18,7 @@ from benchmarks import runs
 from benchmarks.measure import header, row
 from benchmarks.scale import MILLION
 from tomodask.runtime.cluster import Cluster
+from tomodask.settings.cluster import ClusterSettings
 from tomodask.solver.placement import seconds_per_entry
 from tomodask.solver.row_block import RowBlock
 from tomodask.solver.workers import BRANCHES, WorkerRows
@@ -37,7 +38,10 @@ def round_trip(workers: int) -> tuple[float, float]:
         counters = psutil.net_io_counters(pernic=True)
         return next(counters[name].bytes_sent for name in counters if name.startswith("lo"))
 
-    with Cluster(workers, processes=True) as cluster, WorkerRows(cluster, systems, 1e9) as rows:
+    with (
+        Cluster(workers, settings=ClusterSettings(processes=True)) as cluster,
+        WorkerRows(cluster, systems, 1e9) as rows,
+    ):
         rows.begin(vectors, vectors)
         before, started = sent_bytes(), time.perf_counter()
         for _ in range(STEPS):

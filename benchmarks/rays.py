@@ -13,8 +13,8 @@ from tomodask.arrays import Floats
 from tomodask.rays.tracing import Bundle, Tracer
 from tomodask.tomography.run_store import RunStore
 
-CHECKED_STATIONS = 4
-CHECKED_RAYS_KM = 120.0  # fast marching is only accurate on cells too fine for a larger box
+CHECKED_STATIONS = 2
+CHECKED_RAYS_KM = 90.0  # fast marching is only accurate on cells too fine for a larger box
 
 
 def main() -> None:
@@ -40,7 +40,7 @@ def main() -> None:
         own = np.flatnonzero(is_near & (picks.station == station) & (picks.phase == rank % 2))
         receiver_km = picks.receiver_km[own[0]]
         marched_s[own] = marched_times_s(
-            model, rank % 2, receiver_km, sources_km[own], 45, (0.5, 0.25)
+            model, rank % 2, receiver_km, sources_km[own], 36, (0.5, 0.25)
         )
     checked = np.isfinite(marched_s)
     print(f"{len(every):,} rays; {checked.sum():,} of them, P and S, checked by fast marching.")

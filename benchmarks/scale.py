@@ -8,6 +8,7 @@ import tomodask
 from benchmarks import runs
 from benchmarks.measure import header, least_seconds, row
 from tomodask.runtime.cluster import Cluster
+from tomodask.settings.cluster import ClusterSettings
 from tomodask.solver.placement import solve_systems
 
 MILLION = 1_000_000
@@ -37,7 +38,7 @@ def two_workers() -> None:
         ("two workers, as threads", 2, False, "distributed"),
         ("two workers, as processes", 2, True, "distributed"),
     ):
-        with Cluster(workers, processes=processes) as cluster:
+        with Cluster(workers, settings=ClusterSettings(processes=processes)) as cluster:
             times_s.append(
                 least_seconds(lambda c=cluster, p=placement: solve_systems(c, [system], p), 2)
             )

@@ -1,6 +1,8 @@
 """Reading and writing study.toml."""
 
 import difflib
+import posixpath
+import tempfile
 import textwrap
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -13,25 +15,15 @@ from pydantic import ValidationError
 from tomodask.catalog.formats.table.times import read_setting_time
 from tomodask.catalog.text import read_text
 from tomodask.errors import InputError
+from tomodask.places import as_path, is_remote
 from tomodask.settings import Settings
-from tomodask.settings.base import Section
 
-PATH_SETTINGS = ("data.picks", "data.stations", "data.events", "data.catalog", "data.model")
-
-# Shown, commented out, for settings that have no value.
-_EXAMPLES: dict[str, Any] = {
-    "data.picks": ["picks.csv"],
-    "data.stations": ["stations.csv"],
-    "data.events": ["events.csv"],
-    "data.catalog": "catalog.zarr",
-    "data.catalog_version": 1,
-    "data.model": "model1d.csv",
-    "selection.min_magnitude": 1.5,
-    "selection.max_magnitude": 6.0,
-    "selection.start_time": "2023-02-06",
-    "selection.end_time": "2024-01-01",
-    "selection.region": [26.0, 28.0, 37.8, 39.0],
+_FIELDS = {
+    f"{name}.{key}": field
+    for name, section in Settings()
+    for key, field in type(section).model_fields.items()
 }
+PATH_SETTINGS = [name for name, field in _FIELDS.items() if ".Path" in str(field.annotation)]
 
 
 def load_settings(
@@ -42,7 +34,11 @@ def load_settings(
     Paths come back absolute: those in the file count from its folder, the others from the
     working directory.
     """
-    from_file = _read_study(Path(study)) if study is not None else {}
+    from_file = (
+        _read_study(as_path(study) if is_remote(study) else Path(study))
+        if study is not None
+        else {}
+    )
     overridden = _checked(_flatten(overrides or {}), Path.cwd(), None)
     values = from_file | overridden
     nested: dict[str, dict[str, Any]] = {}
@@ -82,9 +78,9 @@ def format_settings(settings: Settings, notes: Mapping[str, str] | None = None) 
         lines += [*_comment(type(section).__doc__), f"[{section_name}]"]
         for key, value in section.model_dump(mode="json").items():
             name = f"{section_name}.{key}"
-            lines += _comment(type(section).model_fields[key].description)
-            if value is None or (value == [] and name in _EXAMPLES):
-                lines.append(f"# {key} = {_literal(_EXAMPLES[name])}")
+            lines += _comment(_FIELDS[name].description)
+            if (examples := _FIELDS[name].examples) and value in (None, [], {}):
+                lines.append(f"# {key} = {_literal(examples[0])}")
             else:
                 note = f"  # {notes[name]}" if notes and name in notes else ""
                 lines.append(f"{key} = {_literal(value)}{note}")
@@ -93,26 +89,42 @@ def format_settings(settings: Settings, notes: Mapping[str, str] | None = None) 
 
 
 def _comment(text: str | None) -> list[str]:
-    return [f"# {line}" for line in textwrap.wrap(text or "", 98)]
+    return [f"# {line}" for line in textwrap.wrap(" ".join((text or "").split()), 98)]
 
 
 def _literal(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_literal, value))}]"
+    if isinstance(value, dict):
+        pairs = (f"{_literal(k)} = {_literal(v)}" for k, v in value.items() if v is not None)
+        return f"{{{', '.join(pairs)}}}"
     return tomli_w.dumps({"value": value}).removeprefix("value = ").strip()
 
 
 def _read_study(path: Path) -> dict[str, Any]:
     try:
-        table = tomllib.loads(read_text(path))
+        table = tomllib.loads(_text_of(path))
     except tomllib.TOMLDecodeError as error:
         hint = "; write Windows paths with / or in 'single quotes'" if "\\" in str(error) else ""
         raise InputError(f"this is not valid TOML: {error}{hint}", path) from None
-    values = _checked(_flatten(table), path.resolve().parent, path)
+    values = _checked(
+        _flatten(table), path.parent if is_remote(path) else path.resolve().parent, path
+    )
     for name in ("selection.start_time", "selection.end_time"):
         if isinstance(text := values.get(name), str):
             values[name] = read_setting_time(name, text, values.get("data.date_order"), path)
     return values
+
+
+def _text_of(path: Path) -> str:
+    if not is_remote(path):
+        return read_text(path)
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            Path(folder, path.name).write_bytes(path.read_bytes())
+            return read_text(Path(folder, path.name))
+        except (OSError, InputError) as error:
+            raise InputError(getattr(error, "cause", "the file cannot be read"), path) from None
 
 
 def _flatten(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -127,8 +139,7 @@ def _flatten(table: Mapping[str, Any]) -> dict[str, Any]:
 
 def _checked(values: dict[str, Any], folder: Path, file: Path | None) -> dict[str, Any]:
     """Refuse unknown names, and make paths absolute."""
-    sections: dict[str, Section] = dict(Settings())
-    known = [f"{name}.{key}" for name, section in sections.items() for key, _ in section]
+    known = list(_FIELDS)
     for name in values:
         if name not in known:
             same_key = [other for other in known if other.split(".")[1] == name.split(".")[-1]]
@@ -143,9 +154,15 @@ def _checked(values: dict[str, Any], folder: Path, file: Path | None) -> dict[st
 def _absolute(value: Any, folder: Path) -> Any:
     if isinstance(value, list | tuple):
         return [_absolute(item, folder) for item in value]
-    if isinstance(value, str | Path):
-        return (folder / Path(value).expanduser()).absolute()
+    if isinstance(value, str | Path):  # a remote path is neither
+        return value if is_remote(value) else as_path(_within(folder, Path(value).expanduser()))
     return value
+
+
+def _within(folder: Path, path: Path) -> Path:
+    if not is_remote(folder) or path.is_absolute():
+        return path if path.is_absolute() else folder / path
+    return Path(posixpath.normpath(f"{folder}/{path.as_posix()}"))  # S3 knows no ".."
 
 
 def _explain(error: ValidationError, values: Mapping[str, Any]) -> tuple[str, str]:

@@ -17,6 +17,8 @@ from tomodask.api.inputs import Overrides, Source, gather_input
 from tomodask.api.invert import run_inversion
 from tomodask.errors import InputError, RunError
 from tomodask.output.result import Result
+from tomodask.places import as_path, is_remote
+from tomodask.runtime.cluster import Cluster
 from tomodask.tomography.run import Run
 from tomodask.tomography.stages import Stage
 
@@ -42,10 +44,12 @@ def invert(
     )
     if not get_current_settings().api.url:
         log.info("starting a temporary Prefect server")
-    return _run_as(
-        flow(name="invert", flow_run_name=Path(out).absolute().name, persist_result=False),
-        lambda: run_inversion(given, Path(out), workers, scheduler, _run_stage),
-    )
+    folder = as_path(out) if is_remote(out) else Path(out)
+    with Cluster(workers, scheduler, given.settings.cluster, as_path(out)) as cluster:
+        return _run_as(
+            flow(name="invert", flow_run_name=as_path(out).name, persist_result=False),
+            lambda: run_inversion(given, folder, cluster, _run_stage),
+        )
 
 
 def _run_stage(stage: Stage, run: Run) -> None:

@@ -48,7 +48,7 @@ def test_the_folder_keeps_the_contract(study, finished):
     out, process = finished
     result = tomodask.open_run(out)
     model, picks, summary = result.model, result.picks, result.summary
-    assert set(model) == {"vp", "vs", "vpvs", "dvp", "dvs", "dws_p", "dws_s"}
+    assert set(model) == {"vp", "vs", "vpvs", "poisson", "dvp", "dvs", "dws_p", "dws_s"}
     assert model["vp"].dims == ("depth", "latitude", "longitude")
     assert all(model.indexes[axis].is_monotonic_increasing for axis in model.dims)
     assert np.isfinite(model.to_dataarray()).all()
@@ -98,7 +98,14 @@ def test_zarr_itself_reads_the_stored_sensitivities(finished):
     [
         ["--workers", 2, "--set", "solver.placement=local"],
         ["--workers", 3, "--set", "solver.placement=distributed"],
-        ["--workers", 2, "--set", "solver.placement=distributed", "--set", "solver.processes=true"],
+        [
+            "--workers",
+            2,
+            "--set",
+            "solver.placement=distributed",
+            "--set",
+            "cluster.processes=true",
+        ],
     ],
     ids=["local", "distributed", "processes"],
 )

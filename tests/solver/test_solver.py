@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 from scipy.sparse.linalg import lsqr
 
 from tomodask.runtime.cluster import Capacity, Cluster
+from tomodask.settings.cluster import ClusterSettings
 from tomodask.solver.lsqr import Lsqr
 from tomodask.solver.placement import choose_placement, solve_systems
 from tomodask.solver.row_block import RowBlock
@@ -141,7 +142,7 @@ def test_a_lost_workers_blocks_are_loaded_again(tmp_path, caplog, workers, doome
     blocks = list(system.blocks)
     blocks[doomed] = Seeded(doomed, fuse)
     fuse.touch()
-    with Cluster(workers, processes=True) as cluster:
+    with Cluster(workers, settings=ClusterSettings(processes=True)) as cluster:
         [found] = solve_systems(cluster, [replace(system, blocks=blocks)], "distributed")
     assert not fuse.exists()
     assert "read again from the store" in caplog.text

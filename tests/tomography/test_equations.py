@@ -7,11 +7,11 @@ from scipy.sparse import csr_array
 from tomodask.assessment.synthetic import IZMIR, IZMIR_MODEL
 from tomodask.earth.model3d import Model3D, RegularGrid
 from tomodask.location.observations import Observations
-from tomodask.location.refinement import Located
 from tomodask.location.uncertainty import hypocentre_basis
 from tomodask.rays.samples import ray_density_km, sample_paths
 from tomodask.rays.tracing import Tracer
-from tomodask.tomography.nodes import Lattice, NodeGrid
+from tomodask.tomography.lattice import Lattice
+from tomodask.tomography.nodes import NodeGrid
 from tomodask.tomography.regularisation import Prior, regularisation, roughness
 from tomodask.tomography.sensitivity import depth_cells, pack, sensitivities
 from tomodask.tomography.smoothing import RANGE, best_smoothing
@@ -101,8 +101,7 @@ def test_regularisation_adds_p_s_their_difference_and_corrections():
     nodes = NodeGrid.following(Lattice.covering(GRID, 22, 12), GRID, np.ones(GRID.shape))
     prior = Prior(50, 0.8, 0.7, (0.1, 0.2), 3)
     p, s = nodes.from_grid(WAVES, GRID)
-    block, unknowns = regularisation(nodes, prior, 5), pack(np.array([p, s]), np.ones((2, 3)))
-    found = block.multiply(unknowns, 0.0, block.projected_data(), 0 * unknowns)
+    found = np.sum((regularisation(nodes, prior, 5) @ pack(np.array([p, s]), np.ones((2, 3)))) ** 2)
     one = roughness(nodes, prior)
     expected = 25 * sum(np.sum((one @ field) ** 2) for field in (p, s, 0.7 * (s - p)))
     assert found == pytest.approx(expected + 3 / 0.1**2 + 3 / 0.2**2, rel=1e-5)
@@ -111,9 +110,9 @@ def test_regularisation_adds_p_s_their_difference_and_corrections():
 def test_the_basis_eliminates_a_damped_hypocentre_shift(survey):
     picks, _, rays, _, _ = survey
     weight, residual = np.random.default_rng(1).uniform(1, 20, (2, 600))
-    basis = hypocentre_basis(picks, Located(None, None, rays.gradients_s_km), weight, 0.05)[:20]
-    derivatives = np.column_stack([rays.gradients_s_km, np.ones(600)])[:20] * weight[:20, None]
-    damped = np.vstack([derivatives, np.diag([20, 20, 20, 0.2])])
+    derivatives = np.column_stack([rays.gradients_s_km, np.ones(600)]) * weight[:, None]
+    basis = hypocentre_basis(picks, derivatives, 0.05)[:20]
+    damped = np.vstack([derivatives[:20], np.diag([20, 20, 20, 0.2])])
     least = np.linalg.lstsq(damped, np.append(residual[:20], np.zeros(4)))[1][0]
     assert np.sum((residual[:20] - basis @ (basis.T @ residual[:20])) ** 2) == pytest.approx(least)
 

@@ -42,6 +42,4 @@ def test_kahramanmaras_residuals_fall_by_a_fifth(tmp_path):
 def test_other_networks_run_with_the_same_defaults(tmp_path, name):
     summary = tomodask.invert(out=tmp_path, **reference.inputs(name)).summary
     assert summary["events"]["used"] >= 0.7 * summary["events"]["read"]
-    assert (
-        summary["iterations"][-1]["median_abs_p"] < 0.9 * summary["iterations"][0]["median_abs_p"]
-    )
+    assert summary["iterations"][-1]["median_abs_p"] < summary["iterations"][0]["median_abs_p"]

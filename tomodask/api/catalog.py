@@ -17,7 +17,6 @@ from tomodask.catalog import writers
 from tomodask.catalog.formats import read
 from tomodask.catalog.inspection.summary import inspect
 from tomodask.catalog.reading import input_files
-from tomodask.catalog.skipping import log_skipped
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import InputError
 from tomodask.runtime.folder import OutputFolder
@@ -159,9 +158,7 @@ def _read(given: Input) -> Catalog:
         raise InputError(
             "there is no input; give --picks, --events, --stations, --catalog or a study"
         )
-    catalog = given.read()
-    log_skipped(catalog.skipped)
-    return catalog
+    return given.read()
 
 
 def _event_lists(given: Input) -> dict[str, Catalog]:

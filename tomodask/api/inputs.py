@@ -2,15 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tomodask.catalog.reading import read_input
 from tomodask.catalog.skipping import log_skipped
 from tomodask.catalog.tables import Catalog
 from tomodask.settings import Settings
 from tomodask.study import load_settings
+
+if TYPE_CHECKING:
+    from tomodask.tomography.start import Start
 
 # A path, a list of paths, or an object in memory: a pandas table, an ObsPy Catalog or Inventory.
 Source = Any
@@ -24,8 +28,23 @@ class Input:
     settings: Settings
     objects: Mapping[str, Any]
 
+    @cached_property
+    def start(self) -> "Start | None":
+        """The starting model, if it is a 3-D one."""
+        if self.settings.data.model is None:
+            return None
+        from tomodask.tomography.start import read_start  # xarray is slow to load
+
+        return read_start(self.settings.data.model)
+
     def read(self) -> Catalog:
-        catalog = read_input(self.settings.data, **self.objects)
+        data, objects = self.settings.data, dict(self.objects)
+        if self.start is not None:
+            data, objects["model"] = (
+                data.model_copy(update={"model": None}),
+                self.start.model.reference,
+            )
+        catalog = read_input(data, **objects)
         log_skipped(catalog.skipped)
         return catalog
 
@@ -47,7 +66,9 @@ def gather_input(study: str | Path | None, settings: Overrides | None, **sources
         if source is None:
             continue
         items = source if isinstance(source, list | tuple) else [source]
-        if all(isinstance(item, str | PathLike) for item in items):
+        if all(
+            isinstance(item, str | PathLike) or hasattr(item, "storage_options") for item in items
+        ):
             overrides[f"data.{role}"] = source
         else:
             objects[role] = source

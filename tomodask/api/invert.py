@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,10 @@ from tomodask.api.inputs import Input, Overrides, Source, gather_input
 from tomodask.catalog.csv_text import write_csv
 from tomodask.catalog.reading import input_files
 from tomodask.catalog.tables import Catalog
-from tomodask.errors import InputError
+from tomodask.errors import DamagedStore, InputError
 from tomodask.kernels import is_cached
 from tomodask.output.result import FILES, Result, open_run
+from tomodask.places import as_path, is_remote
 from tomodask.rays.first_arrival import trace_rays
 from tomodask.runtime.cluster import Cluster
 from tomodask.runtime.folder import OutputFolder
@@ -24,15 +26,15 @@ from tomodask.settings import Settings
 from tomodask.settings.data import Data
 from tomodask.study import format_settings
 from tomodask.tomography.forecast import Forecast, check_room, expectations, refuse_if_too_large
+from tomodask.tomography.identity import full_run, method_key, plan_update, run_key
 from tomodask.tomography.results import collect_result
-from tomodask.tomography.run import Run
+from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import RunStore
-from tomodask.tomography.stages import Stage, stages
-from tomodask.tomography.summary import input_hashes, run_key, summarise
+from tomodask.tomography.stages import Stage, StageRunner, run_stages, stages
+from tomodask.tomography.summary import input_hashes, summarise
 
 log = logging.getLogger(__name__)
 
-StageRunner = Callable[[Stage, Run], None]
 _SAVED_INPUT = {name: f"input-{name}.csv" for name in ("picks", "stations", "events", "model")}
 
 
@@ -62,7 +64,7 @@ def invert(
     catalog
         A catalog store's path, or a `Catalog`.
     model
-        The starting 1-D model: a file, a run's folder, a table or a `Model1D`.
+        The starting model: a 1-D or NetCDF file, a run's folder, a table or a `Model1D`.
     settings
         Such as ``{"inversion.smoothing": 10}``.
     workers, scheduler
@@ -76,7 +78,9 @@ def invert(
     given = gather_input(
         study, settings, picks=picks, stations=stations, events=events, catalog=catalog, model=model
     )
-    return run_inversion(given, Path(out), workers, scheduler)
+    out = as_path(out) if is_remote(out) else Path(out)
+    with Cluster(workers, scheduler, given.settings.cluster, as_path(out)) as cluster:
+        return run_inversion(given, out, cluster)
 
 
 def forecast(
@@ -99,53 +103,64 @@ def forecast(
     given = gather_input(
         study, settings, picks=picks, stations=stations, events=events, catalog=catalog, model=model
     )
-    with Cluster(workers, scheduler) as cluster:
+    with Cluster(workers, scheduler, given.settings.cluster) as cluster:
         capacity = cluster.capacity()
     announce_compilation()
     with Cluster(workers=1) as cluster, tempfile.TemporaryDirectory() as folder:
-        run = Run(RunStore.create(Path(folder), "forecast"), given.settings, cluster)
+        run = Run(RunStore.create(Path(folder), "forecast"), given.settings, cluster, given.start)
         for stage in stages(run, given.read()):
             if stage.work is check_room:
                 break
             stage.run(run)
         expected = expectations(run.store, given.settings, capacity)
-    refuse_if_too_large(expected, capacity, Path(out).absolute())
+    refuse_if_too_large(expected, capacity, as_path(out))
     return expected
 
 
 def run_inversion(
-    given: Input,
-    out: Path,
-    workers: int | None,
-    scheduler: str | None,
-    runner: StageRunner = Stage.run,
+    given: Input, out: Path, cluster: Cluster, runner: StageRunner = Stage.run
 ) -> Result:
     """Run the stages that are not yet done, each through `runner`, and publish the results."""
-    given, started, thread_s = given.pinned(), time.perf_counter(), time.thread_time()
-    settings = given.settings
-    cluster = Cluster(workers, scheduler, settings.solver.processes, out.absolute())
+    given, started = given.pinned(), (time.perf_counter(), time.thread_time())
+    settings, data = given.settings, given.settings.data
+    if data.previous is not None and _same_place(data.previous, out):
+        raise InputError("an update keeps the earlier run as it is; choose another --out", out)
     with cluster.progress.stage("read"):
         catalog = given.read()
-    provenance = {
-        "inputs": input_hashes(settings),
-        "read_s": time.perf_counter() - started,
-        "thread_s": thread_s,
-    }
+    provenance = {"inputs": input_hashes(settings), "catalog_version": data.catalog_version}
+    read_s = time.perf_counter() - started[0]
+    method = method_key(catalog, settings, given.start)
+    previous, update = plan_update(catalog, settings, method)
     names = [*_SAVED_INPUT.values(), *FILES] if given.objects else FILES
-    with cluster, OutputFolder(out, names, input_files(settings.data), job="invert") as folder:
-        store = RunStore.create(folder.path / "store.zarr", run_key(catalog, settings))
-        published = _published_summary(folder)
-        same = {"key": store.key, "catalog_version": settings.data.catalog_version}
-        if (same | {"inputs": provenance["inputs"]}).items() <= published.items():
-            log.info("%s already holds this run", out)
+    with OutputFolder(out, names, input_files(data), job="invert") as folder:
+
+        def attempt(previous: RunStore | None, update: Record) -> Result:
+            key = run_key(catalog, settings, method, previous)
+            store = RunStore.create(folder.path / "store.zarr", key)
+            is_published = (provenance | {"key": key}).items() <= _published_summary(folder).items()
+            if is_published and store.is_done("locate"):
+                log.info("%s already holds this run", out)
+                store.keep_only_this()
+                return open_run(out)
+            if update["reason"]:
+                log.info("making a full run: %s", update["reason"])
+            store.mark_done("update", update)
+            run = Run(store, settings, cluster, given.start, previous)
+            publish = partial(_publish, run, given, catalog, folder, provenance, read_s, started[1])
+            result = _run_stages(run, catalog, runner, publish)
             store.keep_only_this()
-            return open_run(out)
-        run = Run(store, settings, cluster)
-        done = _run_stages(run, catalog, runner)
-        with cluster.progress.stage("write"):
-            result = _publish(run, given, catalog, folder, done, provenance)
-        store.keep_only_this()
-    return replace(result, folder=out)
+            return replace(result, folder=out)
+
+        try:
+            return attempt(previous, update)
+        except DamagedStore as error:
+            if previous is None or not previous.holds(error.path):
+                raise
+            return attempt(None, full_run(method, f"the earlier run cannot be used: {error}"))
+
+
+def _same_place(one: Path, other: Path) -> bool:
+    return str(as_path(one).resolve()) == str(as_path(other).resolve())
 
 
 def announce_compilation() -> None:
@@ -159,22 +174,19 @@ def _published_summary(folder: OutputFolder) -> dict[str, Any]:
     return json.loads((folder.path / "summary.json").read_bytes())
 
 
-def _run_stages(run: Run, catalog: Catalog, runner: StageRunner) -> list[str]:
+def _run_stages(
+    run: Run, catalog: Catalog, runner: StageRunner, finish: Callable[[list[str]], Result]
+) -> Result:
     if run.store.is_done("prepare"):
         log.info("resuming from the stages already in the store")
     announce_compilation()
-    done = []
     try:
-        for stage in stages(run, catalog):
-            if not run.store.is_done(stage.name):
-                runner(stage, run)
-            done.append(stage.name)
+        return run_stages(run, catalog, finish, runner)
     except InputError:
         if not run.store.is_done("locate"):  # nothing worth resuming
             with contextlib.suppress(OSError):
                 run.store.discard()
         raise
-    return done
 
 
 def _publish(
@@ -182,43 +194,53 @@ def _publish(
     given: Input,
     catalog: Catalog,
     folder: OutputFolder,
+    provenance: Record,
+    read_s: float,
+    started_thread_s: float,
     done: list[str],
-    provenance: dict[str, Any],
 ) -> Result:
     from tomodask.output.report import write_report  # Matplotlib is slow to import
 
     started = time.perf_counter()
-    result = collect_result(run.store, catalog, folder.path)
-    summary = summarise(run, catalog, result, done) | {"inputs": provenance["inputs"]}
-    result = replace(result, summary=summary)
-    result.write_data(folder.staging)
-    write_report(result, folder.staging / "report.html")
-    settings = _save_input(run.settings, catalog, folder.staging) if given.objects else run.settings
-    notes = {
-        name: f"chose {value:g}"
-        for name, value in summary["chosen"].items()
-        if value is not None and settings.value_of(name) == "auto"
-    }
-    (folder.staging / "study.toml").write_text(format_settings(settings, notes), encoding="utf-8")
-    summary["seconds"] = {
-        "read": round(provenance["read_s"], 2),
-        **summary["seconds"],
-        "report": round(time.perf_counter() - started, 2),
-    }
-    summary["client_seconds"] = round(time.thread_time() - provenance["thread_s"], 2)
-    result.write_summary(folder.staging)
-    folder.publish(keep=["study.toml"])  # it may be what the same command needs to resume
+    with run.cluster.progress.stage("write"):
+        result = collect_result(run, catalog, folder.path)
+        summary = summarise(run, catalog, result, done) | provenance
+        result = replace(result, summary=summary)
+        settings = _save_input(given, catalog, folder.staging) if given.objects else run.settings
+        notes = {
+            name: f"chose {value:g}"
+            for name, value in summary["chosen"].items()
+            if value is not None and settings.value_of(name) == "auto"
+        }
+        (folder.staging / "study.toml").write_text(
+            format_settings(settings, notes), encoding="utf-8"
+        )
+        result.write_data(folder.staging)
+        write_report(result, folder.staging / "report.html")
+        write_s = time.perf_counter() - started
+        summary["seconds"] = {
+            "read": round(read_s, 2),
+            **summary["seconds"],
+            "write": round(write_s, 2),
+        }
+        summary["client_seconds"] = round(time.thread_time() - started_thread_s, 2)
+        result.write_summary(folder.staging)
+        folder.publish(keep=["study.toml"])  # it may be what the same command needs to resume
     return result
 
 
-def _save_input(settings: Settings, catalog: Catalog, folder: Path) -> Settings:
+def _save_input(given: Input, catalog: Catalog, folder: Path) -> Settings:
     """Write what came from memory, so that study.toml can repeat the run."""
-    tables = {"picks": catalog.picks, "stations": catalog.stations, "events": catalog.events}
-    if catalog.events[["time", "latitude", "magnitude"]].isna().all(axis=None):
-        del tables["events"]  # ids alone are no event list
-    if catalog.model is not None:
+    tables = {"picks": catalog.picks, "stations": catalog.stations}
+    if catalog.events[["time", "latitude", "magnitude"]].notna().any(axis=None):  # more than ids
+        tables["events"] = catalog.events
+    if catalog.model is not None and given.start is None:
         tables["model"] = catalog.model.to_frame()
     for name, table in tables.items():
         write_csv(table, folder / _SAVED_INPUT[name])
-    data = Data.model_validate({name: _SAVED_INPUT[name] for name in tables})
-    return settings.model_copy(update={"data": data})
+    kept = {
+        "previous": given.settings.data.previous,
+        "model": given.start and given.settings.data.model,
+    }
+    data = Data.model_validate(kept | {name: _SAVED_INPUT[name] for name in tables})
+    return given.settings.model_copy(update={"data": data})

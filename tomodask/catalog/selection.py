@@ -22,6 +22,7 @@ NO_CLOCK = "no clock time"
 OUTSIDE_REGION = "outside the region"
 GAP_TOO_WIDE = "azimuthal gap too wide"
 TOO_FAR = "station too far"
+BEYOND_TAPER = "no weight at that distance"
 LARGE_RESIDUAL = "residual too large"
 ZERO_WEIGHT = "zero weight"
 DUPLICATE = "duplicate"
@@ -39,6 +40,7 @@ SETTING_OF = {
     OUTSIDE_REGION: "selection.region",
     GAP_TOO_WIDE: "selection.max_gap_deg",
     TOO_FAR: "selection.max_distance_km",
+    BEYOND_TAPER: "inversion.distance_taper_km",
     LARGE_RESIDUAL: "selection.max_residual_p_s, selection.max_residual_s_s",
 }
 
@@ -129,7 +131,7 @@ def select_before_location(catalog: Catalog, rules: Selection) -> Statuses:
     if rules.region is not None:
         longitude, latitude = events["longitude"].to_numpy(), events["latitude"].to_numpy()
         is_placed = np.isfinite(longitude + latitude) & ((longitude != 0) | (latitude != 0))
-        is_near = _in_region(longitude, latitude, rules.region, _REGION_MARGIN_DEG)
+        is_near = in_region(longitude, latitude, rules.region, _REGION_MARGIN_DEG)
         statuses.reject_events(is_placed & ~is_near, OUTSIDE_REGION)
     _check_network(catalog.stations, statuses)
     statuses.require_picks(rules.min_picks)
@@ -155,7 +157,7 @@ def select_located_events(
     """Apply the rules that need a hypocentre. The arrays have a value for every event."""
     statuses.require_picks(rules.min_picks)
     if rules.region is not None:
-        statuses.reject_events(~_in_region(longitude, latitude, rules.region, 0), OUTSIDE_REGION)
+        statuses.reject_events(~in_region(longitude, latitude, rules.region, 0), OUTSIDE_REGION)
     statuses.reject_events(gap_deg > rules.max_gap_deg, GAP_TOO_WIDE)
     statuses.require_any()
 
@@ -187,7 +189,7 @@ def _check_network(stations: pd.DataFrame, statuses: Statuses) -> None:
         statuses.picks[is_far] = TOO_FAR
 
 
-def _in_region(
+def in_region(
     longitude: Floats, latitude: Floats, region: tuple[float, ...], margin_deg: float
 ) -> Flags:
     west, east, south, north = region

@@ -55,7 +55,7 @@ def conform(columns: pd.DataFrame | Mapping[str, Any] | None, schema: Schema) ->
     for name, (dtype, default) in schema.items():
         if name not in given:
             table[name] = pd.Series(default, index=given.index, dtype=dtype)
-        elif pd.isna(default):
+        elif pd.isna(default) or not given[name].hasnans:
             table[name] = given[name].astype(dtype)
         else:
             table[name] = given[name].where(given[name].notna(), default).astype(dtype)

@@ -13,7 +13,7 @@ Picks = Annotated[list[Path] | None, Option(metavar="FILE...", help="Arrival tim
 Stations = Annotated[list[Path] | None, Option(metavar="FILE...", help="Station coordinates.")]
 Events = Annotated[list[Path] | None, Option(metavar="FILE...", help="Event lists.")]
 CatalogStore = Annotated[Path | None, Option("--catalog", metavar="STORE", help="A catalog store.")]
-Model = Annotated[Path | None, Option(metavar="FILE|RUN_DIR", help="The starting 1-D model.")]
+Model = Annotated[Path | None, Option(metavar="FILE|RUN_DIR", help="The starting model.")]
 Assignments = Annotated[
     list[str] | None, Option("--set", metavar="SECTION.KEY=VALUE", help="Change one setting.")
 ]

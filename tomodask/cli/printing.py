@@ -25,7 +25,13 @@ def print_result(result: "Result") -> None:
         log.warning("%s", warning)
     print("Residuals in seconds")
     print("iteration" + "".join(f"{title:>10}" for title in [*_MISFITS.values(), "smoothing"]))
-    smoothings = ["", *(f"{solve['smoothing']:g}" for solve in summary["solves"])]
+    smoothings = [
+        "",
+        *(
+            f"{solve['smoothing']:g}" if solve["lsqr_steps"] else "kept"
+            for solve in summary["solves"]
+        ),
+    ]
     for iteration, misfit in enumerate(summary["iterations"]):
         cells = ["-" if misfit[name] is None else f"{misfit[name]:.3f}" for name in _MISFITS]
         row = "".join(f"{cell:>10}" for cell in [*cells, smoothings[iteration]])

@@ -1,5 +1,6 @@
 """A 1-D model with anomalies on a regular grid."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,31 @@ class RegularGrid:
     east_km: Floats
     north_km: Floats
     depth_km: Floats
+
+    @classmethod
+    def covering(
+        cls,
+        east_km: ArrayLike,
+        north_km: ArrayLike,
+        cell_km: float,
+        depth_km: Floats,
+        margin: int = 0,
+    ) -> "RegularGrid":
+        """A box about points, and `margin` cells more. Grids with one cell size share points."""
+        east, north = (
+            cell_km
+            * np.arange(
+                math.floor(np.min(values) / cell_km) - margin,
+                math.ceil(np.max(values) / cell_km) + margin + 1,
+            )
+            for values in (east_km, north_km)
+        )
+        return cls(east, north, depth_km)
+
+    def map_points(self) -> tuple[Floats, Floats]:
+        """East and north of each vertical, shaped to broadcast against the depths."""
+        east_km, north_km = np.meshgrid(self.east_km, self.north_km, indexing="ij")
+        return east_km[..., None], north_km[..., None]
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -59,6 +85,19 @@ class Model3D:
         """A model without anomalies. Its spacing only sets how finely rays are divided."""
         axis = np.array([0.0, spacing_km])
         return cls(frame, reference, RegularGrid(axis, axis, axis), np.zeros((2, 2, 2, 2)))
+
+    def resampled(self, frame: Frame, grid: RegularGrid | None = None) -> "Model3D":
+        """The same model in another frame, on `grid` or else on one as fine and wide as its own."""
+        if grid is None:
+            reach_km = frame.to_map(*self.frame.to_degrees(*self.grid.map_points()))
+            grid = RegularGrid.covering(*reach_km, self.grid.spacing_km, self.grid.depth_km)
+        if not self.anomaly.any():
+            return Model3D(frame, self.reference, grid, np.zeros((2, *grid.shape), np.float32))
+        places_km = grid.map_points()
+        if frame != self.frame:
+            places_km = self.frame.to_map(*frame.to_degrees(*places_km))
+        fields = [self.grid.interpolate(field, *places_km, grid.depth_km) for field in self.anomaly]
+        return Model3D(frame, self.reference, grid, np.array(fields, np.float32))
 
     def velocity_at(
         self, east_km: ArrayLike, north_km: ArrayLike, depth_km: ArrayLike, phase: int

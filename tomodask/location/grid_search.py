@@ -91,7 +91,9 @@ def search(
     limits = Limits(depth_range_km, 5 * unit_km, 0.05 * unit_km, max_steps=12)
     results = []
     for start_km in starts:
-        hypocentres = _with_origin_times(observations, times, start_km)
+        hypocentres = _with_origin_times(
+            observations, times, observations.with_known_parts(start_km)
+        )
         # A wide misfit first, lest a few picks that happen to agree hold the event where it is.
         for widening in (3.0, 1.0):
             located = refine(observations, weights / widening, hypocentres, times, limits)

@@ -10,7 +10,7 @@ from tomodask.location import robust
 from tomodask.location.grid_search import aperture_km, search_with_noise, tables_for
 from tomodask.location.observations import Observations
 from tomodask.location.refinement import Limits, refine
-from tomodask.location.uncertainty import hypocentre_basis
+from tomodask.location.uncertainty import hypocentre_basis, hypocentre_derivatives
 from tomodask.rays.samples import DEPTH, TIME, sample_paths
 from tomodask.rays.tracing import Bundle, Tracer
 
@@ -69,7 +69,8 @@ def fit_model(
             [_derivatives(observations, tracer, rays, model), located.residual_s]
         )
         equations *= row_weight[:, None]
-        for column in hypocentre_basis(observations, located, row_weight, network_km).T[:, :, None]:
+        derivatives = hypocentre_derivatives(observations, located) * row_weight[:, None]
+        for column in hypocentre_basis(observations, derivatives, network_km).T[:, :, None]:
             equations -= column * observations.sum_by_event(column * equations)[observations.event]
         # A kink that forms early traps rays along it and stays, so the model is stiff at first.
         expected_bend = _FIRST_BEND * 1.2**iteration

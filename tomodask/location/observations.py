@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from tomodask.arrays import Floats, Integers
+from tomodask.arrays import Flags, Floats, Integers, select_ranges
 
 HYPOCENTRE_UNKNOWNS = 4  # a hypocentre is a row of (east_km, north_km, depth_km, origin_s)
 
@@ -21,6 +21,7 @@ class Observations:
     phase: Integers  # 0 for P, 1 for S
     time_s: Floats  # from a reference time of the event's own
     weight: Floats  # 1 for a typical pick of its phase; 0 for one that only gets a residual
+    known: Floats | None = None  # hypocentres of shots and blasts, with NaN for what is not known
 
     @property
     def event_count(self) -> int:
@@ -30,6 +31,19 @@ class Observations:
     def event(self) -> Integers:
         """Each pick's event."""
         return np.repeat(np.arange(self.event_count), np.diff(self.first_pick))
+
+    @cached_property
+    def held(self) -> Flags:
+        """Which parts of each hypocentre are known."""
+        if self.known is None:
+            return np.zeros((self.event_count, HYPOCENTRE_UNKNOWNS), bool)
+        return np.isfinite(self.known)
+
+    def with_known_parts(self, hypocentres: Floats) -> Floats:
+        """A copy of these hypocentres, or positions, with whatever is known put in."""
+        width = hypocentres.shape[1]
+        known = 0.0 if self.known is None else self.known[:, :width]
+        return np.where(self.held[:, :width], known, hypocentres).astype(float, order="C")
 
     def sum_by_event(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.first_pick[:-1], axis=0, dtype=float)
@@ -41,11 +55,17 @@ class Observations:
         """With station corrections, by (phase, station), taken off the times."""
         return replace(self, time_s=self.time_s - corrections_s[self.phase, self.station])
 
+    def picks_of(self, events: Integers) -> Integers:
+        return select_ranges(self.first_pick, events)[1]
+
     def of_events(self, events: Integers) -> Self:
-        counts = np.diff(self.first_pick)[events]
-        first_pick = np.concatenate([[0], np.cumsum(counts)])
-        picks = np.arange(first_pick[-1]) + np.repeat(
-            self.first_pick[events] - first_pick[:-1], counts
+        first_pick, picks = select_ranges(self.first_pick, events)
+        return type(self)(
+            first_pick,
+            self.station[picks],
+            self.receiver_km[picks],
+            self.phase[picks],
+            self.time_s[picks],
+            self.weight[picks],
+            None if self.known is None else self.known[events],
         )
-        columns = (self.station, self.receiver_km, self.phase, self.time_s, self.weight)
-        return type(self)(first_pick, *(column[picks] for column in columns))

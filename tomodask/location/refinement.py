@@ -1,6 +1,7 @@
 """Moving hypocentres to the least robust misfit nearby, by Gauss-Newton in a trust region."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -29,6 +30,13 @@ class Located:
     residual_s: Floats  # by pick
     gradient_s_km: Floats  # by pick
 
+    @classmethod
+    def joined(cls, parts: Sequence["Located"]) -> "Located":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def take(self, events: Integers, picks: Integers) -> "Located":
+        return Located(self.hypocentres[events], self.residual_s[picks], self.gradient_s_km[picks])
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -56,7 +64,7 @@ def refine(
         residual = np.where(traced, observations.time_s - trial[event, 3] - times.times_s, 0.0)
         return residual, observations.sum_by_event(misfit(residual * precision))
 
-    hypocentres = np.array(hypocentres, dtype=float)
+    hypocentres = observations.with_known_parts(hypocentres)
     active = np.ones(observations.event_count, bool)
     residual_s, cost = evaluate(hypocentres, active)
     gradient = times.gradients_s_km.copy()
@@ -68,6 +76,7 @@ def refine(
         _propose(
             observations.first_pick,
             active,
+            observations.held,
             residual_s,
             gradient,
             precision,
@@ -101,6 +110,7 @@ def refine(
 def _propose(
     first_pick: Integers,
     active: Flags,
+    held: Flags,
     residual_s: Floats,
     gradient: Floats,
     precision: Floats,
@@ -126,6 +136,8 @@ def _propose(
             if not total > 0:
                 break
             mx, my, mz = sx / total, sy / total, sz / total  # this eliminates the origin time
+            if held[event, 3]:
+                mx = my = mz = sr = 0.0
             x, y, z = _solve_within(
                 (
                     xx - mx * sx,
@@ -139,6 +151,8 @@ def _propose(
                 radius_km[event],
                 room_km[event],
             )
+            if held[event, 0]:
+                x = y = z = 0.0
             t = sr / total - mx * x - my * y - mz * z
         steps[event, 0], steps[event, 1], steps[event, 2], steps[event, 3] = x, y, z, t
 

@@ -13,8 +13,10 @@ _UNCONSTRAINED_KM = 100.0
 _PRIOR_PICKS = 8
 
 
-def _weighted_derivatives(located: Located, row_weight: Floats) -> Floats:
-    return np.column_stack([located.gradient_s_km, np.ones(len(row_weight))]) * row_weight[:, None]
+def hypocentre_derivatives(observations: Observations, located: Located) -> Floats:
+    """Of each time, by its event's east, north, depth and origin time; 0 by what is known."""
+    derivatives = np.column_stack([located.gradient_s_km, np.ones(len(observations.phase))])
+    return derivatives * ~observations.held[observations.event]
 
 
 def _normal_matrices(observations: Observations, derivatives: Floats) -> Floats:
@@ -25,13 +27,16 @@ def covariances(observations: Observations, located: Located, precision: Floats)
     """Each event's covariance of (east, north, depth, origin time), with the model held fixed."""
     standard = np.nan_to_num(located.residual_s) * precision
     factor = row_factor(standard) * np.isfinite(located.residual_s)
-    normal = _normal_matrices(observations, _weighted_derivatives(located, precision * factor))
-    freedom = np.maximum(observations.sum_by_event(factor**2 * (precision > 0)) - 4, 0)
+    derivatives = hypocentre_derivatives(observations, located) * (precision * factor)[:, None]
+    normal, free = _normal_matrices(observations, derivatives), ~observations.held
+    freedom = np.maximum(
+        observations.sum_by_event(factor**2 * (precision > 0)) - free.sum(axis=1), 0
+    )
     variance = (_PRIOR_PICKS + observations.sum_by_event((standard * factor) ** 2)) / (
         _PRIOR_PICKS + freedom
     )
     prior = np.eye(HYPOCENTRE_UNKNOWNS) / _UNCONSTRAINED_KM**2
-    return np.linalg.inv(normal / variance[:, None, None] + prior)
+    return np.linalg.inv(normal / variance[:, None, None] + prior) * free[:, None] * free[..., None]
 
 
 def ellipsoids(covariance: Floats, north_azimuth_deg: Floats) -> dict[str, Floats]:
@@ -59,16 +64,14 @@ def ellipsoids(covariance: Floats, north_azimuth_deg: Floats) -> dict[str, Float
     return columns
 
 
-def hypocentre_basis(
-    observations: Observations, located: Located, row_weight: Floats, freedom_km: float
-) -> Floats:
+def hypocentre_basis(observations: Observations, derivatives: Floats, freedom_km: float) -> Floats:
     """Four columns Q for each event, such that I - Q Q' takes its hypocentre out of its equations.
 
-    It is the square root of what is left once a hypocentre shift, damped to about `freedom_km`,
-    has been eliminated. Where the picks fix the hypocentre, it is a projection.
+    `derivatives` are the `hypocentre_derivatives`, weighted like the equations.
+    I - Q Q' is the square root of what is left once a hypocentre shift, damped to about
+    `freedom_km`, has been eliminated. Where the picks fix the hypocentre, it is a projection.
     """
-    derivatives = _weighted_derivatives(located, row_weight)
-    derivatives[:, 3] *= 1e2  # the origin time is free
+    derivatives = derivatives * [1, 1, 1, 1e2]  # the origin time is free
     strength, axes = np.linalg.eigh(_normal_matrices(observations, derivatives))
     strength = np.maximum(strength, 1e-12)
     removed = 1 - np.sqrt(1 / (1 + strength * freedom_km**2))

@@ -41,6 +41,8 @@ def model_dataset(model: Model3D, density_km: Floats) -> xr.Dataset:
             f"{wave} derivative weight sum",
         )
     variables["vpvs"] = variables["vp"][0] / variables["vs"][0], "1", "Vp/Vs ratio"
+    squared = variables["vpvs"][0] ** 2
+    variables["poisson"] = (squared - 2) / (2 * squared - 2), "1", "Poisson's ratio"
 
     def axis(name: str, values: Floats, units: str, **more: str) -> xr.Variable:
         attributes = {"standard_name": name, "units": units, **more}

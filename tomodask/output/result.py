@@ -1,5 +1,6 @@
 """A finished run, in memory."""
 
+import io
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,8 @@ import xarray as xr
 
 from tomodask.catalog.csv_text import unescape_formula, write_csv
 from tomodask.errors import InputError
+from tomodask.output.model_reading import read_dataset
+from tomodask.places import as_path, is_remote
 
 TABLES = ("events", "picks", "stations", "model1d")
 # summary.json comes last: it is there only when all the others are.
@@ -62,13 +65,13 @@ class Result:
 
 def open_run(folder: str | Path) -> Result:
     """Read the results in a run's folder."""
-    folder = Path(folder)
+    folder = as_path(folder) if is_remote(folder) else Path(folder)
     for name in FILES:
         if name not in ("study.toml", "report.html") and not (folder / name).is_file():
             raise InputError(f"this is not a finished run: it has no {name}", folder)
     return Result(
         folder=folder,
-        model=xr.load_dataset(folder / "model.nc", engine="h5netcdf"),
+        model=read_dataset(folder / "model.nc"),
         summary=json.loads((folder / "summary.json").read_bytes()),
         **{name: _read_table(folder / f"{name}.csv") for name in TABLES},
     )
@@ -76,7 +79,9 @@ def open_run(folder: str | Path) -> Result:
 
 def _read_table(path: Path) -> pd.DataFrame:
     types = dict.fromkeys(_TEXT_COLUMNS + _TIME_COLUMNS, "str")
-    table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
+    table = pd.read_csv(
+        io.BytesIO(path.read_bytes()), dtype=types, keep_default_na=False, na_values=[""]
+    )
     for name in table.columns.intersection(_TEXT_COLUMNS):
         table[name] = unescape_formula(table[name].fillna(""))
     for name in table.columns.intersection(_TIME_COLUMNS):

@@ -1,10 +1,11 @@
 """Tracing many rays, and tracing them again as sources and model change."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from tomodask.arrays import Floats, Integers
+from tomodask.arrays import Floats, Integers, select_ranges
 from tomodask.earth.model3d import Model3D
 from tomodask.rays.first_arrival import Search, Workspace, trace_rays
 from tomodask.rays.layered import cut_slices, tabulate_legs
@@ -22,6 +23,15 @@ class Paths:
 
     nodes_km: Floats
     first_node: Integers  # one more than there are rays
+
+    @classmethod
+    def joined(cls, parts: Sequence["Paths"]) -> "Paths":
+        counts = np.concatenate([[0], *(np.diff(part.first_node) for part in parts)])
+        return cls(np.concatenate([part.nodes_km for part in parts]), np.cumsum(counts))
+
+    def take(self, rays: Integers) -> "Paths":
+        first_node, rows = select_ranges(self.first_node, rays)
+        return Paths(self.nodes_km.take(rows, axis=0), first_node)
 
 
 class Tracer:

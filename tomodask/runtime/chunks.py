@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from tomodask.errors import DamagedStore
-from tomodask.runtime.places import is_remote
+from tomodask.places import is_remote
 
 CHUNK_BYTES = 4 * 2**20
 METADATA = "zarr.json"

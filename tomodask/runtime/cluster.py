@@ -1,5 +1,6 @@
 """The Dask cluster: a local one that starts and stops by itself, or one that is joined."""
 
+import copy
 import logging
 import time
 import uuid
@@ -30,6 +31,7 @@ from threadpoolctl import threadpool_limits
 
 from tomodask.errors import InputError, RunError
 from tomodask.runtime.progress import Progress
+from tomodask.settings.cluster import ClusterSettings
 from tomodask.version import __version__
 
 log = logging.getLogger(__name__)
@@ -62,11 +64,14 @@ class Capacity:
     threads: int
     memory_bytes: float  # of the smallest worker
     is_local: bool
+    share: float = 1.0  # of the room for blocks, where several jobs run at once
 
     @property
     def block_bytes(self) -> float:
         """How much of each worker may be filled with blocks. Dask pauses it at 0.8 of its limit."""
-        return max(0.55 * self.memory_bytes - (0 if self.is_local else LIBRARY_BYTES), 0)
+        return self.share * max(
+            0.55 * self.memory_bytes - (0 if self.is_local else LIBRARY_BYTES), 0
+        )
 
 
 class Cluster:
@@ -76,7 +81,7 @@ class Cluster:
         self,
         workers: int | None = None,
         scheduler: str | None = None,
-        processes: bool = False,
+        settings: ClusterSettings | None = None,
         shared_folder: Path | None = None,
     ) -> None:
         if workers is not None and scheduler is not None:
@@ -84,7 +89,11 @@ class Cluster:
         if workers is not None and workers < 1:
             raise InputError(f"--workers must be at least 1, but is {workers}")
         self._workers, self._scheduler = workers or CPU_COUNT, scheduler
-        self._processes, self._shared_folder = processes, shared_folder
+        self._processes, self._shared_folder = (
+            (settings or ClusterSettings()).processes,
+            shared_folder,
+        )
+        self._memory_share = 1.0
         self._resources = ExitStack()
         self._round_trips_s: dict[int, float] = {}
         self.progress = Progress()
@@ -100,6 +109,17 @@ class Cluster:
     @cached_property
     def client(self) -> Client:
         return self._start() if self._scheduler is None else self._join(self._scheduler)
+
+    def branch(self, label: str, among: int = 1) -> "Cluster":
+        """The same workers, for one of `among` jobs that use them at once, from a thread each.
+
+        Its progress is told under `label`, or not at all if that is empty.
+        """
+        self.client  # noqa: B018  (started now, so that all branches share it)
+        branch = copy.copy(self)
+        branch._resources, branch._memory_share = ExitStack(), self._memory_share / among
+        branch.progress = Progress(label)
+        return branch
 
     def map(self, function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
         """One task for each item, and their results in order."""
@@ -178,7 +198,7 @@ class Cluster:
     def capacity(self) -> Capacity:
         if self._scheduler is None:  # known without starting it
             return Capacity(
-                self._workers, self._workers, MEMORY_LIMIT / self._workers, is_local=True
+                self._workers, self._workers, MEMORY_LIMIT / self._workers, True, self._memory_share
             )
         self.worker_addresses()
         workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
@@ -187,6 +207,7 @@ class Cluster:
             sum(worker["nthreads"] for worker in workers),
             min(worker["memory_limit"] or MEMORY_LIMIT / len(workers) for worker in workers),
             is_local=False,
+            share=self._memory_share,
         )
 
     def round_trip_s(self, payload_bytes: int) -> float:

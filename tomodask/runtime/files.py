@@ -7,7 +7,7 @@ import uuid
 from pathlib import Path
 from typing import Any, cast
 
-from tomodask.runtime.places import is_remote
+from tomodask.places import is_remote
 
 
 def write_atomically(path: Path, content: bytes) -> None:

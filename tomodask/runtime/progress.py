@@ -15,14 +15,16 @@ log = logging.getLogger(__name__)
 class Progress:
     """One line in the log for each stage, and meanwhile a bar if stderr is a terminal."""
 
-    def __init__(self) -> None:
+    def __init__(self, label: str | None = None) -> None:
+        """A job among others has a label and no bar. With an empty label it is silent."""
+        self._label = label
         self._bars: Bars | None = None
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
         started = time.perf_counter()
         console = Console(stderr=True)
-        if console.is_terminal and log.isEnabledFor(logging.INFO):
+        if self._label is None and console.is_terminal and log.isEnabledFor(logging.INFO):
             columns = SpinnerColumn(), "{task.description}", BarColumn(), TimeElapsedColumn()
             self._bars = Bars(*columns, console=console, transient=True, redirect_stdout=False)
             self._bars.add_task(name, total=None)
@@ -33,7 +35,12 @@ class Progress:
             if self._bars is not None:
                 self._bars.stop()
                 self._bars = None
-        log.info("%s: done in %.1f s", name, time.perf_counter() - started)
+        if self._label != "":
+            log.info(
+                "%s: done in %.1f s",
+                f"{self._label or ''} {name}".strip(),
+                time.perf_counter() - started,
+            )
 
     def count(self, done: int, total: int) -> None:
         # Just short of the total, since a full bar stops its clock and the stage may go on.

@@ -5,8 +5,9 @@ from typing import Any
 
 from tomodask.settings.base import Section
 from tomodask.settings.catalog import Merging
+from tomodask.settings.cluster import ClusterSettings
 from tomodask.settings.data import Data
-from tomodask.settings.inversion import Grid, Inversion, Location, Selection, Solver
+from tomodask.settings.inversion import Grid, Inversion, Location, Selection, Solver, Update
 
 
 class Settings(Section):
@@ -19,6 +20,8 @@ class Settings(Section):
     grid: Grid = Grid()
     inversion: Inversion = Inversion()
     solver: Solver = Solver()
+    update: Update = Update()
+    cluster: ClusterSettings = ClusterSettings()
 
     def value_of(self, name: str) -> object:
         """The value of `section.key`."""

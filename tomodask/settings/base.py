@@ -1,10 +1,19 @@
 """What every section of a study file shares."""
 
-from typing import Literal
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, PlainSerializer, WrapValidator
+
+from tomodask.places import as_path, is_remote
+
+
+def _local_or_remote(value: Any, as_local: Any) -> Any:
+    return as_path(value) if is_remote(value) else as_local(value)
+
 
 Auto = Literal["auto"]
+Place = Annotated[Path, WrapValidator(_local_or_remote), PlainSerializer(str)]  # or s3://...
 
 
 class Section(BaseModel):

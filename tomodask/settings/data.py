@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, PositiveInt
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt
 
-from tomodask.settings.base import Auto, Section
+from tomodask.settings.base import Auto, Place, Section
 
 
 def _listed(value: Any) -> Any:
@@ -39,18 +39,23 @@ Paths = Annotated[tuple[Path, ...], BeforeValidator(_listed)]
 class Data(Section):
     """Input. Paths are relative to this file, and formats are recognised by content."""
 
-    picks: Paths = ()
+    picks: Paths = Field((), examples=[["picks.csv"]])
     """Files or folders of arrival times."""
-    stations: Paths = ()
+    stations: Paths = Field((), examples=[["stations.csv"]])
     """Files or folders of station coordinates."""
-    events: Paths = ()
+    events: Paths = Field((), examples=[["events.csv"]])
     """Event lists. Events need no hypocentre or origin time."""
-    catalog: Path | None = None
+    catalog: Place | None = Field(None, examples=["catalog.zarr"])
     """A catalog store, made by `tomodask catalog add`."""
-    catalog_version: PositiveInt | None = None
+    catalog_version: PositiveInt | None = Field(None, examples=[1])
     """The version of the catalog store to read. Unset: the latest."""
-    model: Path | None = None
-    """A 1-D model or a run's folder. Unset: the station file's model, else one fitted to picks."""
+    model: Path | None = Field(None, examples=["model1d.csv"])
+    """A 1-D model, a 3-D one in NetCDF, or a run's folder with its model and corrections.
+
+    Unset: the station file's model, else one fitted to the picks.
+    """
+    previous: Place | None = Field(None, examples=["last-run"])
+    """A finished run of an earlier catalog, to be updated at a fraction of a full run's cost."""
     date_order: Auto | Literal["day-first", "month-first"] = "auto"
     """How to read a date such as 01/02/2024. With "auto", a file that leaves doubt is refused."""
     time_zone: Annotated[str, AfterValidator(_known_zone)] = "UTC"

@@ -1,6 +1,7 @@
 """The sections that steer location and tomography."""
 
 from datetime import UTC, date, datetime, time
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -23,6 +24,19 @@ def _utc(value: datetime) -> datetime:
     return value.astimezone(UTC).replace(tzinfo=None) if value.tzinfo else value
 
 
+def _ascending(values: tuple[float, ...]) -> tuple[float, ...]:
+    if len(values) == 1 or any(a >= b for a, b in pairwise(values)):
+        raise ValueError("it should be two or more numbers in ascending order")
+    return values
+
+
+def _as_texts(value: Any) -> Any:
+    return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
+
+
+Ascending = Annotated[tuple[float, ...], AfterValidator(_ascending)]
+Range = Annotated[tuple[float, float], AfterValidator(_ascending)]
+Ids = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
 Positive = Annotated[float, Field(gt=0)]
 Moment = Annotated[
     datetime, BeforeValidator(_midnight), BeforeValidator(_no_numbers), AfterValidator(_utc)
@@ -42,15 +56,17 @@ class Selection(Section):
     """The largest azimuthal gap between an event's stations."""
     max_distance_km: float = Field(500.0, gt=0, le=1500)
     """The largest epicentral distance of a pick."""
-    min_magnitude: float | None = None
+    min_magnitude: float | None = Field(None, examples=[1.5])
     """With a magnitude limit, events that have no magnitude are left out."""
-    max_magnitude: float | None = None
+    max_magnitude: float | None = Field(None, examples=[6.0])
     """The largest magnitude."""
-    start_time: Moment | None = None
+    start_time: Moment | None = Field(None, examples=["2023-02-06"])
     """The first moment of the period, in UTC."""
-    end_time: Moment | None = None
+    end_time: Moment | None = Field(None, examples=["2024-01-01"])
     """The first moment after the period, in UTC."""
-    region: tuple[float, float, float, float] | None = None
+    region: tuple[float, float, float, float] | None = Field(
+        None, examples=[[26.0, 28.0, 37.8, 39.0]]
+    )
     """Epicentres to keep: [west, east, south, north] in degrees; west may exceed east."""
 
     @model_validator(mode="after")
@@ -69,6 +85,10 @@ class Location(Section):
     """The greatest depth."""
     check_coordinates: bool = True
     """Refuse stations whose latitude and longitude fit the picks far better when swapped."""
+    known_position: Ids = Field((), examples=[["quarry-1", "shot-1"]])
+    """Ids of shots and quarry blasts that stay where the event list puts them."""
+    known_time: Ids = Field((), examples=[["shot-1"]])
+    """Ids of events that keep the event list's origin time."""
 
 
 class Grid(Section):
@@ -80,6 +100,40 @@ class Grid(Section):
     """The least distance between nodes on a line. They lie further apart where rays are few."""
     rotations: tuple[float, ...] = Field((0.0, 22.0, 45.0, 67.0), min_length=1)
     """One grid is solved for each angle, in degrees, and the results are averaged."""
+    nodes: Literal["adaptive", "regular"] = "adaptive"
+    """Nodes placed by the rays' density, or at every depth of every line, as given nodes are."""
+    origin: tuple[float, float] | None = Field(None, examples=[[27.0, 38.4]])
+    """[longitude, latitude] from which x_km and y_km count. With it, rotations default to [0]."""
+    x_km: Ascending = Field((), examples=[[-100.0, -20.0, -10.0, 0.0, 10.0, 20.0, 100.0]])
+    """Your own lines of nodes, east of the origin before rotation, which is clockwise."""
+    y_km: Ascending = Field((), examples=[[-100.0, -10.0, 0.0, 10.0, 100.0]])
+    """The same, north of it."""
+    depths_km: Ascending = Field((), examples=[[-2.0, 2.0, 6.0, 12.0, 20.0, 40.0]])
+    """Your own depths of nodes."""
+    fixed_layers_km: tuple[Range, ...] = Field((), examples=[[[30.0, 700.0]]])
+    """Depth ranges [top, bottom] that keep the starting model's velocities."""
+    fixed_boxes: tuple[tuple[float, float, float, float, float, float], ...] = Field(
+        (), examples=[[[26.9, 27.1, 38.3, 38.5, -2.0, 2.0]]]
+    )
+    """The same for the nodes in boxes: [west, east, south, north, top_km, bottom_km]."""
+
+    @property
+    def is_adaptive(self) -> bool:
+        return self.nodes == "adaptive" and not (self.x_km or self.depths_km)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_rotation_of_given_nodes(cls, values: Any) -> Any:
+        has_origin = isinstance(values, dict) and values.get("origin")
+        return {"rotations": (0.0,), **values} if has_origin else values
+
+    @model_validator(mode="after")
+    def _check_given_nodes(self) -> Self:
+        if len({bool(self.origin), bool(self.x_km), bool(self.y_km)}) > 1:
+            raise ValueError("give grid.origin, grid.x_km and grid.y_km together")
+        if self.origin and abs(self.origin[1]) > 90:
+            raise ValueError("grid.origin is [longitude, latitude]")
+        return self
 
 
 class Inversion(Section):
@@ -87,10 +141,18 @@ class Inversion(Section):
 
     iterations: Auto | Annotated[int, Field(ge=0, le=100)] = "auto"
     """How many times to solve and relocate. "auto" stops when the fit stops improving."""
+    f_test: bool = False
+    """Stop sooner, once an F-test at 95% finds no fall in the residuals' variance."""
+    unknowns: Literal["vp-vs", "vp-vpvs"] = "vp-vs"
+    """Vp and Vs from P and S times, or Vp and Vp/Vs from P and S-P times."""
     smoothing: Auto | Annotated[float, Field(ge=0)] = "auto"
     """Weight of the anomalies' gradient. "auto" takes what best predicts withheld picks."""
     damping_length_km: Auto | Positive = "auto"
     """Anomalies fade over this distance where no ray holds them. Shorter damps more."""
+    damping_p: float = Field(0.0, ge=0, le=1e4)
+    """Further damping of Vp, in the units of smoothing / damping_length_km."""
+    damping_s: float = Field(0.0, ge=0, le=1e4)
+    """The same for Vs, or for Vp/Vs if that is the unknown."""
     vertical_smoothing: float = Field(0.8, gt=0)
     """Weight of the vertical gradient, as a share of `smoothing`."""
     vpvs_smoothing: float = Field(0.7, ge=0, le=100)
@@ -99,6 +161,21 @@ class Inversion(Section):
     """The expected size of a P station correction; S is scaled by Vp/Vs. 0 solves for none."""
     max_anomaly_percent: float = Field(40.0, gt=0, le=80)
     """The bound on a velocity's departure from the 1-D model."""
+    use_pick_quality: bool = True
+    """Weight picks by their weight codes and stated uncertainties."""
+    distance_taper_km: Range | None = Field(None, examples=[[80.0, 150.0]])
+    """A pick's weight falls from 1 to 0 between these epicentral distances."""
+    residual_taper_s: Range | None = Field(None, examples=[[0.2, 0.8]])
+    """The same between these residuals, in place of the robust weights of the velocities' solve."""
+
+
+class Update(Section):
+    """How a run builds on the one that data.previous names."""
+
+    iterations: int = Field(1, ge=1, le=100)
+    """How many times an update solves and relocates."""
+    max_change: float = Field(0.3, ge=0)
+    """A full run is made once this share of the picks has changed since the last full one."""
 
 
 class Solver(Section):
@@ -106,5 +183,3 @@ class Solver(Section):
 
     placement: Literal["auto", "local", "distributed"] = "auto"
     """With "local", one task solves each grid. With "distributed", all workers share its rows."""
-    processes: bool = False
-    """Give each local worker a process of its own, where by default it is a thread."""

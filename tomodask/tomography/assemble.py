@@ -1,39 +1,41 @@
 """Writing each block's equations to Zarr, and reading them for the solver."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy.sparse import csr_array, diags_array
 
-from tomodask.arrays import Floats, Integers
+from tomodask.arrays import Flags, Floats, Integers
 from tomodask.location import robust
-from tomodask.location.uncertainty import hypocentre_basis
+from tomodask.location.uncertainty import hypocentre_basis, hypocentre_derivatives
+from tomodask.rays.medium import Medium, prepare_medium
 from tomodask.rays.samples import sample_paths
 from tomodask.runtime.store import Store
 from tomodask.settings import Settings
 from tomodask.solver.row_block import RowBlock
-from tomodask.tomography.nodes import Lattice, NodeGrid
-from tomodask.tomography.relocate import tracer_of
+from tomodask.tomography.design import node_grids
+from tomodask.tomography.differences import differencing
+from tomodask.tomography.fixed import fixed_points
+from tomodask.tomography.nodes import NodeGrid
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import Block, RunStore
 from tomodask.tomography.sensitivity import depth_cells, sensitivities
+from tomodask.tomography.weights import residual_factor
 from tomodask.tomography.worker_cache import cached
 
-FOLDS = 5  # a trial of the smoothing withholds one event in so many
+FOLDS = 5  # a trial withholds one event in so many
 
 
 def assemble(run: Run, iteration: int) -> Record:
     store = run.store
-    grid, spacing_km = store.grid(0), store.record("locate")["spacing_km"]
     density_km = store.fit(iteration - 1, "density_km").sum(axis=0)
-    grids = [
-        NodeGrid.following(Lattice.covering(grid, rotation, spacing_km), grid, density_km)
-        for rotation in run.settings.grid.rotations
-    ]
+    spacing_km = store.record("locate")["spacing_km"]
+    grids = node_grids(run.settings.grid, store.frame(), store.grid(0), spacing_km, density_km)
     store.write_nodes(iteration, grids)
     store.part(iteration, "sensitivity")
-    task = partial(_assemble_block, store, corrected_stations(store, run.settings), iteration)
+    task = partial(_assemble_block, store, run.settings, iteration)
     entries = np.array(run.cluster.map(task, store.blocks()))
     return {"nodes": [nodes.count for nodes in grids], "entries": entries.T.tolist()}
 
@@ -44,60 +46,95 @@ def corrected_stations(store: RunStore, settings: Settings) -> int:
     return store.prepared.attributes()["station_count"] if is_wanted else 0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class StoredBlock:
-    """Loads one grid's equations for one block of events."""
+    """Loads one grid's equations for one block of events. There is a row for each pick."""
 
     group: Store
     grid: int
-    fold: int | None = None
+    withheld: Flags | None = None  # by the block's events
 
     def __call__(self) -> RowBlock:
         rows = self.group.read("rows")
         data, basis, reweighting = rows[:, 0].copy(), rows[:, 1:5].copy(), rows[:, 5].copy()
-        event, lengths = rows[:, 6].astype(np.int64), rows[:, 7 + self.grid].astype(np.int64)
+        event, lengths = rows[:, 7].astype(np.int64), rows[:, 8 + self.grid].astype(np.int64)
         bounds = np.append(np.flatnonzero(np.diff(event, prepend=-1)), len(event))
         groups = np.column_stack([bounds[:-1], bounds[1:]])
-        is_withheld = event[bounds[:-1]] % FOLDS == self.fold
+        withheld = np.zeros(len(groups), bool) if self.withheld is None else self.withheld
         return RowBlock(
             np.concatenate([[0], np.cumsum(lengths)]),
             self.group.read(f"columns_{self.grid}"),
             self.group.read(f"values_{self.grid}"),
             data,
             basis,
-            groups[~is_withheld],
-            groups[is_withheld],
+            groups[~withheld],
+            groups[withheld],
             reweighting,
         )
 
+    def weights(self) -> tuple[Floats, Floats]:
+        """The two factors in each row: for the size of its residual, and one over its noise."""
+        reweighting, precision = self.group.read("rows")[:, 5:7].T
+        return reweighting, precision
 
-def _assemble_block(store: RunStore, station_count: int, iteration: int, block: Block) -> Integers:
-    selected, medium = store.selected(block), cached(tracer_of, store, iteration - 1).medium
+
+def _departure(store: RunStore, iteration: int) -> Medium:
+    model = store.model(iteration)
+    return prepare_medium(replace(model, anomaly=model.anomaly - store.model(0).anomaly))
+
+
+def _assemble_block(store: RunStore, settings: Settings, iteration: int, block: Block) -> Integers:
+    selected, grid = store.selected(block), store.grid(0)
     observations, used = selected.observations, selected.used
     located, paths = store.rays(iteration - 1, block)
-    samples = sample_paths(medium, paths, observations.phase, used)
+    samples = sample_paths(
+        cached(_departure, store, iteration - 1), paths, observations.phase, used
+    )
 
+    # The unknowns are the whole departure from the start, so today's is added back to the data.
+    corrections_s = store.corrections_s(iteration - 1) - store.corrections_s(0)
     residual_s = np.where(used, located.residual_s, 0.0)
+    data_s = (
+        residual_s
+        + samples.anomaly_time_s
+        + corrections_s[observations.phase, observations.station]
+    )
+    derivatives = hypocentre_derivatives(observations, located)
     precision = robust.precision(observations, store.noise_s(iteration - 1))
-    reweighting = robust.row_factor(residual_s * precision) * used
+    mixing = None
+    if settings.inversion.unknowns == "vp-vpvs":
+        mixing, precision = differencing(observations, used, precision)
+        residual_s, data_s, derivatives = (mixing @ v for v in (residual_s, data_s, derivatives))
+    reweighting = used * residual_factor(residual_s, precision, settings.inversion.residual_taper_s)
     row_weight = precision * reweighting
-    # The unknowns are the whole anomaly and correction, so today's are added back to the data.
-    correction_s = store.corrections_s(iteration - 1)[observations.phase, observations.station]
-    data = row_weight * (residual_s + samples.anomaly_time_s + correction_s)
     freedom_km = 2 * store.record("locate")["spacing_km"]
-    basis = hypocentre_basis(observations, located, row_weight, freedom_km)
+    basis = hypocentre_basis(observations, derivatives * row_weight[:, None], freedom_km)
 
-    cells, lengths = depth_cells(samples, store.grid(0)), []
+    cells, lengths = depth_cells(samples, grid, cached(fixed_points, store, settings.grid)), []
+    stations = corrected_stations(store, settings)
+
+    def matrix_of(nodes: NodeGrid) -> tuple[Integers, Integers, Floats]:
+        if mixing is None:
+            return sensitivities(samples, cells, nodes, observations, row_weight, stations)
+        starts, columns, values = sensitivities(
+            samples, cells, nodes, observations, used * 1.0, stations
+        )
+        plain = csr_array(
+            (values, columns, starts), shape=(len(used), 2 * (nodes.count + stations))
+        )
+        mixed = csr_array(diags_array(row_weight) @ mixing) @ plain
+        return mixed.indptr, mixed.indices.astype(np.uint32), mixed.data.astype(np.float32)
 
     def arrays() -> Iterator[tuple[str, Floats | Integers]]:  # one grid in memory at a time
         for index, nodes in enumerate(cached(RunStore.nodes, store, iteration)):
-            first_entry, columns, values = sensitivities(
-                samples, cells, nodes, observations, row_weight, station_count
-            )
+            first_entry, columns, values = matrix_of(nodes)
             lengths.append(np.diff(first_entry))
             yield from ((f"columns_{index}", columns), (f"values_{index}", values))
         event = block.events.start + observations.event
-        yield "rows", np.column_stack([data, basis, reweighting, event, *lengths])
+        yield (
+            "rows",
+            np.column_stack([row_weight * data_s, basis, reweighting, precision, event, *lengths]),
+        )
 
     (store.iteration(iteration) / "sensitivity" / block.name).write(arrays(), compress=False)
     return np.sum(lengths, axis=1)

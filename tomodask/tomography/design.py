@@ -5,9 +5,12 @@ import math
 import numpy as np
 
 from tomodask.arrays import Floats
+from tomodask.earth.coordinates import Frame
 from tomodask.earth.model3d import RegularGrid
 from tomodask.errors import InputError
 from tomodask.settings.inversion import Grid
+from tomodask.tomography.lattice import Lattice
+from tomodask.tomography.nodes import NodeGrid
 
 CELLS_PER_SPACING = 2  # the regular grid is this much finer than the nodes that it averages
 _SPACINGS_PER_RAY = (9, 7)
@@ -20,6 +23,8 @@ def node_spacing_km(settings: Grid, ray_km: float, stations_km: Floats, pick_cou
     """Half the stations' spacing, within set shares of the typical ray; finer with more picks."""
     if settings.spacing_km != "auto":
         return settings.spacing_km
+    if settings.x_km:
+        return float(min(np.diff(settings.x_km).min(), np.diff(settings.y_km).min()))
     places = stations_km[:, 0] + 1j * stations_km[:, 1]
     second_nearest_km = [
         np.sort(np.abs(places - place))[:3].max() for place in places[:: 1 + len(places) // 200]
@@ -40,13 +45,15 @@ def regular_grid(
     cell_km = spacing_km / CELLS_PER_SPACING
     level_km = cell_km if settings.depth_spacing_km == "auto" else settings.depth_spacing_km
     for share in (0, 0.001, 0.003, 0.01):
-        low, high = np.quantile(ends_km[:, :2], [share, 1 - share], axis=0)
-        east_km, north_km = (
-            cell_km * np.arange(math.floor(start / cell_km) - 4, math.ceil(stop / cell_km) + 5)
-            for start, stop in zip(low, high, strict=True)
+        reach_km = np.quantile(ends_km[:, :2], [share, 1 - share], axis=0).T
+        depth_km = _levels(
+            level_km, top_km, max([float(np.quantile(deepest_km, 1 - share)), *settings.depths_km])
         )
-        depth_km = _levels(level_km, top_km, float(np.quantile(deepest_km, 1 - share)))
-        points = len(east_km) * len(north_km) * len(depth_km)
+        if settings.depths_km:
+            is_apart = np.abs(depth_km[:, None] - settings.depths_km).min(axis=1) > level_km / 3
+            depth_km = np.union1d(depth_km[is_apart], np.round(settings.depths_km, 6))
+        grid = RegularGrid.covering(reach_km[0], reach_km[1], cell_km, depth_km, margin=4)
+        points = math.prod(grid.shape)
         if points <= _COMFORTABLE_POINTS:
             break
     if points > _MAX_POINTS:
@@ -55,7 +62,39 @@ def regular_grid(
             f"{_MAX_POINTS:,}; raise grid.spacing_km, or narrow selection.region or "
             "selection.max_distance_km"
         )
-    return RegularGrid(east_km, north_km, depth_km)
+    return grid
+
+
+def enclosing(grid: RegularGrid, earlier: RegularGrid) -> RegularGrid:
+    """A grid with all the points of both, which must have been drawn with one spacing."""
+    cell_km = grid.spacing_km
+    east_km, north_km = (
+        cell_km
+        * np.arange(round(min(a[0], b[0]) / cell_km), round(max(a[-1], b[-1]) / cell_km) + 1)
+        for a, b in ((grid.east_km, earlier.east_km), (grid.north_km, earlier.north_km))
+    )
+    beyond = (grid.depth_km < earlier.depth_km[0]) | (grid.depth_km > earlier.depth_km[-1])
+    return RegularGrid(east_km, north_km, np.union1d(earlier.depth_km, grid.depth_km[beyond]))
+
+
+def node_grids(
+    settings: Grid, frame: Frame, grid: RegularGrid, spacing_km: float, density_km: Floats
+) -> list[NodeGrid]:
+    """The nodes for each rotation."""
+    if settings.origin is None:
+        lattices = [Lattice.covering(grid, angle, spacing_km) for angle in settings.rotations]
+    else:
+        origin_km = np.array(frame.to_map(*settings.origin))
+        turn_deg = float(frame.north_azimuth_deg(*origin_km))
+        lattices = [
+            Lattice.given(origin_km, angle - turn_deg, settings.x_km, settings.y_km)
+            for angle in settings.rotations
+        ]
+        if not (lattices[0].to_grid(grid).T @ density_km.sum(axis=2).ravel()).any():
+            raise InputError("no ray passes the given nodes; grid.origin is [longitude, latitude]")
+    if settings.is_adaptive:
+        return [NodeGrid.following(lattice, grid, density_km) for lattice in lattices]
+    return [NodeGrid.regular(lattice, grid, settings.depths_km) for lattice in lattices]
 
 
 def _levels(level_km: float, top_km: float, deepest_km: float) -> Floats:

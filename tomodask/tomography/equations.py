@@ -5,11 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from tomodask.arrays import Floats
+from tomodask.arrays import Flags, Floats
+from tomodask.settings.inversion import Grid
 from tomodask.solver.placement import solve_systems
 from tomodask.solver.row_block import RowBlock
 from tomodask.solver.systems import Solution, System
 from tomodask.tomography.assemble import StoredBlock, corrected_stations
+from tomodask.tomography.fixed import fixed_points
 from tomodask.tomography.regularisation import Prior, regularisation
 from tomodask.tomography.run import Run
 from tomodask.tomography.run_store import RunStore
@@ -25,30 +27,46 @@ class Equations:
     """One iteration's systems, for any grid and smoothing."""
 
     def __init__(self, run: Run, iteration: int) -> None:
-        self._run, self._iteration = run, iteration
+        self._run, self._iteration, store = run, iteration, run.store
         self.steps = 0  # of LSQR, over all the systems solved
-        self.model = run.store.model(iteration - 1)
-        self.grids = run.store.nodes(iteration)
+        self.start_model = store.model(0)
+        self.grids = store.nodes(iteration)
         self.prior = prior_of(run)
-        corrections_s = run.store.corrections_s(iteration - 1)[:, : self.prior.station_count]
+        # Today's departure from the starting model, as each grid's unknowns.
+        anomaly = store.model(iteration - 1).anomaly - self.start_model.anomaly
+        corrections_s = store.corrections_s(iteration - 1) - store.corrections_s(0)
         self.starts = [
-            pack(nodes.from_grid(self.model.anomaly, self.model.grid), corrections_s)
+            pack(
+                nodes.from_grid(anomaly, self.start_model.grid),
+                corrections_s[:, : self.prior.station_count],
+            )
             for nodes in self.grids
         ]
 
-    def system(self, grid: int, smoothing: float, start: Floats, fold: int | None = None) -> System:
-        store, iteration = self._run.store, self._iteration
-        sensitivity = store.iteration(iteration) / "sensitivity"
+    def stored_blocks(self, grid: int, withheld: Flags | None = None) -> list[StoredBlock]:
+        sensitivity = self._run.store.iteration(self._iteration) / "sensitivity"
+        return [
+            StoredBlock(
+                sensitivity / block.name, grid, None if withheld is None else withheld[block.events]
+            )
+            for block in self._run.store.blocks()
+        ]
+
+    def system(
+        self, grid: int, smoothing: float, start: Floats, withheld: Flags | None = None
+    ) -> System:
+        """The picks' blocks, then the regularisation's. `withheld` events are only predicted."""
+        store, iteration, settings = self._run.store, self._iteration, self._run.settings.grid
         entries = store.record(f"assemble-{iteration}")["entries"][grid]
         return System(
             [
-                *(StoredBlock(sensitivity / block.name, grid, fold) for block in store.blocks()),
-                partial(_regularisation, store, iteration, grid, self.prior, smoothing),
+                *self.stored_blocks(grid, withheld),
+                partial(_regularisation, store, settings, iteration, grid, self.prior, smoothing),
             ],
             [*entries, _ENTRIES_PER_NODE * self.grids[grid].count],
             start,
             _TOLERANCE,
-            has_withheld=fold is not None,
+            has_withheld=withheld is not None,
         )
 
     def solve(self, systems: Sequence[System]) -> list[Solution]:
@@ -70,10 +88,18 @@ def prior_of(run: Run) -> Prior:
         settings.vpvs_smoothing if has_both_phases else 0.0,
         (settings.station_correction_s, settings.station_correction_s * vpvs),
         corrected_stations(run.store, run.settings),
+        (settings.damping_p, settings.damping_s),
+        settings.unknowns == "vp-vpvs" and has_both_phases,
     )
 
 
 def _regularisation(
-    store: RunStore, iteration: int, grid: int, prior: Prior, smoothing: float
+    store: RunStore, settings: Grid, iteration: int, grid: int, prior: Prior, smoothing: float
 ) -> RowBlock:
-    return regularisation(cached(RunStore.nodes, store, iteration)[grid], prior, smoothing)
+    nodes, fixed = (
+        cached(RunStore.nodes, store, iteration)[grid],
+        cached(fixed_points, store, settings),
+    )
+    if fixed is not None:
+        fixed = nodes.from_grid(fixed[None].astype(np.float32), store.grid(0))[0] > 0.5
+    return RowBlock.from_sparse(regularisation(nodes, prior, smoothing, fixed))

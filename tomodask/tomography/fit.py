@@ -4,12 +4,13 @@ import numpy as np
 
 from tomodask.arrays import Floats
 from tomodask.earth.model1d import PHASES
-from tomodask.location.robust import estimate_noise
+from tomodask.location import robust
 from tomodask.tomography.run import Record
-from tomodask.tomography.run_store import Selected
+from tomodask.tomography.run_store import RunStore
 
 
-def measure_fit(selected: Selected, residual_s: Floats) -> Record:
+def measure_fit(store: RunStore, residual_s: Floats) -> Record:
+    selected = store.selected()
     observations = selected.observations.with_weight(selected.observations.weight * selected.used)
     misfit: dict[str, float | None] = {}
     for name, measure in (("rms", lambda r: np.sqrt(np.mean(r**2))), ("median_abs", np.median)):
@@ -18,9 +19,15 @@ def measure_fit(selected: Selected, residual_s: Floats) -> Record:
             misfit[f"{name}_{phase.lower()}"] = (
                 round(float(measure(size_s)), 5) if len(size_s) else None
             )
+    # Always in the first noise, so that iterations can be compared.
+    first_noise_s = np.array(store.record("start-model")["noise_s"])
+    standard = (residual_s * robust.precision(observations, first_noise_s))[selected.used]
+    events = np.unique(observations.event[selected.used])
     return {
+        "variance": float(robust.misfit(standard).mean()),
+        "freedom": len(standard) - int((~observations.held[events]).sum()),
         "misfit": misfit,
         "used_picks": int(selected.used.sum()),
-        "noise_s": estimate_noise(observations, residual_s).tolist(),
+        "noise_s": robust.estimate_noise(observations, residual_s).tolist(),
         "mean_abs_s": float(np.mean(np.abs(residual_s * observations.weight)[selected.used])),
     }

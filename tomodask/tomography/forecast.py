@@ -11,6 +11,7 @@ from distributed.system import MEMORY_LIMIT
 from tomodask.errors import InputError
 from tomodask.location.observations import Observations
 from tomodask.location.refinement import Located
+from tomodask.places import is_remote
 from tomodask.runtime.cluster import LIBRARY_BYTES, Capacity
 from tomodask.settings import Settings
 from tomodask.solver.placement import BYTES_PER_ENTRY, seconds_per_entry
@@ -131,7 +132,9 @@ def refuse_if_too_large(expected: Forecast, capacity: Capacity, out: Path) -> No
     coarser = f"raise grid.spacing_km from {expected.spacing_km:g}"
     busy = min(capacity.workers, expected.blocks)
     here_bytes = expected.client_bytes + capacity.is_local * busy * expected.worker_bytes
-    free_bytes = shutil.disk_usage(next(p for p in (out, *out.parents) if p.exists())).free
+    free_bytes = math.inf
+    if not is_remote(out):
+        free_bytes = shutil.disk_usage(next(p for p in (out, *out.parents) if p.exists())).free
     limits: list[tuple[str, float, float, str]] = [
         ("memory on this machine", here_bytes, MEMORY_LIMIT, f"{coarser}, or select fewer events"),
         ("disk space", expected.disk_bytes, free_bytes, f"{coarser}, or choose another --out"),

@@ -1,68 +1,20 @@
-"""A rotated grid of vertical lines, with nodes where rays pass."""
+"""Nodes on a lattice's lines: where rays pass, or regular."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import binary_dilation
-from scipy.sparse import csr_array
 
 from tomodask.arrays import Flags, Floats, Integers
 from tomodask.earth.model3d import RegularGrid
 from tomodask.kernels import kernel
+from tomodask.tomography.lattice import Lattice
 
 RAYS_PER_NODE = 8.0  # a line gets its next node once so many rays have crossed it
 MAX_LEVELS_APART = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Lattice:
-    """The lines' places on the map. Line (i, j) has the index i * shape[1] + j."""
-
-    rotation_deg: float  # clockwise from north
-    spacing_km: float
-    corner_km: tuple[float, float]  # of line (0, 0), along the rotated axes
-    shape: tuple[int, int]
-
-    @classmethod
-    def covering(cls, grid: RegularGrid, rotation_deg: float, spacing_km: float) -> "Lattice":
-        corners = np.meshgrid(grid.east_km[[0, -1]], grid.north_km[[0, -1]])
-        indices = np.array(cls(rotation_deg, spacing_km, (0, 0), (0, 0)).indices(*corners))
-        low, high = np.floor(indices.min(axis=(1, 2))), np.floor(indices.max(axis=(1, 2))) + 2
-        corner = float(low[0] * spacing_km), float(low[1] * spacing_km)
-        return cls(rotation_deg, spacing_km, corner, (int(high[0] - low[0]), int(high[1] - low[1])))
-
-    @property
-    def to_indices(self) -> Floats:
-        """The affine map from (east_km, north_km, 1) to fractional (i, j)."""
-        angle = math.radians(self.rotation_deg)
-        cos, sin = math.cos(angle), math.sin(angle)
-        return (
-            np.array([[cos, -sin, -self.corner_km[0]], [sin, cos, -self.corner_km[1]]])
-            / self.spacing_km
-        )
-
-    def indices(self, east_km: Floats, north_km: Floats) -> tuple[Floats, Floats]:
-        i, j = (row[0] * east_km + row[1] * north_km + row[2] for row in self.to_indices)
-        return i, j
-
-    def to_grid(self, grid: RegularGrid) -> csr_array:
-        """Bilinear weights, with a row for each of the grid's verticals and a column a line."""
-        places = np.meshgrid(grid.east_km, grid.north_km, indexing="ij")
-        # Rounding can put an edge just off the lattice, and SciPy does not check indices.
-        i, j = (
-            np.clip(index.ravel(), 0, size - 1 - 1e-9)
-            for index, size in zip(self.indices(*places), self.shape, strict=True)
-        )
-        a, b = i % 1, j % 1
-        line = i.astype(int) * self.shape[1] + j.astype(int)
-        lines = line[:, None] + [0, 1, self.shape[1], self.shape[1] + 1]
-        weights = np.column_stack([(1 - a) * (1 - b), (1 - a) * b, a * (1 - b), a * b])
-        return csr_array(
-            (weights.ravel().astype(np.float32), lines.ravel(), 4 * np.arange(len(line) + 1)),
-            shape=(len(line), self.shape[0] * self.shape[1]),
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +38,12 @@ class NodeGrid:
         is_node = np.zeros(rays.shape, bool)
         _place_nodes(np.ascontiguousarray(rays, dtype=float), reached, is_node)
         return cls(lattice, grid.depth_km, is_node)
+
+    @classmethod
+    def regular(cls, lattice: Lattice, grid: RegularGrid, depths_km: Sequence[float]) -> "NodeGrid":
+        """Nodes on every line, at these of the grid's depths, or else at all of them."""
+        has_nodes = np.isin(grid.depth_km, np.round(depths_km or grid.depth_km, 6))
+        return cls(lattice, grid.depth_km, np.tile(has_nodes, (math.prod(lattice.shape), 1)))
 
     @cached_property
     def count(self) -> int:
@@ -119,10 +77,7 @@ class NodeGrid:
 
     def from_grid(self, fields: Floats, grid: RegularGrid) -> Floats:
         """The regular grid's fields, by phase, at the nodes."""
-        line = np.nonzero(self.is_node)[0]
-        affine = self.lattice.to_indices
-        offsets = np.array(np.divmod(line, self.lattice.shape[1])) - affine[:, 2:]
-        east_km, north_km = (affine[:, :2].T * self.lattice.spacing_km**2) @ offsets
+        east_km, north_km = self.lattice.places_km(np.nonzero(self.is_node)[0])
         return np.array(
             [grid.interpolate(field, east_km, north_km, self.node_depth_km) for field in fields]
         )

@@ -17,6 +17,7 @@ from tomodask.settings import Settings
 from tomodask.tomography.input_checks import check_against_epicentres, check_completeness
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import observations_from
+from tomodask.tomography.shots import known_hypocentres
 
 # Each block costs a few Zarr arrays and tasks an iteration, and a worker holds one whole.
 _BLOCK_PICKS = (1_000, 25_000)
@@ -37,7 +38,7 @@ def prepare(run: Run, catalog: Catalog) -> Record:
         check_against_epicentres(events, stations, event, station, run.settings.data)
 
     places = stations[["longitude", "latitude"]].to_numpy()
-    frame = Frame.around(*places[station].T)
+    frame = run.previous.frame() if run.previous else Frame.around(*places[station].T)
     stations_km = np.column_stack([*frame.to_map(*places.T), -stations["elevation_m"] / 1e3])
     guesses_km = np.column_stack(
         [*frame.to_map(events["longitude"], events["latitude"]), events["depth_km"].fillna(10.0)]
@@ -48,10 +49,19 @@ def prepare(run: Run, catalog: Catalog) -> Record:
     times = picks["time"].to_numpy()
     reference_times = times[first_pick[:-1]]
     phase = (picks["phase"] == "S").to_numpy()
-    weight = _relative_weights(picks, phase) * (statuses.picks[pick_rows] == selection.USED)
+    weight = 1.0 * (statuses.picks[pick_rows] == selection.USED)
+    if run.settings.inversion.use_pick_quality:
+        weight *= _relative_weights(picks, phase)
     time_s = (times - reference_times[event]) / np.timedelta64(1, "s")
     rows = np.column_stack([event, station, phase, time_s, weight])
     bounds = _block_bounds(first_pick)
+    known = known_hypocentres(
+        run.settings.location, catalog.events, frame, event_rows, reference_times
+    )
+    station_hashes = _hashes(stations.drop(columns="end"))
+    order = np.arange(len(event)) - first_pick[event]
+    identity = picks[["event_id", "phase", "time", "uncertainty_s", "prior_weight"]]
+    pick_hashes = _hashes(identity.assign(station=station_hashes[station], order=order))
 
     run.store.write_catalog(catalog)
     run.store.write_statuses("read", statuses)
@@ -61,6 +71,10 @@ def prepare(run: Run, catalog: Catalog) -> Record:
             "stations_km": stations_km,
             "guesses_km": guesses_km,
             "reference_times": reference_times,
+            "known": known,
+            "event_hashes": np.add.reduceat(pick_hashes, first_pick[:-1])
+            + _hashes(pd.DataFrame(known)),
+            "station_hashes": station_hashes,
             "pick_rows": pick_rows,
             "event_rows": event_rows,
             "station_rows": station_rows,
@@ -75,6 +89,10 @@ def prepare(run: Run, catalog: Catalog) -> Record:
     )
     stride = math.ceil(len(picks) / _WADATI_PICKS)
     return {"wadati_vpvs": wadati_vpvs(picks[(event % stride == 0) & (weight > 0)])}
+
+
+def _hashes(table: pd.DataFrame) -> Integers:
+    return pd.util.hash_pandas_object(table, index=False).to_numpy()
 
 
 def _rows_to_locate(picks: pd.DataFrame, statuses: Statuses) -> Integers:

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import block_diag, csr_array, diags_array, kron, vstack
 
-from tomodask.arrays import Floats, Integers
-from tomodask.solver.row_block import RowBlock
+from tomodask.arrays import Flags, Floats, Integers
 from tomodask.tomography.nodes import NodeGrid
+
+_FIXING = 1e5  # one over the anomaly that a fixed node may have
 
 
 @dataclass(frozen=True)
@@ -24,35 +25,81 @@ class Prior:
     vpvs_ratio: float  # the weight of the S anomaly less the P anomaly, beside each one's own
     corrections_s: tuple[float, float]  # the expected sizes for P and S
     station_count: int
+    damping: tuple[float, float] = (0.0, 0.0)  # more weight on the two unknowns themselves
+    solves_vpvs: bool = False  # whether the second unknown is Vp/Vs, and not Vs
+
+    @property
+    def unknowns(self) -> Floats:
+        """The matrix that takes the P and S anomalies to the two unknowns."""
+        return np.array([[1.0, 0], [-self.solves_vpvs, 1]])
+
+    @property
+    def coupling(self) -> Floats:
+        """Two combinations of the P and S anomalies, which are each smoothed by itself."""
+        if self.solves_vpvs:  # what P and S share is held as firmly as in the other form
+            return np.diag(np.sqrt([2.0, 1 + self.vpvs_ratio**2])) @ self.unknowns
+        # The rows for P, S and their difference, reduced to two with the same sum of squares.
+        return np.linalg.cholesky(np.eye(2) + self.vpvs_ratio**2 * np.array([[1, -1], [-1, 1]])).T
 
 
-def regularisation(nodes: NodeGrid, prior: Prior, smoothing: float) -> RowBlock:
-    # The rows for P, S and their difference, reduced to two rows with the same sum of squares.
-    coupling = prior.vpvs_ratio**2
-    phases = np.linalg.cholesky(np.eye(2) + coupling * np.array([[1, -1], [-1, 1]])).T
-    anomalies = kron(csr_array(smoothing * phases), roughness(nodes, prior), format="csr")
+def regularisation(
+    nodes: NodeGrid, prior: Prior, smoothing: float, fixed: Flags | None = None
+) -> csr_array:
+    """The rows, over all the unknowns. `fixed` nodes are held at the starting model."""
+    parts = [kron(csr_array(smoothing * prior.coupling), roughness(nodes, prior), format="csr")]
+    if any(prior.damping):
+        weights = csr_array(np.diag(prior.damping) @ prior.unknowns)
+        parts.append(kron(weights, diags_array(np.sqrt(volumes_km3(nodes))), format="csr"))
+    if fixed is not None:
+        parts.append(
+            _rows(
+                [np.flatnonzero(np.tile(fixed, 2))],
+                [np.full(2 * fixed.sum(), _FIXING)],
+                2 * nodes.count,
+            )
+        )
+    anomalies = vstack(parts, format="csr")
     if prior.station_count == 0:
-        return RowBlock.from_sparse(anomalies)
+        return anomalies
     corrections = diags_array(1 / np.repeat(prior.corrections_s, prior.station_count), format="csr")
-    return RowBlock.from_sparse(block_diag([anomalies, corrections], format="csr"))
+    return block_diag([anomalies, corrections], format="csr")
+
+
+def volumes_km3(nodes: NodeGrid) -> Floats:
+    """The volume that each node stands for."""
+    upper, gap_km = _vertical_pairs(nodes)
+    thickness_km = np.bincount(np.append(upper, upper + 1), np.tile(gap_km / 2, 2), nodes.count)
+    return thickness_km * _areas_km2(nodes)
+
+
+def _areas_km2(nodes: NodeGrid) -> Floats:
+    widths_km = (np.gradient(nodes.lattice.along_km(axis)) for axis in range(2))
+    return np.outer(*widths_km).ravel()[np.nonzero(nodes.is_node)[0]]
+
+
+def _vertical_pairs(nodes: NodeGrid) -> tuple[Integers, Floats]:
+    """The nodes that have another below them, and how far below."""
+    upper = np.flatnonzero(np.diff(np.nonzero(nodes.is_node)[0]) == 0)
+    return upper, nodes.node_depth_km[upper + 1] - nodes.node_depth_km[upper]
 
 
 def roughness(nodes: NodeGrid, prior: Prior) -> csr_array:
     """First differences and damping for one phase, with a smoothing of 1."""
-    spacing_km, count = nodes.lattice.spacing_km, nodes.count
-    upper = np.flatnonzero(np.diff(np.nonzero(nodes.is_node)[0]) == 0)
-    gap_km = nodes.node_depth_km[upper + 1] - nodes.node_depth_km[upper]
-    thickness_km = np.bincount(np.append(upper, upper + 1), np.tile(gap_km / 2, 2), count)
-
-    weight = prior.vertical_ratio * spacing_km / np.sqrt(gap_km)
+    count, area_km2, volume_km3 = nodes.count, _areas_km2(nodes), volumes_km3(nodes)
+    upper, gap_km = _vertical_pairs(nodes)
+    weight = prior.vertical_ratio * np.sqrt(area_km2[upper] / gap_km)
     parts = [_rows([upper, upper + 1], [weight, -weight], count)]
 
     # Neighbouring lines are compared at each depth where either has a node.
     above = nodes.interpolation[0].reshape(*nodes.lattice.shape, -1)
     lower_share = nodes.interpolation[1].reshape(above.shape)
-    own_km = np.where(nodes.is_node.reshape(above.shape), thickness_km[above], 0)
-    for here, there in ((np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:])):
-        share_km = (own_km[here] + own_km[there]) / 2
+    own_km = np.where(nodes.is_node.reshape(above.shape), (volume_km3 / area_km2)[above], 0)
+    x_km, y_km = (nodes.lattice.along_km(axis) for axis in range(2))
+    for here, there, width_over_gap in (
+        (np.s_[:-1], np.s_[1:], np.outer(1 / np.diff(x_km), np.gradient(y_km))),
+        (np.s_[:, :-1], np.s_[:, 1:], np.outer(np.gradient(x_km), 1 / np.diff(y_km))),
+    ):
+        share_km = (own_km[here] + own_km[there]) / 2 * width_over_gap[..., None]
         paired = (above[here] >= 0) & (above[there] >= 0) & (share_km > 0)
         weight = np.sqrt(share_km[paired])
         columns, values = [], []
@@ -62,7 +109,7 @@ def roughness(nodes: NodeGrid, prior: Prior) -> csr_array:
             values += [sign * weight * (1 - share), sign * weight * share]
         parts.append(_rows(columns, values, count))
 
-    damping = spacing_km * np.sqrt(thickness_km) / prior.damping_length_km
+    damping = np.sqrt(volume_km3) / prior.damping_length_km
     return vstack([*parts, _rows([np.arange(count)], [damping], count)], format="csr")
 
 

@@ -1,53 +1,84 @@
 """Tracing rays and relocating in a new model."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from tomodask.arrays import Floats
 from tomodask.location import robust
-from tomodask.location.refinement import Limits, refine
+from tomodask.location.refinement import Limits, Located, refine
 from tomodask.rays.samples import ray_density_km, sample_paths
-from tomodask.rays.tracing import Bundle, Tracer
+from tomodask.rays.tracing import Bundle, Paths, Tracer
 from tomodask.tomography.fit import measure_fit
 from tomodask.tomography.run import Record, Run
-from tomodask.tomography.run_store import Block, RunStore
+from tomodask.tomography.run_store import Block, RunStore, Selected
 from tomodask.tomography.worker_cache import cached
+
+BlockFit = tuple[Floats, Floats, Floats]  # hypocentres, residuals and the rays' density
 
 
 def relocate(run: Run, iteration: int) -> Record:
-    store = run.store
-    store.part(iteration, "rays")
-    task = partial(_relocate_block, store, iteration)
-    hypocentres, residual_s, density_km = run.cluster.reduce(task, store.blocks(), _combine)
-    store.write_fit(iteration, hypocentres, residual_s, density_km)
-    return measure_fit(store.selected(), residual_s)
+    run.store.part(iteration, "rays")
+    # Trying the other branches costs five times a warm start, and they seldom take the lead.
+    search = iteration % 2 == 0 and run.previous is None
+    task = partial(_relocate_block, run.store, iteration, search)
+    return finish_iteration(run, iteration, task, run.store.blocks())
 
 
-def _combine(results: list[tuple[Floats, Floats, Floats]]) -> tuple[Floats, Floats, Floats]:
-    hypocentres, residuals_s, densities_km = zip(*results, strict=True)
-    return np.concatenate(hypocentres), np.concatenate(residuals_s), np.sum(densities_km, axis=0)
+def finish_iteration(
+    run: Run, iteration: int, task: Callable[[Any], BlockFit], items: Sequence[Any]
+) -> Record:
+    hypocentres, residual_s, density_km = run.cluster.reduce(task, items, _combine)
+    run.store.write_fit(iteration, hypocentres, residual_s, density_km=density_km)
+    return measure_fit(run.store, residual_s)
 
 
 def tracer_of(store: RunStore, iteration: int) -> Tracer:
     return Tracer(store.model(iteration))
 
 
-def _relocate_block(store: RunStore, iteration: int, block: Block) -> tuple[Floats, Floats, Floats]:
-    tracer, selected = cached(tracer_of, store, iteration), store.selected(block)
+def relocated(
+    store: RunStore,
+    iteration: int,
+    selected: Selected,
+    hypocentres: Floats,
+    noise_s: Floats,
+    paths: Paths | None = None,
+    search: bool = False,
+) -> tuple[Located, Paths]:
+    """Move events from these hypocentres to their best places in an iteration's model."""
     observations = selected.observations.corrected(store.corrections_s(iteration))
-    previous, paths = store.rays(iteration - 1, block)
-    sources_km = previous.hypocentres[observations.event, :3]
-    # Trying the other branches costs five times a warm start, and they seldom take the lead.
-    search = iteration % 2 == 0
-    rays = Bundle(tracer, sources_km, observations.receiver_km, observations.phase, paths, search)
-
+    ends = hypocentres[observations.event, :3], observations.receiver_km
+    rays = Bundle(cached(tracer_of, store, iteration), *ends, observations.phase, paths, search)
     spacing_km = store.record("locate")["spacing_km"]
     limits = Limits(store.depth_range_km(), spacing_km, min(spacing_km / 40, 0.2), max_steps=6)
-    precision = robust.precision(observations, store.noise_s(iteration - 1))
-    located = refine(observations, precision, previous.hypocentres, rays, limits, selected.traced)
-    paths = rays.paths()
+    precision = robust.precision(observations, noise_s)
+    return refine(observations, precision, hypocentres, rays, limits, selected.traced), rays.paths()
+
+
+def finish_block(
+    store: RunStore,
+    iteration: int,
+    block: Block,
+    selected: Selected,
+    located: Located,
+    paths: Paths,
+) -> BlockFit:
     store.write_rays(iteration, block, located, paths)
-    samples = sample_paths(tracer.medium, paths, observations.phase, selected.used)
-    density_km = ray_density_km(tracer.medium, samples, observations.phase)
-    return located.hypocentres, located.residual_s, density_km
+    medium, phases = cached(tracer_of, store, iteration).medium, selected.observations.phase
+    samples = sample_paths(medium, paths, phases, selected.used)
+    return located.hypocentres, located.residual_s, ray_density_km(medium, samples, phases)
+
+
+def _relocate_block(store: RunStore, iteration: int, search: bool, block: Block) -> BlockFit:
+    selected, noise_s = store.selected(block), store.noise_s(iteration - 1)
+    before, paths = store.rays(iteration - 1, block)
+    found = relocated(store, iteration, selected, before.hypocentres, noise_s, paths, search)
+    return finish_block(store, iteration, block, selected, *found)
+
+
+def _combine(results: list[BlockFit]) -> BlockFit:
+    hypocentres, residuals_s, densities_km = zip(*results, strict=True)
+    return np.concatenate(hypocentres), np.concatenate(residuals_s), np.sum(densities_km, axis=0)

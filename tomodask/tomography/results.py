@@ -9,15 +9,17 @@ from tomodask.arrays import Floats, Integers
 from tomodask.catalog.selection import Statuses
 from tomodask.catalog.tables import Catalog
 from tomodask.location import robust
-from tomodask.location.observations import HYPOCENTRE_UNKNOWNS
 from tomodask.location.uncertainty import azimuthal_gaps_deg, covariances, ellipsoids
 from tomodask.output.model_file import model_dataset
 from tomodask.output.result import Result
+from tomodask.tomography.run import Run
 from tomodask.tomography.run_store import RunStore, Selected
+from tomodask.tomography.weights import residual_factor
 
 
-def collect_result(store: RunStore, catalog: Catalog, folder: Path) -> Result:
+def collect_result(run: Run, catalog: Catalog, folder: Path) -> Result:
     """The result, with its summary still empty."""
+    store = run.store
     last, statuses, selected = store.last_iteration(), store.statuses("located"), store.selected()
     residual_s = store.fit(last, "residual_s")
     model = store.model(last)
@@ -25,7 +27,7 @@ def collect_result(store: RunStore, catalog: Catalog, folder: Path) -> Result:
         folder,
         model_dataset(model, store.fit(last, "density_km")),
         _events(store, last, catalog.events, statuses, selected, residual_s),
-        _picks(store, last, catalog.picks, statuses, selected, residual_s),
+        _picks(run, last, catalog.picks, statuses, selected, residual_s),
         _stations(store, last, catalog.stations, selected),
         model.reference.to_frame(),
         {},
@@ -68,7 +70,7 @@ def _events(
         "picks": picks,
         **{name: values.round(1 if name.endswith("deg") else 4) for name, values in errors.items()},
     }
-    is_fixed = picks >= HYPOCENTRE_UNKNOWNS  # fewer picks leave a hypocentre arbitrary
+    is_fixed = picks >= (~observations.held).sum(axis=1)  # fewer picks leave a hypocentre arbitrary
     rows = store.prepared.read("event_rows")[is_fixed]
     table = _spread({name: values[is_fixed] for name, values in found.items()}, rows, events)
     table["picks"] = table["picks"].fillna(0).astype(int)
@@ -83,27 +85,30 @@ def _events(
 
 
 def _picks(
-    store: RunStore,
+    run: Run,
     last: int,
     picks: pd.DataFrame,
     statuses: Statuses,
     selected: Selected,
     residual_s: Floats,
 ) -> pd.DataFrame:
-    observations = selected.observations
-    standard = residual_s * robust.precision(observations, store.noise_s(last))
+    store, observations = run.store, selected.observations
+    precision = robust.precision(observations, store.noise_s(last))
+    factor = residual_factor(residual_s, precision, run.settings.inversion.residual_taper_s)
     offsets_km = (
         store.fit(last, "hypocentres")[observations.event, :2] - observations.receiver_km[:, :2]
     )
-    is_fixed = observations.sum_by_event((observations.weight > 0) * 1.0) >= HYPOCENTRE_UNKNOWNS
+    is_fixed = observations.sum_by_event((observations.weight > 0) * 1.0) >= (
+        ~observations.held
+    ).sum(axis=1)
     found = {
         "distance_km": np.hypot(*offsets_km.T).round(2),
         "start_residual_s": store.fit(0, "residual_s").round(4),
         "residual_s": np.where(is_fixed[observations.event], residual_s, np.nan).round(4),
-        "weight": np.where(selected.used, robust.row_factor(standard) ** 2, 0),
+        "weight": np.where(selected.used, observations.weight * factor, 0),
     }
     table = _spread(found, store.prepared.read("pick_rows"), picks)
-    table["weight"] = (table["weight"].fillna(0) * picks["prior_weight"]).round(4)
+    table["weight"] = table["weight"].fillna(0).round(4)
     given = ["event_id", "station", "phase", "time", "network", "phase_name", "uncertainty_s"]
     return picks[[*given, "prior_weight"]].join(table).assign(status=statuses.final_picks())
 

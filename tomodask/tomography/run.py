@@ -6,6 +6,7 @@ from typing import Any
 from tomodask.runtime.cluster import Cluster
 from tomodask.settings import Settings
 from tomodask.tomography.run_store import RunStore
+from tomodask.tomography.start import Start
 
 Record = dict[str, Any]  # what a stage found, in a form that JSON can hold
 
@@ -15,3 +16,5 @@ class Run:
     store: RunStore
     settings: Settings
     cluster: Cluster
+    start: Start | None = None  # a 3-D starting model. Stages after the first two read the store's.
+    previous: RunStore | None = None  # the finished run that this one updates

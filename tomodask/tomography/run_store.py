@@ -3,11 +3,12 @@
 import itertools
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tomodask.arrays import Flags, Floats, Integers
 from tomodask.catalog.selection import Statuses
@@ -19,8 +20,10 @@ from tomodask.errors import InputError
 from tomodask.location.observations import Observations
 from tomodask.location.refinement import Located
 from tomodask.rays.tracing import Paths
+from tomodask.runtime.files import children_of
 from tomodask.runtime.store import Store
-from tomodask.tomography.nodes import Lattice, NodeGrid
+from tomodask.tomography.lattice import Lattice
+from tomodask.tomography.nodes import NodeGrid
 
 FORMAT_VERSION = 1
 _KIND = "tomodask run"
@@ -62,7 +65,7 @@ class RunStore:
         root = Store(path)
         if root.exists() and root.attributes().get("kind") == _KIND:
             _check_version(root)
-        elif path.is_file() or (path.is_dir() and any(path.glob("[!.]*"))):
+        elif path.is_file() or any(not child.name.startswith(".") for child in children_of(path)):
             raise InputError("this is not a store of a tomodask run; choose another --out", path)
         else:
             root.mark({"kind": _KIND, "format_version": FORMAT_VERSION})
@@ -92,7 +95,7 @@ class RunStore:
 
     def keep_only_this(self) -> None:
         for other in self._runs():
-            if other != self.group:
+            if other.path.name != self.key:
                 other.remove()
 
     def discard(self) -> None:
@@ -103,7 +106,8 @@ class RunStore:
             self.root.remove_if_empty()
 
     def _runs(self) -> Iterator[Store]:
-        return (Store(path) for path in (self.root / "runs").path.glob("?" * len(self.key)))
+        paths = children_of((self.root / "runs").path)
+        return (Store(path) for path in paths if len(path.name) == len(self.key))
 
     # A stage is marked last of all that it writes.
 
@@ -115,6 +119,25 @@ class RunStore:
 
     def record(self, stage: str) -> dict[str, Any]:
         return (self.group / "stages" / stage).attributes()
+
+    def holds(self, path: str) -> bool:
+        return path.startswith(str(self.group.path))
+
+    def undo_writer_of(self, path: str) -> str:
+        """Mark the stage that wrote a path as not done, and all after it. Return its name."""
+        group, *rest = PurePath(path.removeprefix(str(self.group.path))).parts[1:]
+        writer = "prepare"
+        if group == "iterations" and (number := int(rest[0])) > 0:
+            job = {"nodes": "assemble", "sensitivity": "assemble", "model": "solve"}
+            writer = f"{job.get(rest[1], 'relocate')}-{number}"
+        elif group in ("iterations", "selection"):
+            writer = "locate"
+        order = ["prepare", "start-model", "check-room", "locate"]
+        for number in range(1, self.last_iteration() + 2):
+            order += [f"{job}-{number}" for job in ("assemble", "solve", "relocate")]
+        for stage in reversed(order[order.index(writer) :]):
+            (self.group / "stages" / stage).remove()
+        return writer
 
     def noise_s(self, iteration: int) -> Floats:
         """The standard deviation of a typical P and S pick, as known after an iteration.
@@ -142,7 +165,10 @@ class RunStore:
             (self.group / "catalog" / name).write_table(getattr(catalog, name))
 
     def catalog(self) -> Catalog:
-        return Catalog(*((self.group / "catalog" / name).read_table() for name in _TABLES))
+        return Catalog(*map(self.table, _TABLES))
+
+    def table(self, name: str) -> pd.DataFrame:
+        return (self.group / "catalog" / name).read_table()
 
     def write_statuses(self, name: str, statuses: Statuses) -> None:
         (self.group / "statuses").ensure()
@@ -172,7 +198,9 @@ class RunStore:
 
     def observations(self, block: Block | None = None) -> Observations:
         rows = self.prepared.read("picks", block.picks if block else slice(None))
-        return observations_from(rows, self.prepared.read("stations_km"))
+        observations = observations_from(rows, self.prepared.read("stations_km"))
+        known = self.prepared.read("known", block.events if block else slice(None))
+        return replace(observations, known=known)
 
     def write_selection(self, weight: Floats, used: Flags, traced: Flags) -> None:
         (self.group / "selection").write({"picks": np.column_stack([weight, used, traced])})
@@ -199,24 +227,31 @@ class RunStore:
             group.ensure()
         return (self.iteration(number) / name).ensure()
 
+    def write_start(self, model: Model3D, corrections_s: Floats) -> None:
+        _write_model(self.group / "start", model, corrections_s)
+
+    def start_model(self) -> Model3D:
+        """On a grid of its own. Iteration 0 has it on the run's."""
+        return self._model_in(self.group / "start")
+
+    def start_corrections_s(self) -> Floats:
+        return _corrections_in(self.group / "start")
+
     def write_model(self, number: int, model: Model3D, corrections_s: Floats) -> None:
-        axes = {name: axis.tolist() for name, axis in vars(model.grid).items()}
-        self.part(number, "model").write(
-            {"anomaly": model.anomaly.astype(np.float32)},
-            {"grid": axes, "corrections_s": corrections_s.tolist()},
-        )
+        _write_model(self.part(number, "model"), model, corrections_s)
 
     def grid(self, number: int) -> RegularGrid:
-        axes = (self.iteration(number) / "model").attributes()["grid"]
-        return RegularGrid(**{name: np.array(axis) for name, axis in axes.items()})
+        return _grid_in(self.iteration(number) / "model")
 
     def model(self, number: int) -> Model3D:
-        anomaly = (self.iteration(number) / "model").read("anomaly")
-        return Model3D(self.frame(), self.reference(), self.grid(number), anomaly)
+        return self._model_in(self.iteration(number) / "model")
 
     def corrections_s(self, number: int) -> Floats:
         """By phase and station."""
-        return np.array((self.iteration(number) / "model").attributes()["corrections_s"])
+        return _corrections_in(self.iteration(number) / "model")
+
+    def _model_in(self, group: Store) -> Model3D:
+        return Model3D(self.frame(), self.reference(), _grid_in(group), group.read("anomaly"))
 
     def write_nodes(self, number: int, grids: list[NodeGrid]) -> None:
         self.part(number, "nodes").write(
@@ -260,19 +295,36 @@ class RunStore:
         return located, Paths(nodes_km, np.concatenate([[0], np.cumsum(node_counts)]))
 
     def write_fit(
-        self, number: int, hypocentres: Floats, residual_s: Floats, density_km: Floats
+        self, number: int, hypocentres: Floats, residual_s: Floats, **more: Floats
     ) -> None:
         self.part(number, "fit").write(
-            {"hypocentres": hypocentres, "residual_s": residual_s, "density_km": density_km}
+            {"hypocentres": hypocentres, "residual_s": residual_s, **more}
         )
 
-    def fit(self, number: int, name: str) -> Floats:
-        return (self.iteration(number) / "fit").read(name)
+    def fit(self, number: int, name: str, rows: slice = slice(None)) -> Floats:
+        return (self.iteration(number) / "fit").read(name, rows)
 
     def release(self, number: int) -> None:
         """Free an iteration's rays and sensitivities, once a later one is complete."""
         for name in ("rays", "sensitivity"):
             (self.iteration(number) / name).remove()
+
+
+def _write_model(group: Store, model: Model3D, corrections_s: Floats) -> None:
+    axes = {name: axis.tolist() for name, axis in vars(model.grid).items()}
+    group.write(
+        {"anomaly": model.anomaly.astype(np.float32)},
+        {"grid": axes, "corrections_s": corrections_s.tolist()},
+    )
+
+
+def _grid_in(group: Store) -> RegularGrid:
+    axes = group.attributes()["grid"]
+    return RegularGrid(**{name: np.array(axis) for name, axis in axes.items()})
+
+
+def _corrections_in(group: Store) -> Floats:
+    return np.array(group.attributes()["corrections_s"])
 
 
 def fit_stage(iteration: int) -> str:

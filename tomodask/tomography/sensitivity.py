@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from tomodask.arrays import Floats, Integers
+from tomodask.arrays import Flags, Floats, Integers
 from tomodask.earth.model3d import RegularGrid
 from tomodask.kernels import kernel
 from tomodask.location.observations import Observations
@@ -26,12 +26,14 @@ def unpack(unknowns: Floats, nodes: NodeGrid) -> tuple[Floats, Floats]:
     return anomalies.reshape(2, -1), corrections_s.reshape(2, -1)
 
 
-def depth_cells(samples: Samples, grid: RegularGrid) -> Integers:
-    """The level above each sample, or -1 if it lies beyond the grid, where nothing can change."""
+def depth_cells(samples: Samples, grid: RegularGrid, fixed: Flags | None = None) -> Integers:
+    """The level above each sample, or -1 where nothing can change: beyond the grid, or if fixed."""
     east_km, north_km, depth_km = samples.points[:, :3].T
     cells = np.searchsorted(grid.depth_km[1:-1].astype(np.float32), depth_km, "right")
     inside = (east_km > grid.east_km[0]) & (east_km < grid.east_km[-1])
     inside &= (north_km > grid.north_km[0]) & (north_km < grid.north_km[-1])
+    if fixed is not None:
+        inside &= grid.interpolate(fixed.astype(np.float32), east_km, north_km, depth_km) < 0.999
     return np.where(inside & (depth_km < grid.depth_km[-1]), cells, -1)
 
 
@@ -54,11 +56,16 @@ def sensitivities(
     columns, values = np.empty(room, np.uint32), np.empty(room, np.float32)
     phase = observations.phase.astype(np.int64)
     correction_columns = 2 * nodes.count + phase * station_count + observations.station
+    points, to_indices = samples.points, nodes.lattice.to_indices
+    if nodes.lattice.lines_km is not None:
+        points, to_indices = points.copy(), np.eye(2, 3)
+        points[:, EAST], points[:, NORTH] = nodes.lattice.indices(points[:, EAST], points[:, NORTH])
+        cells = np.where(np.isfinite(points[:, EAST] + points[:, NORTH]), cells, -1)
     _assemble(
-        samples.points,
+        points,
         samples.first_point,
         cells,
-        nodes.lattice.to_indices,
+        to_indices,
         cell_node,
         node_span,
         phase * nodes.count,

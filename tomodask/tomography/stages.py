@@ -1,13 +1,17 @@
 """An inversion as one list of stages. The command line and the flow both run this list."""
 
 import itertools
+import logging
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import TypeVar
 
 from tomodask.catalog.tables import Catalog
+from tomodask.errors import DamagedStore
 from tomodask.tomography.assemble import assemble
+from tomodask.tomography.carry import carry_model, carry_rays
 from tomodask.tomography.forecast import check_room
 from tomodask.tomography.locate import locate
 from tomodask.tomography.prepare import prepare
@@ -15,10 +19,11 @@ from tomodask.tomography.relocate import relocate
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import fit_stage
 from tomodask.tomography.start_model import choose_start_model
+from tomodask.tomography.stopping import is_enough
 from tomodask.tomography.update import update_model
 
-_AUTO_ITERATIONS = (4, 8)  # the fewest and the most
-_WORTHWHILE_GAIN = 0.01  # of the mean absolute residual
+log = logging.getLogger(__name__)
+Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +42,9 @@ class Stage:
         )
 
 
+StageRunner = Callable[[Stage, Run], None]
+
+
 def stages(run: Run, catalog: Catalog) -> Iterator[Stage]:
     """Each stage must be done before the next is asked for, since the fit decides when to stop."""
     yield Stage("prepare", partial(prepare, catalog=catalog))
@@ -44,18 +52,39 @@ def stages(run: Run, catalog: Catalog) -> Iterator[Stage]:
     yield Stage("check-room", check_room)
     yield Stage("locate", locate)
     for iteration in itertools.count(1):
-        if _is_enough(run, iteration - 1):
+        if is_enough(run, iteration - 1):
             return
-        yield Stage(f"assemble-{iteration}", partial(assemble, iteration=iteration))
-        yield Stage(f"solve-{iteration}", partial(update_model, iteration=iteration))
-        yield Stage(fit_stage(iteration), partial(relocate, iteration=iteration))
+        if iteration == 1 and run.previous is not None:
+            yield Stage("solve-1", partial(carry_model, previous=run.previous))
+            yield Stage(fit_stage(1), partial(carry_rays, previous=run.previous))
+        else:
+            yield Stage(f"assemble-{iteration}", partial(assemble, iteration=iteration))
+            yield Stage(f"solve-{iteration}", partial(update_model, iteration=iteration))
+            yield Stage(fit_stage(iteration), partial(relocate, iteration=iteration))
         run.store.release(iteration - 1)
 
 
-def _is_enough(run: Run, done: int) -> bool:
-    wanted = run.settings.inversion.iterations
-    if wanted != "auto":
-        return done >= wanted
-    if done < _AUTO_ITERATIONS[0]:
-        return False
-    return done >= _AUTO_ITERATIONS[1] or run.store.gain(done) < _WORTHWHILE_GAIN
+def run_stages(
+    run: Run,
+    catalog: Catalog,
+    finish: Callable[[list[str]], Outcome],
+    runner: StageRunner = Stage.run,
+) -> Outcome:
+    """Run the stages that are not done, each through `runner`, then `finish` with all names.
+
+    What turns out to be damaged in the store is made again, from the stage that wrote it.
+    """
+    rebuilt: set[str] = set()
+    while True:
+        try:
+            names = []
+            for stage in stages(run, catalog):
+                if not run.store.is_done(stage.name):
+                    runner(stage, run)
+                names.append(stage.name)
+            return finish(names)
+        except DamagedStore as error:
+            if error.path in rebuilt or not run.store.holds(error.path):
+                raise
+            rebuilt.add(error.path)
+            log.warning("%s; making it again from %s", error, run.store.undo_writer_of(error.path))

@@ -1,4 +1,4 @@
-"""The 1-D model to start from, and a first measure of the picks' noise."""
+"""The model to start from, and a first measure of the picks' noise."""
 
 import math
 from dataclasses import replace
@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from tomodask.earth.model1d import Model1D
+from tomodask.earth.model3d import Model3D
 from tomodask.location.grid_search import search_with_noise, tables_for
 from tomodask.location.model1d import fit_model, generic_model
 from tomodask.location.observations import Observations
@@ -24,7 +25,19 @@ _DEFAULT_VPVS = 1.73
 
 
 def choose_start_model(run: Run, given: Model1D | None) -> Record:
-    return run.cluster.run(partial(_choose, run.store, run.settings), given)
+    store, shape = run.store, run.store.prepared.attributes()
+    if run.previous is None:
+        record = run.cluster.run(partial(_choose, store, run.settings), given)
+    else:
+        store.write_reference(run.previous.reference())
+        record = run.previous.record("start-model")
+    if run.start is None:
+        model = Model3D.from_1d(store.frame(), store.reference(), shape["network_km"] / 30)
+        store.write_start(model, np.zeros((2, shape["station_count"])))
+        return record
+    stations = store.table("stations").iloc[store.prepared.read("station_rows")]
+    store.write_start(run.start.model.resampled(store.frame()), run.start.corrections_s(stations))
+    return record | {"source": "3-D"}
 
 
 def _choose(store: RunStore, settings: Settings, given: Model1D | None) -> Record:

@@ -1,9 +1,7 @@
 """summary.json: the counts, the fit, what was chosen, and where it all came from."""
 
-import hashlib
 import platform
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -33,19 +31,6 @@ _LIBRARIES = (
 _LISTED_RECORDS = 100
 
 
-def run_key(catalog: Catalog, settings: Settings) -> str:
-    """A name that changes with whatever can change the result: data, settings or code."""
-    digest = hashlib.sha256(settings.model_dump_json(exclude={"data", "solver"}).encode())
-    model = pd.DataFrame() if catalog.model is None else catalog.model.to_frame()
-    for table in (catalog.events, catalog.picks, catalog.stations, model):
-        digest.update(str(table.shape).encode())
-        if not table.empty:
-            digest.update(pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()[:16]
-
-
 def input_hashes(settings: Settings) -> dict[str, str]:
     return {str(path): sha256_of(path) for path in input_files(settings.data) if path.is_file()}
 
@@ -64,7 +49,6 @@ def summarise(run: Run, catalog: Catalog, result: Result, stages: list[str]) -> 
             "read": len(result.stations),
             "used": int((result.stations[["picks_p", "picks_s"]].sum(axis=1) > 0).sum()),
         },
-        "catalog_version": run.settings.data.catalog_version,
         "skipped": {
             "count": sum(record.count for record in damaged),
             "records": [
@@ -74,6 +58,7 @@ def summarise(run: Run, catalog: Catalog, result: Result, stages: list[str]) -> 
         },
         "iterations": [store.record(fit_stage(i))["misfit"] for i in range(last + 1)],
         "solves": [{k: v for k, v in solve.items() if k != "seconds"} for solve in solves],
+        "update": store.record("update"),
         "start_model": store.record("start-model")["source"],
         "wadati_vpvs": store.record("prepare")["wadati_vpvs"],
         "noise_s": dict(zip("ps", store.noise_s(last).round(4).tolist(), strict=True)),

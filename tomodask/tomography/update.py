@@ -10,7 +10,9 @@ from scipy.ndimage import uniform_filter
 from tomodask.arrays import Floats
 from tomodask.earth.model3d import RegularGrid
 from tomodask.location import robust
+from tomodask.tomography.assemble import FOLDS
 from tomodask.tomography.equations import Equations
+from tomodask.tomography.fixed import fixed_points
 from tomodask.tomography.nodes import NodeGrid
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.sensitivity import unpack
@@ -29,12 +31,20 @@ def update_model(run: Run, iteration: int) -> Record:
     solutions = equations.solve(systems)
 
     parts = [unpack(s.values, nodes) for s, nodes in zip(solutions, equations.grids, strict=True)]
-    anomaly = average_grids(equations.grids, [part[0] for part in parts], equations.model.grid)
-    bound = run.settings.inversion.max_anomaly_percent / 100
+    start, settings = equations.start_model, run.settings
+    anomaly = average_grids(
+        equations.grids, [part[0] for part in parts], start.grid, settings.grid.is_adaptive
+    )
+    if (fixed := fixed_points(run.store, settings.grid)) is not None:
+        anomaly[:, fixed] = 0
+    anomaly += start.anomaly
+    bound = settings.inversion.max_anomaly_percent / 100
     bounded = np.clip(anomaly, 1 / (1 + bound) - 1, 1 / (1 - bound) - 1)
-    corrections_s = run.store.corrections_s(iteration - 1)
-    corrections_s[:, : equations.prior.station_count] = np.mean([part[1] for part in parts], axis=0)
-    run.store.write_model(iteration, replace(equations.model, anomaly=bounded), corrections_s)
+    corrections_s = run.store.corrections_s(0)
+    corrections_s[:, : equations.prior.station_count] += np.mean(
+        [part[1] for part in parts], axis=0
+    )
+    run.store.write_model(iteration, replace(start, anomaly=bounded), corrections_s)
     return {
         "smoothing": smoothing,
         "withheld_misfit": [[value, round(misfit, 5)] for value, misfit in trials.items()],
@@ -45,7 +55,9 @@ def update_model(run: Run, iteration: int) -> Record:
     }
 
 
-def average_grids(grids: Sequence[NodeGrid], values: Sequence[Floats], grid: RegularGrid) -> Floats:
+def average_grids(
+    grids: Sequence[NodeGrid], values: Sequence[Floats], grid: RegularGrid, fades: bool = True
+) -> Floats:
     """The mean of the grids. Beyond their nodes it fades out, since a step would trap rays."""
     total, support = np.zeros((2, *grid.shape), np.float32), np.zeros(grid.shape, np.float32)
     for nodes, anomalies in zip(grids, values, strict=True):
@@ -56,7 +68,7 @@ def average_grids(grids: Sequence[NodeGrid], values: Sequence[Floats], grid: Reg
     def blur(field: Floats) -> Floats:
         return uniform_filter(uniform_filter(field, (5, 5, 3)), (5, 5, 3))
 
-    fading = np.maximum(1 - support, 0) / np.maximum(blur(support), 0.3)
+    fading = fades * np.maximum(1 - support, 0) / np.maximum(blur(support), 0.3)
     anomaly = np.array([field + fading * blur(field) for field in total])
     anomaly[np.abs(anomaly) < 1e-6] = 0
     # Whatever is on a face holds for the rays beyond it, which have no say in it.
@@ -72,7 +84,9 @@ def _smoothing(run: Run, iteration: int, equations: Equations) -> tuple[float, d
     last = (
         store.record(f"solve-{iteration - 1}")["smoothing"] if iteration > 1 else _FIRST_SMOOTHING
     )
-    if iteration == 1:
+    if run.previous is not None:
+        is_due = False
+    elif iteration == 1:
         is_due = run.settings.inversion.iterations == 1
     elif iteration == 2:
         is_due = True
@@ -83,6 +97,7 @@ def _smoothing(run: Run, iteration: int, equations: Equations) -> tuple[float, d
 
     folds = range(1 if picks > 50_000 else 2 if picks > 8_000 else 4)
     grid_of = [fold % len(equations.grids) for fold in folds]
+    fold_of = np.arange(store.blocks()[-1].events.stop) % FOLDS
     solved: dict[float, list[Floats]] = {}
 
     def score(smoothings: Sequence[float]) -> list[float]:
@@ -91,7 +106,9 @@ def _smoothing(run: Run, iteration: int, equations: Equations) -> tuple[float, d
             nearest = min(solved, key=lambda other: abs(math.log(other / smoothing)), default=None)
             # Never from the last model, which has seen the withheld picks.
             starts = solved[nearest] if nearest else [0 * equations.starts[i] for i in grid_of]
-            systems += [equations.system(grid_of[f], smoothing, starts[f], f) for f in folds]
+            systems += [
+                equations.system(grid_of[f], smoothing, starts[f], fold_of == f) for f in folds
+            ]
         solutions = equations.solve(systems)
         misfits = []
         for index, smoothing in enumerate(smoothings):

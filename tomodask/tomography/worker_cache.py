@@ -9,7 +9,7 @@ from tomodask.tomography.run_store import RunStore
 
 Value = TypeVar("Value")
 
-_SIZE = 4
+_SIZE = 8
 _lock = threading.RLock()
 _values: OrderedDict[tuple[Any, ...], Any] = OrderedDict()
 

@@ -1,0 +1,111 @@
+"""What a run depends on: its key, and whether an earlier run can be updated to it."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tomodask.catalog.matching import match_stations
+from tomodask.catalog.tables import Catalog
+from tomodask.errors import DamagedStore, InputError
+from tomodask.settings import Settings
+from tomodask.tomography.run import Record
+from tomodask.tomography.run_store import RunStore
+from tomodask.tomography.start import Start
+
+_SECTIONS = {"selection", "location", "grid", "inversion"}
+_PACKAGES = ("catalog", "earth", "location", "output", "rays", "runtime", "solver", "tomography")
+_PICK_COLUMNS = ["event_id", "network", "station", "phase", "time", "uncertainty_s", "prior_weight"]
+
+
+def method_key(catalog: Catalog, settings: Settings, start: Start | None) -> str:
+    """A name that changes with the settings, the starting model or the code."""
+    digest = hashlib.sha256(settings.model_dump_json(include=_SECTIONS).encode() + _code_hash())
+    if catalog.model is not None:
+        digest.update(catalog.model.to_frame().to_numpy().tobytes())
+    if start is not None:
+        digest.update(repr(start.model.frame).encode() + start.model.anomaly.tobytes())
+        for values in vars(start.model.grid).values():
+            digest.update(values.tobytes())
+        if start.stations is not None:
+            digest.update(_table_hash(start.stations))
+    return digest.hexdigest()[:16]
+
+
+def run_key(catalog: Catalog, settings: Settings, method: str, previous: RunStore | None) -> str:
+    """A name that changes with whatever can change the result."""
+    digest = hashlib.sha256(method.encode())
+    for table in (catalog.events, catalog.picks, catalog.stations):
+        digest.update(_table_hash(table))
+    if previous is not None:
+        digest.update(f"{previous.key} {settings.update.iterations}".encode())
+    return digest.hexdigest()[:16]
+
+
+def plan_update(
+    catalog: Catalog, settings: Settings, method: str
+) -> tuple[RunStore | None, Record]:
+    """The run to update, or None for a full run, and what summary.json says of that."""
+    folder = settings.data.previous
+
+    def full(reason: str | None) -> tuple[None, Record]:
+        return None, full_run(method, reason)
+
+    if folder is None:
+        return full(None)
+    try:
+        previous = RunStore.open(folder)
+        earlier = previous.record("update")
+        if earlier["method"] != method:
+            return full("the settings, the starting model or TomoDask have changed")
+        if previous.last_iteration() == 0:
+            return full("the earlier run has no 3-D model")
+        change = earlier["change"] + _changed_share(previous, catalog)
+    except InputError as error:
+        if not (folder / "summary.json").is_file():
+            raise
+        return full(f"the earlier run cannot be used: {error.cause}")
+    except DamagedStore as error:
+        return full(f"the earlier run cannot be used: {error}")
+    if change > settings.update.max_change:
+        return full(f"{change:.0%} of the picks have changed since the last full run")
+    record = {"kind": "incremental", "reason": None, "change": round(change, 4), "method": method}
+    return previous, record
+
+
+def full_run(method: str, reason: str | None) -> Record:
+    return {"kind": "full", "reason": reason, "change": 0.0, "method": method}
+
+
+def _changed_share(previous: RunStore, catalog: Catalog) -> float:
+    """Picks that are new or gone, as a share of the earlier run's. A revised one counts once."""
+    earlier = previous.catalog()
+    old, new = (_pick_hashes(each) for each in (earlier, catalog))
+    return max(int((~new.isin(old)).sum()), int((~old.isin(new)).sum())) / len(old)
+
+
+def _pick_hashes(catalog: Catalog) -> pd.Series:
+    rows = match_stations(catalog.picks, catalog.stations)
+    places = catalog.stations[["longitude", "latitude", "elevation_m"]]
+    stations = pd.util.hash_pandas_object(places, index=False).to_numpy()
+    hashes = pd.util.hash_pandas_object(catalog.picks[_PICK_COLUMNS], index=False)
+    return hashes + np.append(stations, np.uint64(0))[np.maximum(rows, -1)]
+
+
+def _table_hash(table: pd.DataFrame) -> bytes:
+    rows = (
+        b"" if table.empty else pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes()
+    )
+    return hashlib.sha256(str(table.shape).encode() + rows).digest()
+
+
+@cache
+def _code_hash() -> bytes:
+    digest, root = hashlib.sha256(), Path(__file__).parents[1]
+    for source in sorted(
+        [*root.glob("*.py"), *(f for p in _PACKAGES for f in root.glob(f"{p}/**/*.py"))]
+    ):
+        digest.update(source.read_bytes())
+    return digest.digest()

@@ -1,0 +1,36 @@
+"""Shots and quarry blasts, whose position, origin time or both are known."""
+
+import numpy as np
+import pandas as pd
+
+from tomodask.arrays import Floats, Integers
+from tomodask.earth.coordinates import Frame
+from tomodask.errors import InputError
+from tomodask.settings.inversion import Location
+
+
+def known_hypocentres(
+    settings: Location,
+    events: pd.DataFrame,
+    frame: Frame,
+    rows: Integers,
+    reference_times: np.ndarray,
+) -> Floats:
+    """The hypocentres of these rows of `events`, with NaN for all that is to be solved for."""
+    for key, columns in (
+        ("known_position", ["latitude", "longitude", "depth_km"]),
+        ("known_time", ["time"]),
+    ):
+        ids = set(getattr(settings, key))
+        for event_id in sorted(ids - set(events.dropna(subset=columns)["event_id"]) if ids else ()):
+            raise InputError(
+                f"location.{key} names the event {event_id!r}, but no event of that id is given "
+                f"with its {', '.join(columns)}"
+            )
+    events = events.iloc[rows]
+    origin_s = (events["time"].to_numpy() - reference_times) / np.timedelta64(1, "s")
+    places_km = frame.to_map(events["longitude"], events["latitude"])
+    known = np.column_stack([*places_km, events["depth_km"], origin_s])
+    known[~events["event_id"].isin(settings.known_position), :3] = np.nan
+    known[~events["event_id"].isin(settings.known_time), 3] = np.nan
+    return known
