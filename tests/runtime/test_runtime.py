@@ -16,9 +16,10 @@ from tomodask.tomography.run_store import FORMAT_VERSION, RunStore
 
 @pytest.mark.parametrize("shape", [(0,), (1,), (1001,), (0, 3), (333, 3), (7, 5, 4)])
 @pytest.mark.parametrize("compress", [False, True])
-def test_our_reads_and_zarrs_agree(tmp_path, monkeypatch, shape, compress):
+@pytest.mark.parametrize("dtype", ["f4", "i8", "?"])
+def test_our_reads_and_zarrs_agree(tmp_path, monkeypatch, shape, compress, dtype):
     monkeypatch.setattr(chunks, "CHUNK_BYTES", 300)
-    values = np.random.default_rng(0).normal(size=shape).astype(np.float32)
+    values = np.random.default_rng(0).integers(-2, 3, shape[::-1]).astype(dtype).T
     Store(tmp_path).write({"values": values}, compress=compress)
     np.testing.assert_array_equal(Store(tmp_path).read("values"), values, strict=True)
     np.testing.assert_array_equal(zarr.open_group(tmp_path, mode="r")["values"][:], values)

@@ -7,12 +7,11 @@ import numpy as np
 from tomodask.arrays import Flags, Floats, Integers
 from tomodask.catalog import selection
 from tomodask.location import robust
-from tomodask.location.grid_search import search, tables_for
+from tomodask.location.grid_search import search
 from tomodask.location.observations import Observations
 from tomodask.location.refinement import Limits, refine
 from tomodask.location.uncertainty import azimuthal_gaps_deg
 from tomodask.rays.samples import ray_density_km, sample_paths
-from tomodask.rays.tables import Tables
 from tomodask.rays.tracing import Bundle, Tracer
 from tomodask.tomography import design
 from tomodask.tomography.carry import earlier_places
@@ -20,6 +19,7 @@ from tomodask.tomography.fit import measure_fit
 from tomodask.tomography.relocate import tracer_of
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import Block, RunStore, Selected
+from tomodask.tomography.start_model import reference_tables
 from tomodask.tomography.weights import taper
 from tomodask.tomography.worker_cache import cached
 
@@ -80,13 +80,6 @@ def _start_tracer(store: RunStore) -> Tracer:
     return Tracer(store.start_model())
 
 
-def _tables(store: RunStore) -> Tables:
-    stations_km = store.prepared.read("stations_km")
-    return tables_for(
-        store.reference(), store.frame().radius_km, stations_km, store.depth_range_km()
-    )
-
-
 def _locate_block(
     store: RunStore, max_distance_km: float, item: tuple[Block, Integers]
 ) -> tuple[Floats, ...]:
@@ -98,7 +91,7 @@ def _locate_block(
     noise_s = np.array(store.record("start-model")["noise_s"])
     guesses_km = store.prepared.read("guesses_km", block.events)[events]
     located = search(
-        observations, cached(_tables, store), noise_s, depths_km, network_km, guesses_km
+        observations, cached(reference_tables, store), noise_s, depths_km, network_km, guesses_km
     )
 
     sources_km = located.hypocentres[observations.event, :3]

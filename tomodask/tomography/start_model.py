@@ -17,6 +17,7 @@ from tomodask.tomography.forecast import measure_sample
 from tomodask.tomography.input_checks import swapped_error, swapped_stations_km
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import RunStore
+from tomodask.tomography.worker_cache import cached
 
 _FIT_PICKS = 8_000
 _TRIAL_PICKS = 2_000
@@ -40,6 +41,13 @@ def choose_start_model(run: Run, given: Model1D | None) -> Record:
     return record | {"source": "3-D"}
 
 
+def reference_tables(store: RunStore) -> Tables:
+    stations_km = store.prepared.read("stations_km")
+    return tables_for(
+        store.reference(), store.frame().radius_km, stations_km, store.depth_range_km()
+    )
+
+
 def _choose(store: RunStore, settings: Settings, given: Model1D | None) -> Record:
     observations, frame, depths_km = store.observations(), store.frame(), store.depth_range_km()
     stations_km = store.prepared.read("stations_km")
@@ -47,7 +55,8 @@ def _choose(store: RunStore, settings: Settings, given: Model1D | None) -> Recor
     model = given or fit_model(_sample(observations, _FIT_PICKS), frame, vpvs, depths_km)
 
     trial = _sample(observations, _TRIAL_PICKS)
-    tables = tables_for(model, frame.radius_km, stations_km, depths_km)
+    store.write_reference(model)
+    tables = cached(reference_tables, store)
     located, noise_s = search_with_noise(trial, tables, depths_km)
     swapped_km = swapped_stations_km(frame, stations_km)
     if settings.location.check_coordinates and swapped_km is not None and trial.event_count >= 10:
@@ -57,7 +66,6 @@ def _choose(store: RunStore, settings: Settings, given: Model1D | None) -> Recor
         layouts = few, replace(few, receiver_km=swapped_km[few.station])
         _refuse_if_swapped(layouts, tables, depths_km, settings)
 
-    store.write_reference(model)
     return {
         "noise_s": noise_s.tolist(),
         "source": "fitted" if given is None else "given",

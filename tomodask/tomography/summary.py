@@ -87,14 +87,14 @@ def _counts(table: pd.DataFrame) -> dict[str, Any]:
 
 def _warnings(result: Result, solves: list[dict[str, Any]]) -> list[str]:
     picks, warnings = result.picks, []
-    judged = picks[~picks["status"].str.startswith(OF_EVENT)]
-    for code, statuses in judged["status"].groupby(judged["station"]):
-        reason, count = next(iter(count_left_out(statuses).items()), ("", 0))
+    counts = picks.groupby(["station", "status"]).size().reset_index(name="count")
+    for code, judged in counts[~counts["status"].str.startswith(OF_EVENT)].groupby("station"):
+        left_out = zip(judged["count"], judged["status"], strict=True)
+        count, reason = max((pair for pair in left_out if pair[1] != USED), default=(0, ""))
+        total = judged["count"].sum()
         is_fault = reason not in ("zero weight", "duplicate", "not the first arrival")
-        if is_fault and count > len(statuses) / 2 and (count >= 5 or "station" in reason):
-            warnings.append(
-                f"station {code}: {count} of its {len(statuses)} picks are left out: {reason}"
-            )
+        if is_fault and count > total / 2 and (count >= 5 or "station" in reason):
+            warnings.append(f"station {code}: {count} of its {total} picks are left out: {reason}")
     used = picks[picks["status"] == USED]
     if len(used) < len(picks) / 2:
         warnings.append(f"only {len(used):,} of the {len(picks):,} picks are used")
