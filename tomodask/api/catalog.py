@@ -19,6 +19,7 @@ from tomodask.catalog.inspection.summary import inspect
 from tomodask.catalog.reading import input_files
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import InputError
+from tomodask.places import as_path, is_remote
 from tomodask.runtime.folder import OutputFolder
 
 if TYPE_CHECKING:
@@ -98,7 +99,7 @@ def add_to_catalog(
     """
     from tomodask.catalog.store import add_to_store, check_store
 
-    store = Path(store)
+    store = as_path(store) if is_remote(store) else Path(store)
     check_store(store)
     given = gather_input(
         study, settings, picks=picks, stations=stations, events=events, catalog=catalog, model=model

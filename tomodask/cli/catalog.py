@@ -153,3 +153,7 @@ def fetch(
     )
     if fetched.cursor is not None:
         print(f"A fetch without --start goes on from {fetched.cursor.isoformat()}")
+
+
+def register(parent: typer.Typer) -> None:
+    parent.add_typer(app, name="catalog")

@@ -8,7 +8,7 @@ import sys
 
 import typer
 
-from tomodask.cli import catalog, tomography
+from tomodask.cli import assess, catalog, report, service, tomography
 from tomodask.cli.options import repeat_file_options
 from tomodask.errors import InputError, RunError
 
@@ -19,9 +19,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (tomography.demo, tomography.init, tomography.invert):
-    app.command()(command)
-app.add_typer(catalog.app, name="catalog")
+for commands in (tomography, catalog, assess, report, service):
+    commands.register(app)
 
 
 class _ToStderr(logging.Handler):

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Option, Typer
 
 import tomodask
 from tomodask.cli import options
@@ -71,3 +71,8 @@ def invert(
         print_result(invert_as_flow(study, out=out, **arguments))
     else:
         print_result(tomodask.invert(study, out=out, **arguments))
+
+
+def register(app: Typer) -> None:
+    for command in (demo, init, invert):
+        app.command()(command)

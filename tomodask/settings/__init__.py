@@ -3,11 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+from tomodask.settings.assess import Assess
 from tomodask.settings.base import Section
 from tomodask.settings.catalog import Merging
 from tomodask.settings.cluster import ClusterSettings
 from tomodask.settings.data import Data
 from tomodask.settings.inversion import Grid, Inversion, Location, Selection, Solver, Update
+from tomodask.settings.report import Report
+from tomodask.settings.service import Service
 
 
 class Settings(Section):
@@ -21,6 +24,9 @@ class Settings(Section):
     inversion: Inversion = Inversion()
     solver: Solver = Solver()
     update: Update = Update()
+    assess: Assess = Assess()
+    report: Report = Report()
+    service: Service = Service()
     cluster: ClusterSettings = ClusterSettings()
 
     def value_of(self, name: str) -> object:

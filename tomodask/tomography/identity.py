@@ -16,7 +16,7 @@ from tomodask.tomography.run_store import RunStore
 from tomodask.tomography.start import Start
 
 _SECTIONS = {"selection", "location", "grid", "inversion"}
-_PACKAGES = ("catalog", "earth", "location", "output", "rays", "runtime", "solver", "tomography")
+_PACKAGES = ("catalog", "earth", "location", "rays", "runtime", "solver", "tomography")
 _PICK_COLUMNS = ["event_id", "network", "station", "phase", "time", "uncertainty_s", "prior_weight"]
 
 

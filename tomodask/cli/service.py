@@ -1,0 +1,7 @@
+"""The service commands."""
+
+import typer
+
+
+def register(app: typer.Typer) -> None:
+    """Add this file's commands."""

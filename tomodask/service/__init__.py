@@ -1,0 +1,1 @@
+"""Regions whose models follow their catalogs."""
