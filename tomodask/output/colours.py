@@ -1,16 +1,79 @@
-"""Crameri's scientific colour maps."""
+"""Colour scales, on Crameri's perceptually uniform maps. Nothing here needs Matplotlib."""
 
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
-from matplotlib.colors import ListedColormap
+
+from tomodask.arrays import Floats
+
+Colours = Literal["anomaly", "ratio", "velocity", "sequential", "depth"]
+
+P_COLOUR, S_COLOUR, GREY = "#1f5a96", "#c8551b", "#8a8a8a"
+FAULT_COLOUR, SEA_COLOUR, COAST_COLOUR = "#7a1fa2", "#dfebf3", "#303030"
+# What is not resolved lies under a veil, which is darker than the colour of no anomaly.
+VEIL_COLOUR, VEIL_OPACITY = "#c4c4c4", 0.82
+
+# The map, and the direction in which it is read. Red is slow, late, or a high Vp/Vs.
+MAPS: dict[Colours, tuple[str, int]] = {
+    "anomaly": ("vik", -1),
+    "ratio": ("vik", 1),
+    "velocity": ("roma", 1),
+    "sequential": ("batlow", -1),
+    "depth": ("batlow", -1),
+}
+_ROUND_NUMBERS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
+_SHOWN_SHARE = 0.98
 
 
-def colour_map(name: str, reverse: bool = False) -> ListedColormap:
+@dataclass(frozen=True)
+class Scale:
+    colours: Colours
+    low: float
+    high: float
+    label: str = ""
+
+
+@cache
+def colour_table(colours: Colours) -> Floats:
+    """Rows of red, green and blue, from 0 to 1."""
     # Importing cmcrameri would load pyplot, and read all its maps.
     package = find_spec("cmcrameri")
     if package is None or package.origin is None:
         raise ModuleNotFoundError("cmcrameri is not installed")
-    colours = np.loadtxt(Path(package.origin).with_name("cmaps") / f"{name}.txt")
-    return ListedColormap(colours[::-1] if reverse else colours, name)
+    name, direction = MAPS[colours]
+    return np.loadtxt(Path(package.origin).with_name("cmaps") / f"{name}.txt")[::direction]
+
+
+def round_up(value: float) -> float:
+    """The next number that reads well on an axis."""
+    if not value > 0:
+        return 1.0
+    power = 10.0 ** math.floor(math.log10(value))
+    return float(f"{next(n for n in _ROUND_NUMBERS if n * power >= value * 0.9999) * power:.3g}")
+
+
+def fit_limits(colours: Colours, panels: Iterable[Floats]) -> tuple[float, float]:
+    """Round limits that hold nearly all the values of each panel."""
+    finite = [values[np.isfinite(values)] for values in panels]
+    finite = [values for values in finite if values.size] or [np.zeros(1)]
+    largest = max(values.size for values in finite)
+    tails = [(1 - _SHOWN_SHARE) / 2, (1 + _SHOWN_SHARE) / 2]
+    # A sliver of a panel does not set the scale for all the others.
+    ends = np.array([np.quantile(v, tails) for v in finite if v.size >= largest / 10], float)
+    low, high = float(ends.min()), float(ends.max())
+    if colours == "anomaly":
+        reach = round_up(max(-low, high))
+        return -reach, reach
+    if colours == "ratio":
+        centre = round(float(np.median(np.concatenate(finite))), 2)
+        reach = round_up(max(centre - low, high - centre, 0.02))
+        return round(centre - reach, 3), round(centre + reach, 3)
+    step = 10.0 ** math.floor(math.log10(max(high - low, abs(high) / 100, 1e-6) / 2))
+    first = math.floor(low / step)
+    return round(first * step, 9), round(max(math.ceil(high / step), first + 1) * step, 9)

@@ -1,32 +1,66 @@
-"""report.html: one page that needs nothing else."""
+"""An inversion's report.html. Nothing here imports Matplotlib, which would slow every run."""
 
-import base64
-import io
-from importlib.resources import files
+import logging
+from collections.abc import Sequence
 from pathlib import Path
 
-import jinja2
-from matplotlib.figure import Figure
-
-from tomodask.catalog.selection import SETTING_OF
-from tomodask.output import figures
+from tomodask.errors import InputError
+from tomodask.output import findings
+from tomodask.output.assessments import Assessment
+from tomodask.output.data_charts import coverage_plate
+from tomodask.output.methods import REFERENCES, methods_paragraph
+from tomodask.output.page import parts
+from tomodask.output.page.explorer import explorer_of
+from tomodask.output.page.shell import Block, Heading, Part, Picture, Sentences, write_page
 from tomodask.output.result import Result
+from tomodask.output.scene import Scene
+from tomodask.settings.report import Report
+from tomodask.study import load_settings
+
+log = logging.getLogger(__name__)
 
 
 def write_report(result: Result, path: Path) -> None:
-    source = files("tomodask.output").joinpath("report.html.jinja").read_text(encoding="utf-8")
-    template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
-    page = template.render(
-        name=result.folder.name,
-        summary=result.summary,
-        setting_of=SETTING_OF,
-        slices=_embedded(figures.depth_slices(result)),
-        misfit=_embedded(figures.misfit_by_iteration(result)),
-    )
-    path.write_text(page, encoding="utf-8")
+    """The page of a run that is being published, whose study.toml lies beside `path`.
+
+    A fault in [report] or in an assessment does not cost the run its results.
+    """
+    settings = load_settings(path.with_name("study.toml"))
+    try:
+        write_scene(Scene(result, settings), path)
+    except InputError as error:
+        warning = f"report.html ignores [report] and any assessments, because of this: {error}"
+        log.warning("%s", warning)
+        plain = Scene(result, settings.model_copy(update={"report": Report()}), assessed=False)
+        write_scene(plain, path, [warning])
 
 
-def _embedded(figure: Figure) -> str:
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=100, pil_kwargs={"compress_level": 3})
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+def write_scene(scene: Scene, path: Path, warnings: Sequence[str] = ()) -> None:
+    found = findings.data_findings(scene) + findings.model_findings(scene)
+    trust = findings.model_trust(scene) + findings.location_trust(scene)
+    methods = [methods_paragraph(scene), Heading("References"), Sentences(REFERENCES)]
+    tests = [block for name, each in scene.assessments.items() for block in _assessment(name, each)]
+    content = [
+        parts.opening_part(found, trust, [*findings.troubles(scene), *warnings]),
+        Part("Model", [explorer_of(scene)]),
+        parts.data_part(scene, [coverage_plate(scene)]),
+        parts.fit_part(scene),
+        Part("Assessments", tests or ["None has been made of this run. See `tomodask assess`."]),
+        Part("Methods", methods),  # type: ignore[arg-type]
+        parts.provenance_part(scene),
+    ]
+    write_page(path, f"Tomography: {scene.title}", content, scene)
+
+
+def _assessment(name: str, assessment: Assessment) -> list[Block]:
+    blocks: list[Block] = [
+        Heading(name.capitalize()),
+        Sentences(assessment.summary.get("findings", [])),
+    ]
+    for stem, caption in assessment.figures():
+        path = assessment.file(f"{stem}.png")
+        try:
+            blocks.append(Picture.from_file(path, caption))
+        except OSError:
+            raise InputError("this picture is damaged; run the assessment again", path) from None
+    return blocks

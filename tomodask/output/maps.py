@@ -1,0 +1,164 @@
+"""Map axes for Matplotlib, in longitude and latitude. No 3-D model is needed."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.transforms import Bbox
+
+from tomodask.arrays import Floats
+from tomodask.output.colours import COAST_COLOUR, FAULT_COLOUR, SEA_COLOUR
+from tomodask.output.region import Region, latitude_text, longitude_text
+from tomodask.output.style import HALO, MOST_VECTOR_POINTS, size_mm
+from tomodask.output.survey import Survey
+
+
+def map_axes(
+    axes: Axes, survey: Survey, region: Region, ground: bool = False, legends: bool = True
+) -> None:
+    """True aspect, degree ticks, the shore and the user's overlays.
+
+    `ground` adds land, sea and relief. `legends` adds the scale bar and the places' names.
+    """
+    axes.set(xlim=(region.west, region.east), ylim=(region.south, region.north))
+    axes.set_aspect(region.stretch)
+    axes.autoscale(False)
+    axes.apply_aspect()
+    width_mm, height_mm = size_mm(axes)
+    for axis, text, room in (
+        (axes.xaxis, longitude_text, width_mm / 13),
+        (axes.yaxis, latitude_text, height_mm / 9),
+    ):
+        axis.set_major_locator(MaxNLocator(int(np.clip(room, 2, 6)), steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(lambda value, _, text=text: text(value)))
+    if ground:
+        _draw_ground(axes, survey)
+    axes.plot(*_near(survey.coast.shore, region).T, color=COAST_COLOUR, linewidth=0.4, zorder=3)
+    if len(survey.overlays.lines):
+        axes.plot(*survey.overlays.lines.T, color=FAULT_COLOUR, linewidth=0.7, zorder=3)
+    _draw_places(axes, survey, region, named=legends)
+    if legends:
+        _draw_scale_bar(axes, region)
+
+
+def draw_events(axes: Axes, x: Floats, y: Floats) -> None:
+    """Dots that shrink as they grow many, so that the model stays in sight."""
+    size = float(np.clip(0.6 * size_mm(axes)[0] / math.sqrt(len(x) + 1), 0.6, 1.7))
+    axes.plot(
+        x,
+        y,
+        "o",
+        color="black",
+        markersize=size,
+        markeredgewidth=0,
+        alpha=0.75,
+        zorder=4,
+        rasterized=len(x) > MOST_VECTOR_POINTS,
+    )
+
+
+def draw_stations(axes: Axes, x: Floats, y: Floats, clip: bool = True) -> None:
+    axes.plot(
+        x,
+        y,
+        "^",
+        markersize=3.2 if len(x) < 100 else 2.4,
+        markerfacecolor="white",
+        markeredgecolor="black",
+        markeredgewidth=0.4,
+        zorder=5,
+        clip_on=clip,
+    )
+
+
+def label_points(axes: Axes, points: list[tuple[float, float, str]], size: float = 6) -> None:
+    """Put each name beside its point, where it covers no other. One with no room is left out."""
+    frame, taken = axes.get_window_extent(), list[Bbox]()
+    for x, y, name in points:
+        for right, up in ((1, 1), (-1, 1), (1, -1), (-1, -1)):
+            text = axes.annotate(
+                name,
+                (x, y),
+                (2 * right, 1.5 * up),
+                textcoords="offset points",
+                ha="left" if right > 0 else "right",
+                va="bottom" if up > 0 else "top",
+                fontsize=size,
+                bbox={"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 0.4},
+                parse_math=False,
+                zorder=7,
+                in_layout=False,
+            )
+            box = text.get_window_extent()
+            is_inside = frame.contains(box.x0, box.y0) and frame.contains(box.x1, box.y1)
+            if is_inside and not box.count_overlaps(taken):
+                taken.append(box)
+                break
+            text.remove()
+
+
+def _near(line: Floats, region: Region) -> Floats:
+    """The line without its parts that are far out of sight."""
+    inside = region.widened(0.1).contains(*line.T)
+    drawn = inside | np.roll(inside, 1) | np.roll(inside, -1)
+    return np.where(drawn[:, None], line, np.nan)[drawn | np.roll(drawn, 1)]
+
+
+def _draw_ground(axes: Axes, survey: Survey) -> None:
+    coast = survey.coast
+    rings = np.split(coast.land, np.flatnonzero(np.isnan(coast.land[:, 0])) + 1)[:-1]
+    colours = [SEA_COLOUR if is_water else "white" for is_water in coast.is_water]
+    axes.set_facecolor(SEA_COLOUR)
+    axes.add_collection(
+        PolyCollection([ring[:-1] for ring in rings], facecolors=colours, linewidths=0, zorder=0),
+        autolim=False,
+    )
+    if (relief := survey.topography) is not None:
+        shadow = np.zeros((*relief.elevation_m.shape, 4))
+        shadow[..., 3] = 1 - relief.shading()
+        axes.imshow(
+            shadow,
+            extent=(*edges(relief.longitude), *edges(relief.latitude)),
+            origin="lower",
+            aspect=axes.get_aspect(),
+            interpolation="bilinear",
+            zorder=0.5,
+        )
+
+
+def edges(axis: Floats) -> tuple[float, float]:
+    """The outer edges of the cells around evenly spaced points."""
+    half = (axis[1] - axis[0]) / 2
+    return axis[0] - half, axis[-1] + half
+
+
+def _draw_places(axes: Axes, survey: Survey, region: Region, named: bool) -> None:
+    places = [place for place in survey.overlays.places if region.contains(*place[:2])]
+    if not places:
+        return
+    x, y, _ = zip(*places, strict=True)
+    axes.plot(x, y, "s", color="gold", markersize=2.8, mec="black", mew=0.4, zorder=6)
+    if named:
+        label_points(axes, [place for place in places if place[2]])
+
+
+def _draw_scale_bar(axes: Axes, region: Region) -> None:
+    power = 10 ** math.floor(math.log10(region.width_km / 4))
+    length_km = max(n * power for n in (1, 2, 5) if n * power <= region.width_km / 3.99)
+    ends = 0.05, 0.05 + length_km / region.width_km
+    common: dict[str, Any] = {"path_effects": HALO, "zorder": 8, "in_layout": False}
+    axes.plot(
+        ends, [0.05] * 2, "k", lw=1.2, solid_capstyle="butt", transform=axes.transAxes, **common
+    )
+    axes.annotate(
+        f"{length_km:g} km",
+        (ends[0], 0.05),
+        (0, 2.5),
+        xycoords="axes fraction",
+        textcoords="offset points",
+        fontsize=6,
+        **common,
+    )

@@ -1,0 +1,100 @@
+"""The parts of a page that any run with events, picks and stations can have."""
+
+from collections.abc import Sequence
+
+from tomodask.catalog.selection import SETTING_OF
+from tomodask.output.charts import Plate
+from tomodask.output.data_charts import data_plates
+from tomodask.output.fit_charts import fit_plates
+from tomodask.output.page.shell import Block, Heading, Part, Sentences, Table
+from tomodask.output.survey import Survey
+
+
+def opening_part(found: list[str], trust: list[str], warnings: list[str]) -> Part:
+    blocks: list[Block] = [Sentences(found)]
+    if warnings:
+        blocks += [Heading("Warnings"), Sentences(warnings, is_warning=True)]
+    return Part("Findings", [*blocks, Heading("How far to trust it"), Sentences(trust)])
+
+
+def data_part(survey: Survey, more: Sequence[Plate] = ()) -> Part:
+    # The table of stations stands in for the plates after the first.
+    plates = [plate for plate in data_plates(survey) if not plate.name.startswith("stations-")]
+    return Part("Data", [*plates, *more, Heading("What was left out"), *_left_out(survey)])
+
+
+def fit_part(survey: Survey) -> Part:
+    return Part("Fit", [*fit_plates(survey), *_iterations(survey), _stations(survey)])
+
+
+def provenance_part(survey: Survey, notes: Sequence[str] = ()) -> Part:
+    summary = survey.summary
+    rows = [(path, f"SHA-256 {digest}") for path, digest in summary.get("inputs", {}).items()]
+    facts = {
+        "Catalog version": summary.get("catalog_version"),
+        "Run key": summary.get("key"),
+        "Software": ", ".join(f"{name} {v}" for name, v in summary.get("versions", {}).items()),
+    }
+    rows += [(name, str(value)) for name, value in facts.items() if value]
+    chosen = summary.get("chosen", {})
+    settings = [
+        (f"{section}.{key}", _setting(value, chosen.get(f"{section}.{key}")))
+        for section, values in survey.settings.model_dump(
+            mode="json", include={"selection", "location", "grid", "inversion"}
+        ).items()
+        for key, value in values.items()
+        if value not in (None, [])
+    ]
+    tables = (
+        Table(("What", "Which"), rows),
+        Table(("Setting", "Value"), settings, folded="Settings"),
+    )
+    return Part("Provenance", [*notes, *tables])
+
+
+def _setting(value: object, chosen: float | None) -> str:
+    return f"auto, which chose {chosen:g}" if value == "auto" and chosen is not None else str(value)
+
+
+def _left_out(survey: Survey) -> list[Block]:
+    summary = survey.summary
+    rows = [
+        (f"{count:,}", noun, reason, SETTING_OF.get(reason, ""))
+        for noun in ("events", "picks")
+        for reason, count in summary[noun]["left_out"].items()
+    ]
+    if unused := len(survey.tables.stations) - len(survey.stations):
+        rows.append((f"{unused:,}", "stations", "no used pick", ""))
+    if damaged := summary.get("skipped", {}).get("count"):
+        rows.append((f"{damaged:,}", "records", "damaged; summary.json has their lines", ""))
+    return [Table(("Count", "Of", "Why", "Setting"), rows, ("Count",)) if rows else "Nothing."]
+
+
+def _iterations(survey: Survey) -> list[Block]:
+    columns = {
+        f"{title} {phase} (s)": f"{name}_{phase.lower()}"
+        for name, title in (("rms", "rms"), ("median_abs", "Median"))
+        for phase in survey.phases
+    }
+    rows = [
+        [str(index), *(f"{misfit[key]:.3f}" for key in columns.values())]
+        for index, misfit in enumerate(survey.summary.get("iterations", []))
+    ]
+    titles = ("Iteration", *columns)
+    return [Table(titles, rows, titles, "Misfit by iteration, as a table")] if rows else []
+
+
+def _stations(survey: Survey) -> Table:
+    rows = [
+        (
+            row.station,
+            row.network,
+            f"{row.picks_p:,}",
+            f"{row.picks_s:,}",
+            f"{row.correction_p_s:+.3f}" if row.picks_p else "",
+            f"{row.correction_s_s:+.3f}" if row.picks_s else "",
+        )
+        for row in survey.stations.itertuples()
+    ]
+    numbers = ("P picks", "S picks", "P correction (s)", "S correction (s)")
+    return Table(("Station", "Network", *numbers), rows, numbers, "Stations, as a table")

@@ -1,0 +1,54 @@
+"""A model's values between its grid points, by linear interpolation."""
+
+import numpy as np
+import xarray as xr
+
+from tomodask.arrays import Floats, Integers
+from tomodask.earth.coordinates import unwrap_longitude
+
+_AXES = ("depth", "latitude", "longitude")
+
+
+def at_depth(field: xr.DataArray, depth_km: float) -> Floats:
+    """By latitude and longitude."""
+    upper, lower, share = _neighbours(field["depth"].to_numpy(), np.array(depth_km))
+    values = field.transpose(*_AXES).to_numpy()
+    return values[upper] * (1 - share) + values[lower] * share
+
+
+def below_points(
+    field: xr.DataArray, longitude: Floats, latitude: Floats, depth_km: Floats
+) -> Floats:
+    """By depth and then by point. Outside the grid's sides, NaN."""
+    x, y = field["longitude"].to_numpy(), field["latitude"].to_numpy()
+    longitude = unwrap_longitude(longitude, float(x.mean()))
+    columns = on_plane(field.transpose(*_AXES).to_numpy(), x, y, longitude, latitude)
+    upper, lower, share = _neighbours(field["depth"].to_numpy(), depth_km)
+    share = share.reshape(-1, *[1] * longitude.ndim)
+    return columns[upper] * (1 - share) + columns[lower] * share
+
+
+def on_plane(values: Floats, x: Floats, y: Floats, at_x: Floats, at_y: Floats) -> Floats:
+    """Interpolate the last two axes, which are y and x."""
+    (west, east, u), (south, north, v) = _neighbours(x, at_x), _neighbours(y, at_y)
+    found = (values[..., south, west] * (1 - u) + values[..., south, east] * u) * (1 - v)
+    found += (values[..., north, west] * (1 - u) + values[..., north, east] * u) * v
+    inside = (at_x >= x[0]) & (at_x <= x[-1]) & (at_y >= y[0]) & (at_y <= y[-1])
+    return np.where(inside, found, np.nan)
+
+
+def depth_of_velocity(field: xr.DataArray, velocity_km_s: float) -> Floats:
+    """Where each column first reaches a velocity. NaN if it never does, or does at its top."""
+    values, depth_km = field.transpose(*_AXES).to_numpy(), field["depth"].to_numpy()
+    lower = (values >= velocity_km_s).argmax(axis=0)
+    upper = np.maximum(lower - 1, 0)
+    above, below = (np.take_along_axis(values, level[None], 0)[0] for level in (upper, lower))
+    share = (velocity_km_s - above) / np.where(lower > 0, below - above, np.nan)
+    return depth_km[upper] + share * (depth_km[lower] - depth_km[upper])
+
+
+def _neighbours(axis: Floats, places: Floats) -> tuple[Integers, Integers, Floats]:
+    """On a grid point both neighbours are that point, so that a NaN beside it does not spread."""
+    position = np.interp(places, axis, np.arange(len(axis)))
+    before = np.floor(position).astype(int)
+    return before, np.ceil(position).astype(int), position - before
