@@ -25,7 +25,7 @@ def plate_figure(survey: Survey, plate: Plate) -> Figure:
     figure_width = style.PAGE_MM if columns == 2 or is_lone_map else style.COLUMN_MM
     pitch = figure_width / columns
     boxes = [_box(chart, pitch) for chart in charts]
-    above = 6.0 if columns == 2 or charts[0].title else 2.5
+    above = 6.0
     pitches = [
         above + max(box[2] for box in boxes[i : i + 2]) + 10 for i in range(0, len(boxes), 2)
     ]
@@ -71,9 +71,18 @@ def draw_chart(axes: Axes, survey: Survey, chart: Chart) -> None:
     if chart.scale:
         style.side_bar(axes, chart.scale)
     if any(series.label for series in chart.series):
-        has_points = chart.series[0].kind == "points"
-        place = "lower right" if chart.rows else "upper left" if has_points else "best"
-        axes.legend(loc=place, markerscale=4 if has_points else 1)  # type: ignore[call-overload]
+        axes.legend(  # above the axes, where it can cover nothing
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=len(chart.series),
+            markerscale=4 if chart.series[0].kind == "points" else 1,
+            frameon=False,
+            borderaxespad=0.1,
+            borderpad=0.1,
+            columnspacing=0.8,
+            handlelength=1.5,
+            handletextpad=0.4,
+        )
 
 
 def _draw_series(axes: Axes, series: Series, colouring: dict[str, Any]) -> None:

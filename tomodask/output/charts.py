@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomodask.arrays import Floats
+from tomodask.arrays import Floats, Integers
 from tomodask.output.colours import Scale
 from tomodask.output.region import Region
 
@@ -73,14 +73,13 @@ def from_zero(label: str, *values: ArrayLike, is_whole: bool = False) -> Axis:
     return Axis(label, 0.0, 1.08 * high, is_whole=is_whole)
 
 
-def thinned(count: int) -> slice:
-    """An even choice of rows."""
-    return slice(None, None, max(-(-count // MOST_POINTS), 1))
+def thinned(count: int) -> Integers:
+    """A random choice of rows, always the same. Every second row might be every P pick."""
+    return np.sort(np.random.default_rng(0).choice(count, min(count, MOST_POINTS), replace=False))
 
 
 def thinning_note(count: int, noun: str) -> str:
-    step = thinned(count).step
-    return f" One in {step} {noun} is drawn." if step > 1 else ""
+    return f" A random {MOST_POINTS:,} of the {noun} are drawn." if count > MOST_POINTS else ""
 
 
 def bars(edges: Floats, counts: ArrayLike, colour: str, label: str = "") -> Series:

@@ -74,6 +74,6 @@ def fit_limits(colours: Colours, panels: Iterable[Floats]) -> tuple[float, float
         centre = round(float(np.median(np.concatenate(finite))), 2)
         reach = round_up(max(centre - low, high - centre, 0.02))
         return round(centre - reach, 3), round(centre + reach, 3)
-    step = 10.0 ** math.floor(math.log10(max(high - low, abs(high) / 100, 1e-6) / 2))
+    step = 10.0 ** math.floor(math.log10(max(high - low, abs(high) / 100, 1e-6) / 6))
     first = math.floor(low / step)
     return round(first * step, 9), round(max(math.ceil(high / step), first + 1) * step, 9)

@@ -159,7 +159,8 @@ def _dates(edges: np.ndarray) -> tuple[Axis, Floats]:
         marks = marks[marks.astype("datetime64[h]") >= start]
         if len(marks) >= 3:
             break
-    marks = marks[:: -(-len(marks) // (7 if unit == "Y" else 4))]
+    least = -(-len(marks) // (7 if unit == "Y" else 4))
+    marks = marks[:: next((step for step in (1, 2, 3, 4, 6, 12) if step >= least), least)]
     texts = [
         f"{str(mark)[5:].replace('T', ' ')}:00" if unit == "h" else str(mark) for mark in marks
     ]

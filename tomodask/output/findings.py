@@ -1,5 +1,8 @@
 """What was found, how far to trust it and what went wrong, as sentences made from the numbers."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -50,7 +53,7 @@ def data_findings(survey: Survey) -> list[str]:
 
 def model_findings(scene: Scene) -> list[str]:
     found = []
-    where = "Inside the mask"
+    where = "Where it is resolved" if scene.is_assessed else "Where rays pass"
     for name in scene.measured("dvp", "dvs"):
         values = _masked(scene, name)
         if np.isnan(values).all() or not np.nanmax(np.abs(values)):
@@ -58,14 +61,14 @@ def model_findings(scene: Scene) -> list[str]:
         low, high = np.nanquantile(values, [0.05, 0.95])
         slowest, fastest = (_place(scene, values, pick) for pick in (np.nanargmin, np.nanargmax))
         found.append(
-            f"{where}, nine tenths of V{name[-1]} lie between {low:+.1f}% and {high:+.1f}% of the "
-            f"1-D model. The lowest is {slowest}, and the highest {fastest}."
+            f"{where}, V{name[-1]} departs from the 1-D model by {low:+.1f}% to {high:+.1f}% at "
+            f"nine in ten grid points. The lowest is {slowest}, and the highest {fastest}."
         )
     if scene.measured("vpvs") and not np.isnan(values := _masked(scene, "vpvs")).all():
         low, middle, high = np.nanquantile(values, [0.05, 0.5, 0.95])
         ratio = scene.summary.get("wadati_vpvs")
         found.append(
-            f"The median Vp/Vs is {middle:.2f}, and nine tenths lie between {low:.2f} and "
+            f"The median Vp/Vs is {middle:.2f}, and nine in ten points lie between {low:.2f} and "
             f"{high:.2f}." + (f" The Wadati diagram gives {ratio:.2f}." if ratio else "")
         )
     return found
@@ -85,7 +88,7 @@ def location_trust(survey: Survey) -> list[str]:
 def model_trust(scene: Scene) -> list[str]:
     mask = scene.mask(f"v{scene.phases[0].lower()}").to_numpy()
     points = mask.sum(axis=(1, 2))
-    sentence = f"What lies outside the mask is faded. {scene.mask_rule}"
+    sentence = f"The pictures fade what lies outside a mask. {scene.mask_rule}"
     if points.any():
         depths_km = scene.depth_km[points >= points.max() / 2]
         sentence += f" It is widest from {depths_km[0]:.3g} to {depths_km[-1]:.3g} km depth."
@@ -131,8 +134,8 @@ def _masked(scene: Scene, name: str) -> np.ndarray:
     return np.where(scene.mask(name).to_numpy(), scene.model[name].to_numpy(), np.nan)
 
 
-def _place(scene: Scene, values: np.ndarray, pick: object) -> str:
-    level, row, column = index = np.unravel_index(pick(values), values.shape)  # type: ignore[operator]
+def _place(scene: Scene, values: np.ndarray, pick: Callable[[np.ndarray], Any]) -> str:
+    level, row, column = index = np.unravel_index(pick(values), values.shape)
     decimals = 2 if scene.latitude[1] - scene.latitude[0] > 0.01 else 3
     return (
         f"{values[index]:+.1f}% at {latitude_text(scene.latitude[row], decimals)} "

@@ -52,7 +52,7 @@ def _misfit(survey: Survey) -> Plate:
         rms_s, median_s = (misfit[f"{n}_{phase.lower()}"].to_numpy() for n in ("rms", "median_abs"))
         colour = _COLOURS[phase]
         sizes.append(Series("marked", steps, rms_s, colour, f"{phase} rms"))
-        sizes.append(Series("dashes", steps, median_s, colour, f"{phase} median size"))
+        sizes.append(Series("dashes", steps, median_s, colour, f"{phase} median"))
         gains.append(Series("marked", steps, 100 * (1 - rms_s / (rms_s[0] or 1)), colour, phase))
     x = Axis("Iteration", -0.2, steps[-1] + 0.2, is_whole=True)
     percent = np.array([series.y for series in gains])
@@ -61,8 +61,8 @@ def _misfit(survey: Survey) -> Plate:
     )
     return Plate(
         "misfit",
-        f"Misfit by iteration, over the same {len(survey.picks):,} picks throughout. Iteration 0 "
-        "is the location in the starting model.",
+        f"The rms and the median absolute residual, over the same {len(survey.picks):,} picks "
+        "throughout. Iteration 0 is the location in the starting model.",
         [
             Chart("misfit", x, from_zero("Residual (s)", *(series.y for series in sizes)), sizes),
             Chart("reduction", x, reduction, gains),

@@ -38,7 +38,7 @@ def write_report(result: Result, path: Path) -> None:
 def write_scene(scene: Scene, path: Path, warnings: Sequence[str] = ()) -> None:
     found = findings.data_findings(scene) + findings.model_findings(scene)
     trust = findings.model_trust(scene) + findings.location_trust(scene)
-    methods = [methods_paragraph(scene), Heading("References"), Sentences(REFERENCES)]
+    methods: list[Block] = [methods_paragraph(scene), Heading("References"), Sentences(REFERENCES)]
     tests = [block for name, each in scene.assessments.items() for block in _assessment(name, each)]
     content = [
         parts.opening_part(found, trust, [*findings.troubles(scene), *warnings]),
@@ -46,7 +46,7 @@ def write_scene(scene: Scene, path: Path, warnings: Sequence[str] = ()) -> None:
         parts.data_part(scene, [coverage_plate(scene)]),
         parts.fit_part(scene),
         Part("Assessments", tests or ["None has been made of this run. See `tomodask assess`."]),
-        Part("Methods", methods),  # type: ignore[arg-type]
+        Part("Methods", methods),
         parts.provenance_part(scene),
     ]
     write_page(path, f"Tomography: {scene.title}", content, scene)

@@ -53,6 +53,11 @@ class Result:
         counts = (f"{self.summary[name]['used']:,} {name}" for name in ("events", "picks"))
         return f"<Result in {self.folder}: {' and '.join(counts)} used>"
 
+    def _repr_html_(self) -> str:
+        from tomodask.output.notebook import result_html  # Matplotlib is slow to import
+
+        return result_html(self)
+
     def write_data(self, folder: Path) -> None:
         self.model.to_netcdf(folder / "model.nc", engine="h5netcdf")
         for name in TABLES:

@@ -35,8 +35,9 @@ def slice_panels(
     columns, rows, shape = len(panels), len(depths), scene.region.shape
     margins = _LEFT + _RIGHT + _GAP * (columns - 1)
     tallest = max((style.PAGE_HEIGHT_MM - _FOOT) / rows - _TITLE, 28.0)
-    figure_width = style.COLUMN_MM if columns == 1 else style.PAGE_MM
-    width = min((figure_width - margins) / columns, tallest / shape)
+    widest = style.COLUMN_MM if columns == 1 else style.PAGE_MM
+    width = min((widest - margins) / columns, tallest / shape)
+    figure_width = next(mm for mm in style.WIDTHS_MM if mm + 0.01 >= margins + columns * width)
     height, left = width * shape, _LEFT + (figure_width - margins - columns * width) / 2
     bottom = rows * (height + _TITLE)
     figure = style.new_figure(figure_width, bottom + _FOOT, layout=None)

@@ -17,6 +17,7 @@ from tomodask.output.colours import GREY, P_COLOUR, S_COLOUR, Scale, colour_tabl
 
 _INCHES_PER_MM = 1 / 25.4
 COLUMN_MM, PAGE_MM, PAGE_HEIGHT_MM = 85.0, 175.0, 225.0
+WIDTHS_MM = (COLUMN_MM, 130.0, PAGE_MM)  # one column, one and a half, and two
 DOTS_PER_INCH = 300
 MOST_VECTOR_POINTS = 5000  # more are drawn as an image, or a PDF would be slow to open
 HALO: list[Any] = [withStroke(linewidth=1.8, foreground="white")]
@@ -112,7 +113,8 @@ def colour_bar(axes: Axes, scale: Scale, orientation: str = "horizontal") -> Non
 
 
 def side_bar(axes: Axes, scale: Scale) -> None:
-    colour_bar(axes.inset_axes((1.03, 0.05, 0.035, 0.9)), scale, "vertical")
+    mm = 1 / size_mm(axes)[0]
+    colour_bar(axes.inset_axes((1 + 2 * mm, 0.05, 2.4 * mm, 0.9)), scale, "vertical")
 
 
 def letter(index: int) -> str:

@@ -1,0 +1,131 @@
+"""The report, the figures and the exports of a finished run."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from tomodask.errors import InputError
+from tomodask.output.exports import FORMATS
+from tomodask.output.report import write_scene
+from tomodask.output.result import Result, open_run
+from tomodask.output.scene import Scene
+from tomodask.places import as_path, is_remote
+from tomodask.runtime.folder import OutputFolder
+from tomodask.study import load_settings
+
+log = logging.getLogger(__name__)
+
+_PAGE = "report.html"
+
+
+def report(
+    run: Result | str | Path,
+    *,
+    figures: str | Path | None = None,
+    out: str | Path | None = None,
+    study: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> list[Path]:
+    """Write a run's page again, with whatever assessments exist. Returns the files written.
+
+    Parameters
+    ----------
+    run
+        A run, or its folder.
+    figures
+        A folder for every figure as PDF and PNG.
+    out
+        A file for the page, in place of the run's own report.html.
+    study, settings
+        A study.toml whose [report] replaces the run's, and such as ``{"report.title": "Izmir"}``.
+    """
+    folder = _place(run.folder if isinstance(run, Result) else run)
+    if not (folder / "summary.json").is_file():
+        raise InputError("this is not a finished run: it has no summary.json", folder)
+    page = folder / _PAGE if out is None else _place(out)
+    is_own = as_path(page).resolve() == as_path(folder / _PAGE).resolve()
+    with OutputFolder(page.parent, [page.name], job="invert" if is_own else "report") as target:
+        scene = _scene(folder, study, settings)  # under the lock, so that it is not replaced now
+        is_edited = is_own and not target.is_intact(["study.toml"])
+        edited = "study.toml was edited after the run. Methods and Settings show it as it is now."
+        write_scene(scene, target.staging / page.name, [edited] * is_edited)
+        target.publish(keep=[page.name])
+    for sentence in scene.passed_over:
+        log.warning("%s", sentence)
+    return [page] if figures is None else [page, *_write_figures(scene, _place(figures))]
+
+
+def export(
+    run: Result | str | Path,
+    *,
+    to: str,
+    out: str | Path,
+    study: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> list[Path]:
+    """Write a run's model or events for another program. Returns the files written.
+
+    Parameters
+    ----------
+    run
+        A run, or its folder.
+    to
+        "vtk", "gmt", "geotiff", "emc", "nonlinloc", "csv", "quakeml", "geojson" or "kml".
+    out
+        One file, if it ends in one of the format's suffixes. Otherwise a folder.
+    study, settings
+        As for `report`.
+    """
+    if (form := FORMATS.get(to.lower())) is None:
+        raise InputError(f"there is no format {to!r}; there are {', '.join(FORMATS)}")
+    out = _place(out)
+    suffix = "" if out.is_dir() else out.suffix.lower()
+    alone = suffix in form.suffixes
+    if not alone and any(suffix in other.suffixes for other in FORMATS.values()):
+        choices = f", or a file that ends in {' or '.join(form.suffixes)}" if form.suffixes else ""
+        raise InputError(f"{to} is not written as {suffix}; give a folder{choices}", out)
+    scene = _scene(_place(run.folder if isinstance(run, Result) else run), study, settings)
+    folder, main = (out.parent, out.name) if alone else (out, form.main)
+    earlier = [] if alone else _earlier(folder, form.varying)
+    with OutputFolder(folder, [*earlier, main], job="export") as target:
+        form.write(scene, target.staging / main, alone)
+        written = [folder / path.relative_to(target.path) for path in target.publish()]
+    if form.holds_model:
+        if not scene.is_assessed:
+            log.info("%s", scene.mask_rule)
+        for phase in set("PS") - set(scene.phases):
+            log.warning("no %s pick is used, so V%s is the starting model's, or follows the other", phase, phase.lower())
+    elif unlocated := int(scene.result.events["latitude"].isna().sum()):
+        log.warning("%s events have no hypocentre, and are not exported", f"{unlocated:,}")
+    return written
+
+
+def _place(place: str | Path) -> Path:
+    return as_path(place) if is_remote(place) else Path(place).expanduser()
+
+
+def _scene(folder: Path, study: str | Path | None, settings: Mapping[str, Any] | None) -> Scene:
+    result, own = open_run(folder), folder / "study.toml"
+    used = load_settings(own)
+    for name in settings or {}:
+        if name.lower().partition(".")[0] != "report":
+            raise InputError(f"only report settings can be changed after a run, and {name} is not one")
+    options = load_settings(study or own, settings).report
+    return Scene(result, used.model_copy(update={"report": options}))
+
+
+def _write_figures(scene: Scene, folder: Path) -> list[Path]:
+    from tomodask.output.paper import CAPTIONS, write_figures  # Matplotlib is slow to import
+
+    names = [*_earlier(folder, ("*.pdf", "*.png")), CAPTIONS]
+    with OutputFolder(folder, names, job="figures") as target:
+        write_figures(scene, target.staging)
+        return [folder / path.relative_to(target.path) for path in target.publish()]
+
+
+def _earlier(folder: Path, patterns: Iterable[str]) -> list[str]:
+    """What was published here before. It is removed, lest it be taken for part of the new set."""
+    ledger = OutputFolder(folder, [])
+    names = (path.relative_to(folder).as_posix() for each in patterns for path in folder.glob(each))
+    return [name for name in names if ledger.is_intact([name])]

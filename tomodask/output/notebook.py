@@ -1,0 +1,29 @@
+"""How a run shows itself in a notebook. It holds no script, so any viewer can show it."""
+
+import base64
+import io
+from html import escape
+
+from tomodask.output import findings
+from tomodask.output.panels import panel_of
+from tomodask.output.result import Result
+from tomodask.output.scene import Scene
+from tomodask.output.slices import slice_panels
+
+
+def result_html(result: Result) -> str:
+    scene = Scene(result)
+    panels = [panel_of(scene, name) for name in scene.measured("dvp", "dvs", "vpvs")]
+    slice_panels(scene, panels).savefig(image := io.BytesIO(), format="png", dpi=120)
+    sentences = [
+        *findings.data_findings(scene),
+        *findings.model_findings(scene),
+        *findings.model_trust(scene),
+        *(f"Warning: {text}" for text in findings.troubles(scene)),
+    ]
+    return (
+        # The classes keep a notebook from reading a $ in a name as mathematics.
+        f'<div class="tex2jax_ignore mathjax_ignore"><h3>{escape(scene.title)}</h3>'
+        f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in sentences)}</ul>"
+        f'<img alt="Depth slices" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"></div>'
+    )

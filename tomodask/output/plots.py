@@ -1,0 +1,88 @@
+"""The figures' panels, each drawn on Matplotlib axes.
+
+Without `ax`, a function makes a pyplot figure. Each follows [report] in the run's study.toml.
+"""
+
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+
+from tomodask.errors import InputError
+from tomodask.output.chart_figures import draw_chart
+from tomodask.output.panels import panel_of, scales_of
+from tomodask.output.paper import plates
+from tomodask.output.region import Trace
+from tomodask.output.result import Result
+from tomodask.output.scene import Scene
+from tomodask.output.sections import draw_section, draw_traces, exaggeration, section_of
+from tomodask.output.slices import draw_slice, slice_of
+from tomodask.output.style import side_bar
+from tomodask.output.surface import draw_surface
+
+
+def plot_slice(run: Result, quantity: str, depth_km: float, *, ax: Axes | None = None) -> Axes:
+    """Map a quantity, such as "vp", "dvs" or "vpvs", at a depth. x and y are in degrees."""
+    scene = Scene(run)
+    panel, (depth_km,) = panel_of(scene, quantity), scene.checked_depths([depth_km])
+    cut, ax = slice_of(scene, panel, depth_km), ax or _new_axes()
+    (scale,) = scales_of([panel], [[cut]])
+    draw_slice(ax, scene, cut, scale, depth_km)
+    ax.set_title(f"{panel.title}, {depth_km:g} km", loc="left")
+    side_bar(ax, scale)
+    return ax
+
+
+def plot_section(
+    run: Result, quantity: str, section: str | Sequence[float], *, ax: Axes | None = None
+) -> Axes:
+    """Draw a vertical section. x is the distance along it and y the depth, in km.
+
+    `section` is a name in report.sections, or the longitude and latitude of a start and an end.
+    """
+    scene = Scene(run)
+    panel, trace = panel_of(scene, quantity), _trace(scene, section)
+    cut, ax = section_of(scene, panel, trace), ax or _new_axes()
+    (scale,) = scales_of([panel], [[cut]])
+    draw_section(ax, scene, cut, scale, trace, exaggeration(scene, trace.length_km))
+    ax.set_title(trace.name, loc="left", parse_math=False)
+    side_bar(ax, scale)
+    return ax
+
+
+def plot_velocity_depth(run: Result, vp_km_s: float, *, ax: Axes | None = None) -> Axes:
+    """Map the depth at which Vp first reaches a value, as a proxy for the Moho or the basement."""
+    draw_surface(ax := ax or _new_axes(), Scene(run), vp_km_s)
+    return ax
+
+
+def plot_chart(run: Result, name: str, *, ax: Axes | None = None) -> Axes:
+    """Draw a chart of the data or the fit, such as "map", "wadati", "misfit" or "residuals-p".
+
+    The error for an unknown name lists those that the run has.
+    """
+    scene = Scene(run)
+    if name == "section-traces":
+        draw_traces(ax := ax or _new_axes(), scene, scene.traces)
+        return ax
+    charts = {chart.name: chart for plate in plates(scene) for chart in plate.charts}
+    if name not in charts:
+        raise InputError(f"this run has no chart {name!r}; it has {', '.join(charts)}, section-traces")
+    draw_chart(ax := ax or _new_axes(), scene, charts[name])
+    return ax
+
+
+def _trace(scene: Scene, section: str | Sequence[float]) -> Trace:
+    if isinstance(section, str):
+        traces = {trace.name: trace for trace in scene.traces}
+        if section not in traces:
+            raise InputError(f"there is no section {section!r}; there are {', '.join(traces)}")
+        return traces[section]
+    if len(section) != 4:
+        raise InputError("a section is the longitude and latitude of its start, and of its end")
+    return scene.checked_trace(Trace("", (section[0], section[1]), (section[2], section[3])))
+
+
+def _new_axes() -> Axes:
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
