@@ -95,7 +95,11 @@ def export(
         if not scene.is_assessed:
             log.info("%s", scene.mask_rule)
         for phase in set("PS") - set(scene.phases):
-            log.warning("no %s pick is used, so V%s is the starting model's, or follows the other", phase, phase.lower())
+            log.warning(
+                "no %s pick is used, so V%s is the starting model's, or follows the other",
+                phase,
+                phase.lower(),
+            )
     elif unlocated := int(scene.result.events["latitude"].isna().sum()):
         log.warning("%s events have no hypocentre, and are not exported", f"{unlocated:,}")
     return written
@@ -108,10 +112,15 @@ def _place(place: str | Path) -> Path:
 def _scene(folder: Path, study: str | Path | None, settings: Mapping[str, Any] | None) -> Scene:
     result, own = open_run(folder), folder / "study.toml"
     used = load_settings(own)
-    for name in settings or {}:
-        if name.lower().partition(".")[0] != "report":
-            raise InputError(f"only report settings can be changed after a run, and {name} is not one")
-    options = load_settings(study or own, settings).report
+    changes: dict[str, Any] = {}
+    for name, value in (settings or {}).items():
+        section, _, key = name.lower().partition(".")
+        if section != "report" or not key:
+            raise InputError(
+                f"only report settings can be changed after a run, and {name} is not one"
+            )
+        changes[key] = value
+    options = load_settings(study or own, {"report": changes}).report
     return Scene(result, used.model_copy(update={"report": options}))
 
 

@@ -52,10 +52,9 @@ def coverage_plate(scene: Scene) -> Plate:
         phase: np.tensordot(weights, scene.model[f"dws_{phase.lower()}"].to_numpy(), 1)
         for phase in scene.phases
     }
-    logs = {p: np.log10(np.where(km >= 1, km, np.nan)) for p, km in lengths_km.items()}
-    scale = Scale(
-        "sequential", 0, fit_limits("sequential", logs.values())[1], "Ray length (log₁₀ km)"
-    )
+    high = round(float(np.log10(max(km.max() for km in lengths_km.values()))), 1)
+    scale = Scale("sequential", high - 4, high, "Ray length (log₁₀ km)")
+    logs = {p: np.log10(np.where(km > 10**scale.low, km, np.nan)) for p, km in lengths_km.items()}
     stations = Series("stations", *scene.places(scene.stations))
     charts = [
         map_chart(

@@ -15,6 +15,7 @@ def result_html(result: Result) -> str:
     scene = Scene(result)
     panels = [panel_of(scene, name) for name in scene.measured("dvp", "dvs", "vpvs")]
     slice_panels(scene, panels).savefig(image := io.BytesIO(), format="png", dpi=120)
+    picture = base64.b64encode(image.getvalue()).decode()
     sentences = [
         *findings.data_findings(scene),
         *findings.model_findings(scene),
@@ -25,5 +26,5 @@ def result_html(result: Result) -> str:
         # The classes keep a notebook from reading a $ in a name as mathematics.
         f'<div class="tex2jax_ignore mathjax_ignore"><h3>{escape(scene.title)}</h3>'
         f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in sentences)}</ul>"
-        f'<img alt="Depth slices" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"></div>'
+        f'<img alt="Depth slices" src="data:image/png;base64,{picture}"></div>'
     )

@@ -17,6 +17,8 @@ from tomodask.output.maps import edges
 from tomodask.output.scene import Scene
 from tomodask.output.style import colouring
 
+_COVERAGE_DECADES = 3
+
 
 @dataclass(frozen=True, eq=False)
 class Panel:
@@ -54,11 +56,10 @@ def panel_of(scene: Scene, name: str) -> Panel:
         raise InputError(f"this run has no {name!r}; it has {', '.join(known)}")
     if name in COVERAGES:
         field, scale = scene.model[name], scene.scale(name)
-        limits = 0.0, max(round(float(np.log10(max(scale.high, 1))), 1), 1.0)
+        high = round(float(np.log10(scale.high)), 1)
+        logs = np.log10(field.where(field > 10 ** (high - _COVERAGE_DECADES)).to_numpy())
         label = f"{QUANTITIES[name].title} (log₁₀ km)"
-        return Panel(
-            field.copy(data=np.log10(field.where(field > 0.1))), label, "sequential", limits
-        )
+        return Panel(field.copy(data=logs), label, "sequential", (high - _COVERAGE_DECADES, high))
     scale = scene.scale(name)
     limits = scale.low, scale.high
     return Panel(scene.model[name], scale.label, scale.colours, limits, scene.mask(name))

@@ -31,7 +31,9 @@ def write_figures(scene: Scene, folder: Path) -> None:
         for stem, caption in assessment.figures():
             captions[copy := f"assess-{name}-{stem}"] = caption
             for suffix in ("pdf", "png"):
-                (folder / f"{copy}.{suffix}").write_bytes(assessment.file(f"{stem}.{suffix}").read_bytes())
+                (folder / f"{copy}.{suffix}").write_bytes(
+                    assessment.file(f"{stem}.{suffix}").read_bytes()
+                )
     text = "\n".join(f"{name}\n{caption}\n" for name, caption in captions.items())
     (folder / CAPTIONS).write_text(text, encoding="utf-8")
 
@@ -50,12 +52,16 @@ def _figures(scene: Scene) -> Iterator[tuple[str, str, Figure]]:
         )
         yield "velocity-depth", caption, surface_figure(scene, velocity_km_s)
 
-    marks = f"Dots are earthquakes within {scene.slice_events_km:g} km of each depth, and triangles are stations."
+    marks = f"Dots are earthquakes within {scene.slice_events_km:g} km, and triangles stations."
     anomalies = scene.measured("dvp", "dvs", "vpvs")
     for name, names, caption in (
         ("slices", anomalies, f"Depth slices. Anomalies are from the 1-D model. {marks} {faded}"),
         ("slices-absolute", scene.measured("vp", "vs"), f"Slices of velocity. {marks} {faded}"),
-        ("slices-uncertainty", scene.measured(*UNCERTAINTIES), f"One standard deviation. {marks} {faded}"),
+        (
+            "slices-uncertainty",
+            scene.measured(*UNCERTAINTIES),
+            f"One standard deviation. {marks} {faded}",
+        ),
         ("slices-coverage", scene.measured(*COVERAGES), f"The derivative weight sum. {marks}"),
     ):
         if names:
@@ -64,7 +70,7 @@ def _figures(scene: Scene) -> Iterator[tuple[str, str, Figure]]:
                 panels = [replace(panel, limits=None) for panel in panels]
             yield name, caption, slice_panels(scene, panels)
 
-    marks = f"Earthquakes (dots) and stations (triangles) lie within {scene.section_events_km:g} km of the plane."
+    marks = f"Dots are earthquakes, and triangles stations, within {scene.section_events_km:g} km."
     panels = [panel_of(scene, name) for name in anomalies]
     yield "sections", f"Vertical sections. {marks} {faded}", section_panels(scene, panels)
     yield "section-traces", "The sections' traces. A dot marks each start.", traces_figure(scene)

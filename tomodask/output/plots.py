@@ -66,7 +66,9 @@ def plot_chart(run: Result, name: str, *, ax: Axes | None = None) -> Axes:
         return ax
     charts = {chart.name: chart for plate in plates(scene) for chart in plate.charts}
     if name not in charts:
-        raise InputError(f"this run has no chart {name!r}; it has {', '.join(charts)}, section-traces")
+        raise InputError(
+            f"this run has no chart {name!r}; it has {', '.join(charts)}, section-traces"
+        )
     draw_chart(ax := ax or _new_axes(), scene, charts[name])
     return ax
 

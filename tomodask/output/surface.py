@@ -46,7 +46,9 @@ def draw_surface(axes: Axes, scene: Scene, velocity_km_s: float) -> None:
             f"{vp.min():.2f} to {vp.max():.2f} km/s; choose another report.surface_vp_km_s"
         )
     masked = _masked(scene, cut)
-    scale = Scale("depth", *fit_limits("depth", [masked if masked.size else cut.values]), "Depth (km)")
+    scale = Scale(
+        "depth", *fit_limits("depth", [masked if masked.size else cut.values]), "Depth (km)"
+    )
     map_axes(axes, scene, scene.region)
     draw_cut(axes, cut, scale)
     if masked.size and np.ptp(masked):
@@ -61,7 +63,9 @@ def draw_surface(axes: Axes, scene: Scene, velocity_km_s: float) -> None:
 def _surface(scene: Scene, velocity_km_s: float) -> Cut:
     depth_km = depth_of_velocity(scene.model["vp"], velocity_km_s)
     position = np.interp(np.nan_to_num(depth_km), scene.depth_km, np.arange(len(scene.depth_km)))
-    shown = np.take_along_axis(scene.mask("vp").to_numpy(), np.rint(position).astype(int)[None], 0)[0]
+    shown = np.take_along_axis(scene.mask("vp").to_numpy(), np.rint(position).astype(int)[None], 0)[
+        0
+    ]
     return Cut(scene.longitude, scene.latitude, depth_km, 1.0 * (shown & np.isfinite(depth_km)))
 
 

@@ -30,7 +30,11 @@ def model_content(scene: Scene) -> xr.Dataset:
         content[name] = model["vp"].dims, model[name].to_numpy().astype(np.float32), attributes
     for name, (of, title) in MASKS.items():
         state = "resolved" if scene.is_assessed else "sampled by rays"
-        attributes = {"long_name": f"1 where {title} is {state}", "units": "1", "comment": scene.mask_rule}
+        attributes = {
+            "long_name": f"1 where {title} is {state}",
+            "units": "1",
+            "comment": scene.mask_rule,
+        }
         content[name] = model["vp"].dims, scene.mask(of).to_numpy().astype(np.int8), attributes
     return content.assign_attrs(title=scene.title, source=f"TomoDask {__version__}")
 

@@ -23,10 +23,15 @@ def _write_points(title: str, table: pd.DataFrame, height_m: pd.Series, path: Pa
     features = [
         {
             "type": "Feature",
-            "geometry": {"type": "Point", "coordinates": [row["longitude"], row["latitude"], height]},
+            "geometry": {
+                "type": "Point",
+                "coordinates": [row["longitude"], row["latitude"], height],
+            },
             "properties": row,
         }
         for row, height in zip(records(table), height_m.round(1).tolist(), strict=True)
     ]
     collection = {"type": "FeatureCollection", "name": title, "features": features}
-    path.write_text(json.dumps(collection, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
+    path.write_text(
+        json.dumps(collection, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8"
+    )

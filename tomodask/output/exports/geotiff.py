@@ -9,7 +9,13 @@ import xarray as xr
 from tomodask.output.exports.content import model_content, xml_text
 from tomodask.output.scene import Scene
 
-_PIXEL_SCALE, _TIE_POINT, _GEO_KEYS, _GDAL_METADATA, _GDAL_NO_DATA = 33550, 33922, 34735, 42112, 42113
+_PIXEL_SCALE, _TIE_POINT, _GEO_KEYS, _GDAL_METADATA, _GDAL_NO_DATA = (
+    33550,
+    33922,
+    34735,
+    42112,
+    42113,
+)
 # A header, and then: a geographic model, pixels that are areas, and EPSG:4326.
 _WGS84 = (1, 1, 0, 3, 1024, 0, 1, 2, 1025, 0, 1, 1, 2048, 0, 1, 4326)
 
@@ -33,7 +39,9 @@ def _write_bands(content: xr.Dataset, scene: Scene, path: Path) -> None:
     bands = [(name, depth_km) for name in content.data_vars for depth_km in scene.depth_km]
     for band, (name, depth_km) in enumerate(bands):
         items += [
-            _item("DESCRIPTION", f"{name} at {depth_km:g} km", f' sample="{band}" role="description"'),
+            _item(
+                "DESCRIPTION", f"{name} at {depth_km:g} km", f' sample="{band}" role="description"'
+            ),
             _item("UNITTYPE", content[name].attrs["units"], f' sample="{band}" role="unittype"'),
             _item("quantity", name, f' sample="{band}"'),
             _item("depth_km", f"{depth_km:.9g}", f' sample="{band}"'),
@@ -52,7 +60,13 @@ def _write_bands(content: xr.Dataset, scene: Scene, path: Path) -> None:
             (_PIXEL_SCALE, "d", 3, (step_x, step_y, 0.0), True),
             (_TIE_POINT, "d", 6, (0.0, 0.0, 0.0, *corner, 0.0), True),
             (_GEO_KEYS, "H", len(_WGS84), _WGS84, True),
-            (_GDAL_METADATA, "s", 0, f"<GDALMetadata>{''.join(items)}</GDALMetadata>".encode(), True),
+            (
+                _GDAL_METADATA,
+                "s",
+                0,
+                f"<GDALMetadata>{''.join(items)}</GDALMetadata>".encode(),
+                True,
+            ),
             (_GDAL_NO_DATA, "s", 0, "nan", True),
         ],
     )

@@ -37,8 +37,14 @@ def _lines(scene: Scene) -> Iterator[str]:
         if len(table):
             yield f"<Folder><name>{name}</name>"
             for event in records(table):
-                time = f"<TimeStamp><when>{event['time']}</when></TimeStamp>" if "time" in event else ""
-                style = f"<styleUrl>#depth-{np.searchsorted(steps_km, event['depth_km'])}</styleUrl>"
+                time = (
+                    f"<TimeStamp><when>{event['time']}</when></TimeStamp>"
+                    if "time" in event
+                    else ""
+                )
+                style = (
+                    f"<styleUrl>#depth-{np.searchsorted(steps_km, event['depth_km'])}</styleUrl>"
+                )
                 yield _placemark(event["event_id"], event, -1e3 * event["depth_km"], time + style)
             yield "</Folder>"
     yield "<Folder><name>Stations</name>"
@@ -48,7 +54,9 @@ def _lines(scene: Scene) -> Iterator[str]:
 
 
 def _placemark(name: str, row: dict[str, Any], height_m: float, more: str = "") -> str:
-    data = "".join(f'<Data name="{key}"><value>{xml_text(v)}</value></Data>' for key, v in row.items())
+    data = "".join(
+        f'<Data name="{key}"><value>{xml_text(v)}</value></Data>' for key, v in row.items()
+    )
     return (
         f"<Placemark><name>{xml_text(name)}</name>{more}<ExtendedData>{data}</ExtendedData>"
         f"<Point><coordinates>{row['longitude']},{row['latitude']},{height_m:.1f}</coordinates>"

@@ -15,7 +15,9 @@ def write_classic(content: xr.Dataset, path: Path) -> None:
         _describe(file, content.attrs | {"geospatial_bounds_crs": "EPSG:4326"})
         for name in [*content.coords, *content.data_vars]:
             values, is_data = content[name].to_numpy(), name in content.data_vars
-            options: dict[str, Any] = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if is_data else {}
+            options: dict[str, Any] = (
+                {"compression": "gzip", "compression_opts": 1, "shuffle": True} if is_data else {}
+            )
             if is_data and values.dtype.kind == "f":
                 options["fillvalue"] = values.dtype.type(np.nan)
             variable = file.create_variable(name, content[name].dims, data=values, **options)

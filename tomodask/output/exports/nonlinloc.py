@@ -1,4 +1,4 @@
-"""NonLinLoc's model grids, as Vel2Grid writes them: cubic cells, each with slowness times length."""
+"""NonLinLoc's model grids, as Vel2Grid writes them: slowness times the side of a cubic cell."""
 
 import math
 from pathlib import Path

@@ -23,7 +23,11 @@ def write(scene: Scene, path: Path) -> None:
     depth_km, latitude, longitude = np.meshgrid(*axes, indexing="ij")
     points = _points(scene, longitude.ravel(), latitude.ravel(), depth_km.ravel())
     fields = {str(name): field.to_numpy() for name, field in content.items()}
-    fields |= {"longitude": unwrap_longitude(longitude, 0), "latitude": latitude, "depth_km": depth_km}
+    fields |= {
+        "longitude": unwrap_longitude(longitude, 0),
+        "latitude": latitude,
+        "depth_km": depth_km,
+    }
     arrays = {name: values.astype(np.float32).ravel() for name, values in fields.items()}
     suffix, shape = path.suffix.lower(), depth_km.shape
     if suffix == ".vtk":
@@ -84,11 +88,18 @@ def _write_legacy(
         file.write(points.astype(">f4").tobytes())
         file.write(f"\nPOINT_DATA {count}\nFIELD FieldData {len(arrays)}\n".encode())
         for name, values in arrays.items():
-            file.write(f"{name} 1 {count} float\n".encode() + values.astype(">f4").tobytes() + b"\n")
+            file.write(
+                f"{name} 1 {count} float\n".encode() + values.astype(">f4").tobytes() + b"\n"
+            )
 
 
 def _write_cells(
-    scene: Scene, path: Path, points: Floats, arrays: Mapping[str, np.ndarray], cells: Integers, kind: int
+    scene: Scene,
+    path: Path,
+    points: Floats,
+    arrays: Mapping[str, np.ndarray],
+    cells: Integers,
+    kind: int,
 ) -> None:
     parts = {
         "connectivity": cells.astype(np.int64).ravel(),
@@ -96,7 +107,9 @@ def _write_cells(
         "types": np.full(len(cells), kind, np.uint8),
     }
     piece = f'NumberOfPoints="{len(points)}" NumberOfCells="{len(cells)}"'
-    _write_xml(scene, path, "UnstructuredGrid", piece, points, arrays, f"<Cells>{_arrays(parts)}</Cells>")
+    _write_xml(
+        scene, path, "UnstructuredGrid", piece, points, arrays, f"<Cells>{_arrays(parts)}</Cells>"
+    )
 
 
 def _write_xml(

@@ -44,7 +44,9 @@ def _lines(scene: Scene) -> Iterator[str]:
         )
         arrivals = []
         own = zip(*(column[rows].tolist() for column in columns), strict=True)
-        for index, (time, network, station, phase, doubt_s, km, residual_s, weight) in enumerate(own, 1):
+        for index, (time, network, station, phase, doubt_s, km, residual_s, weight) in enumerate(
+            own, 1
+        ):
             yield (
                 f'<pick publicID="{_LOCAL}/pick/{key}/{index}">{_quantity("time", time, doubt_s)}'
                 f'<waveformID networkCode="{xml_text(network)}" stationCode="{xml_text(station)}"/>'
@@ -61,7 +63,8 @@ def _lines(scene: Scene) -> Iterator[str]:
         yield f"</origin><preferredOriginID>{_LOCAL}/origin/{key}</preferredOriginID>"
         if "magnitude" in event:
             yield (
-                f'<magnitude publicID="{_LOCAL}/magnitude/{key}">{_quantity("mag", event["magnitude"])}'
+                f'<magnitude publicID="{_LOCAL}/magnitude/{key}">'
+                f"{_quantity('mag', event['magnitude'])}"
                 f"</magnitude><preferredMagnitudeID>{_LOCAL}/magnitude/{key}</preferredMagnitudeID>"
             )
         yield "</event>"
@@ -71,7 +74,9 @@ def _lines(scene: Scene) -> Iterator[str]:
 def _origin(event: dict[str, Any]) -> str:
     longitude, latitude = event["longitude"], event["latitude"]
     # QuakeML gives the errors of latitude and longitude in degrees, and depth in m.
-    east_km, north_km = 1e3 * distance_km(0, latitude, [1e-3, 0], [latitude, latitude - math.copysign(1e-3, latitude)])
+    east_km, north_km = 1e3 * distance_km(
+        0, latitude, [1e-3, 0], [latitude, latitude - math.copysign(1e-3, latitude)]
+    )
     remarks = [f"left out of the inversion: {event['status']}"] * (event["status"] != USED)
     remarks += ["the date and time are placeholders"] * (not event.get("has_clock", True))
     remarks += ["the depth is held at a limit, and is not measured"] * event["depth_at_limit"]
