@@ -134,10 +134,10 @@ def publish(result, settings=None):
 
 
 def add_assessments(result, run_key="made"):
-    """A resolution that ends at 10 km depth, and an uncertainty that grows with depth."""
+    """A resolution that ends at 10 km depth (6 km for S), and an uncertainty that grows with depth."""
     depth_km = result.model["depth"].broadcast_like(result.model["vp"])
     for name, fields in (
-        ("resolution", {"resolved": (depth_km <= 10).astype(np.int8)}),
+        ("resolution", {"resolved": 1 * (depth_km <= 10), "resolved_s": 1 * (depth_km <= 6)}),
         ("uncertainty", {"vp_std": (0.05 + depth_km / 100).where(depth_km < 30)}),
     ):
         folder = result.folder / "assess" / name

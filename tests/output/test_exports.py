@@ -170,6 +170,7 @@ def test_exports_carry_the_assessed_mask_and_uncertainty(run, tmp_path):
     (path,) = export(run, to="csv", out=tmp_path / "model.csv")
     rows = list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
     assert max(float(row["depth_km"]) for row in rows if row["resolved"] == "1") == 10
+    assert max(float(row["depth_km"]) for row in rows if row["resolved_s"] == "1") == 6
     assert rows[0]["resolved_by"] == "resolution"
     assert float(rows[0]["vp_std_km_s"]) == pytest.approx(0.03)
 

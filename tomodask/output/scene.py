@@ -66,8 +66,9 @@ class Scene(Survey):
     def _masks(self) -> dict[str, Flags]:
         model = self.result.model
         if self.is_assessed:
-            resolved = self.assessments["resolution"].fields_on(model)["resolved"].to_numpy() > 0
-            return {p: resolved & (model[f"dws_{p.lower()}"].to_numpy() > 0) for p in "PS"}
+            fields = self.assessments["resolution"].fields_on(model)
+            resolved = {"P": fields["resolved"], "S": fields.get("resolved_s", fields["resolved"])}
+            return {p: (resolved[p].to_numpy() > 0) & (p in self.phases) for p in "PS"}
         least_km = MIN_RAYS * float(self.latitude[1] - self.latitude[0]) * KM_PER_DEGREE
         return {p: model[f"dws_{p.lower()}"].to_numpy() >= least_km for p in "PS"}
 
