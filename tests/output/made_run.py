@@ -134,7 +134,7 @@ def publish(result, settings=None):
 
 
 def add_assessments(result, run_key="made"):
-    """A resolution that ends at 10 km depth (6 km for S), and an uncertainty that grows with depth."""
+    """A resolution down to 10 km (6 km for S), and an uncertainty that grows with depth."""
     depth_km = result.model["depth"].broadcast_like(result.model["vp"])
     for name, fields in (
         ("resolution", {"resolved": 1 * (depth_km <= 10), "resolved_s": 1 * (depth_km <= 6)}),
