@@ -4,8 +4,18 @@ import os
 import sys
 from importlib import import_module
 
-NAMES = ("commands", "rays", "solver", "scale", "projection", "reading", "merging")
-NEED_REFERENCE_DATA = ("commands", "rays", "solver")
+NAMES = (
+    "location",
+    "report",
+    "commands",
+    "rays",
+    "solver",
+    "scale",
+    "projection",
+    "reading",
+    "merging",
+)
+NEED_REFERENCE_DATA = ("location", "report", "commands", "rays", "solver")
 
 
 def main() -> None:

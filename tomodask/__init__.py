@@ -15,31 +15,47 @@ if TYPE_CHECKING:
         read_catalog,
     )
     from tomodask.api.invert import forecast, invert
+    from tomodask.api.location import Locator, locate, model1d
+    from tomodask.api.report import export, report
     from tomodask.api.start import demo, init
     from tomodask.catalog.tables import Catalog
     from tomodask.earth.model1d import Model1D
+    from tomodask.hypocentres.locations import Locations
+    from tomodask.output.plots import plot_chart, plot_section, plot_slice, plot_velocity_depth
     from tomodask.output.result import Result, open_run
 
 # Imported on first use, so that `tomodask --help` does not wait for pandas and Numba.
 _HOMES = {
     "Catalog": "tomodask.catalog.tables",
+    "Locations": "tomodask.hypocentres.locations",
+    "Locator": "tomodask.api.location",
     "Model1D": "tomodask.earth.model1d",
     "Result": "tomodask.output.result",
     "add_to_catalog": "tomodask.api.catalog",
     "convert_catalog": "tomodask.api.catalog",
-    "fetch_catalog": "tomodask.api.catalog",
-    "inspect_catalog": "tomodask.api.catalog",
-    "read_catalog": "tomodask.api.catalog",
     "demo": "tomodask.api.start",
+    "export": "tomodask.api.report",
+    "fetch_catalog": "tomodask.api.catalog",
     "forecast": "tomodask.api.invert",
     "init": "tomodask.api.start",
+    "inspect_catalog": "tomodask.api.catalog",
     "invert": "tomodask.api.invert",
+    "locate": "tomodask.api.location",
+    "model1d": "tomodask.api.location",
     "open_run": "tomodask.output.result",
+    "plot_chart": "tomodask.output.plots",
+    "plot_section": "tomodask.output.plots",
+    "plot_slice": "tomodask.output.plots",
+    "plot_velocity_depth": "tomodask.output.plots",
+    "read_catalog": "tomodask.api.catalog",
+    "report": "tomodask.api.report",
 }
 
 __all__ = [
     "Catalog",
     "InputError",
+    "Locations",
+    "Locator",
     "Model1D",
     "Result",
     "RunError",
@@ -47,13 +63,21 @@ __all__ = [
     "add_to_catalog",
     "convert_catalog",
     "demo",
+    "export",
     "fetch_catalog",
     "forecast",
     "init",
     "inspect_catalog",
     "invert",
+    "locate",
+    "model1d",
     "open_run",
+    "plot_chart",
+    "plot_section",
+    "plot_slice",
+    "plot_velocity_depth",
     "read_catalog",
+    "report",
 ]
 
 

@@ -130,7 +130,7 @@ def _text_of(path: Path) -> str:
 def _flatten(table: Mapping[str, Any]) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for name, value in table.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and "." not in name:
             flat |= {f"{name}.{key}".lower(): item for key, item in value.items()}
         else:
             flat[name.lower()] = value

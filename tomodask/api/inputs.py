@@ -14,7 +14,7 @@ from tomodask.settings import Settings
 from tomodask.study import load_settings
 
 if TYPE_CHECKING:
-    from tomodask.tomography.start import Start
+    from tomodask.hypocentres.start import Start
 
 # A path, a list of paths, or an object in memory: a pandas table, an ObsPy Catalog or Inventory.
 Source = Any

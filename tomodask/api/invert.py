@@ -16,6 +16,7 @@ from tomodask.catalog.csv_text import write_csv
 from tomodask.catalog.reading import input_files
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import DamagedStore, InputError
+from tomodask.hypocentres.summary import input_hashes
 from tomodask.kernels import is_cached
 from tomodask.output.result import FILES, Result, open_run
 from tomodask.places import as_path, is_remote
@@ -31,11 +32,11 @@ from tomodask.tomography.results import collect_result
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import RunStore
 from tomodask.tomography.stages import Stage, StageRunner, run_stages, stages
-from tomodask.tomography.summary import input_hashes, summarise
+from tomodask.tomography.summary import summarise
 
 log = logging.getLogger(__name__)
 
-_SAVED_INPUT = {name: f"input-{name}.csv" for name in ("picks", "stations", "events", "model")}
+SAVED_INPUT = {name: f"input-{name}.csv" for name in ("picks", "stations", "events", "model")}
 
 
 def invert(
@@ -131,7 +132,7 @@ def run_inversion(
     read_s = time.perf_counter() - started[0]
     method = method_key(catalog, settings, given.start)
     previous, update = plan_update(catalog, settings, method)
-    names = [*_SAVED_INPUT.values(), *FILES] if given.objects else FILES
+    names = [*SAVED_INPUT.values(), *FILES] if given.objects else FILES
     with OutputFolder(out, names, input_files(data), job="invert") as folder:
 
         def attempt(previous: RunStore | None, update: Record) -> Result:
@@ -163,8 +164,8 @@ def _same_place(one: Path, other: Path) -> bool:
     return str(as_path(one).resolve()) == str(as_path(other).resolve())
 
 
-def announce_compilation() -> None:
-    if not is_cached(trace_rays):
+def announce_compilation(needed: Callable[..., Any] = trace_rays) -> None:
+    if not is_cached(needed):
         log.info("compiling the numerical kernels; this is done once, and takes up to a minute")
 
 
@@ -206,7 +207,7 @@ def _publish(
         result = collect_result(run, catalog, folder.path)
         summary = summarise(run, catalog, result, done) | provenance
         result = replace(result, summary=summary)
-        settings = _save_input(given, catalog, folder.staging) if given.objects else run.settings
+        settings = save_input(given, catalog, folder.staging) if given.objects else run.settings
         notes = {
             name: f"chose {value:g}"
             for name, value in summary["chosen"].items()
@@ -229,7 +230,7 @@ def _publish(
     return result
 
 
-def _save_input(given: Input, catalog: Catalog, folder: Path) -> Settings:
+def save_input(given: Input, catalog: Catalog, folder: Path) -> Settings:
     """Write what came from memory, so that study.toml can repeat the run."""
     tables = {"picks": catalog.picks, "stations": catalog.stations}
     if catalog.events[["time", "latitude", "magnitude"]].notna().any(axis=None):  # more than ids
@@ -237,10 +238,10 @@ def _save_input(given: Input, catalog: Catalog, folder: Path) -> Settings:
     if catalog.model is not None and given.start is None:
         tables["model"] = catalog.model.to_frame()
     for name, table in tables.items():
-        write_csv(table, folder / _SAVED_INPUT[name])
+        write_csv(table, folder / SAVED_INPUT[name])
     kept = {
         "previous": given.settings.data.previous,
         "model": given.start and given.settings.data.model,
     }
-    data = Data.model_validate(kept | {name: _SAVED_INPUT[name] for name in tables})
+    data = Data.model_validate(kept | {name: SAVED_INPUT[name] for name in tables})
     return given.settings.model_copy(update={"data": data})

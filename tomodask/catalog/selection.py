@@ -1,6 +1,6 @@
 """Which events and picks take part, and why each of the others does not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -66,6 +66,9 @@ class Statuses:
     def reject_picks(self, failed: Flags | pd.Series, reason: str) -> None:
         self.picks[np.asarray(failed) & (self.picks == USED)] = reason
 
+    def copy(self) -> "Statuses":
+        return replace(self, events=self.events.copy(), picks=self.picks.copy())
+
     def require_picks(self, min_picks: int) -> None:
         usable = self.picks == USED
         event, station = self.event_of_pick[usable], self.station_of_pick[usable]
@@ -82,15 +85,20 @@ class Statuses:
         return np.where(self.picks == USED, of_event[self.event_of_pick], self.picks)
 
     def require_any(self) -> None:
-        if (self.events == USED).any():
-            return
-        lines = [
-            f"  {line}"
-            for noun, statuses in (("events", self.events), ("picks", self.picks))
-            for line in describe_left_out(count_left_out(statuses), noun)
-        ]
-        total = f"{len(self.events):,} events and {len(self.picks):,} picks"
-        raise InputError("\n".join([f"the selection leaves none of the {total}:", *lines]))
+        refuse_empty(self.events, self.picks)
+
+
+def refuse_empty(events: np.ndarray, picks: np.ndarray) -> None:
+    """Given the statuses, say what each rule removed if no event is left."""
+    if (events == USED).any():
+        return
+    lines = [
+        f"  {line}"
+        for noun, statuses in (("events", events), ("picks", picks))
+        for line in describe_left_out(count_left_out(statuses), noun)
+    ]
+    total = f"{len(events):,} events and {len(picks):,} picks"
+    raise InputError("\n".join([f"the selection leaves none of the {total}:", *lines]))
 
 
 def count_left_out(statuses: np.ndarray | pd.Series) -> dict[str, int]:
@@ -106,8 +114,10 @@ def describe_left_out(counts: dict[str, int], noun: str) -> list[str]:
     ]
 
 
-def select_before_location(catalog: Catalog, rules: Selection) -> Statuses:
-    """Apply the rules that need no hypocentre."""
+def select_before_location(
+    catalog: Catalog, rules: Selection, branches: Integers | None = None
+) -> Statuses:
+    """Apply the rules that need no hypocentre. Picks of different `branches` are no repeats."""
     events, picks = catalog.events, catalog.picks
     statuses = Statuses(
         np.full(len(events), USED, dtype=object),
@@ -115,7 +125,7 @@ def select_before_location(catalog: Catalog, rules: Selection) -> Statuses:
         pd.Index(events["event_id"]).get_indexer(picks["event_id"]),
         match_stations(picks, catalog.stations),
     )
-    _check_picks(catalog, statuses)
+    _check_picks(catalog, statuses, branches)
 
     if rules.min_magnitude is not None or rules.max_magnitude is not None:
         low = -np.inf if rules.min_magnitude is None else rules.min_magnitude
@@ -135,7 +145,6 @@ def select_before_location(catalog: Catalog, rules: Selection) -> Statuses:
         statuses.reject_events(is_placed & ~is_near, OUTSIDE_REGION)
     _check_network(catalog.stations, statuses)
     statuses.require_picks(rules.min_picks)
-    statuses.require_any()
     return statuses
 
 
@@ -159,10 +168,9 @@ def select_located_events(
     if rules.region is not None:
         statuses.reject_events(~in_region(longitude, latitude, rules.region, 0), OUTSIDE_REGION)
     statuses.reject_events(gap_deg > rules.max_gap_deg, GAP_TOO_WIDE)
-    statuses.require_any()
 
 
-def _check_picks(catalog: Catalog, statuses: Statuses) -> None:
+def _check_picks(catalog: Catalog, statuses: Statuses, branches: Integers | None) -> None:
     picks, station = catalog.picks, statuses.station_of_pick
     statuses.reject_picks(picks["time"].isna(), "no time")
     for code, reason in REASONS.items():
@@ -171,9 +179,12 @@ def _check_picks(catalog: Catalog, statuses: Statuses) -> None:
     statuses.reject_picks((picks["time"] - middle).abs() > _MAX_LAG, "time far from its event")
     statuses.reject_picks(~(picks["prior_weight"] > 0), ZERO_WEIGHT)
 
-    usable = picks.assign(event=statuses.event_of_pick, row=station)[statuses.picks == USED]
+    usable = picks.assign(
+        event=statuses.event_of_pick, row=station, branch=0 if branches is None else branches
+    )
+    usable = usable[statuses.picks == USED]
     usable = usable.sort_values(["time", "prior_weight"], ascending=[True, False], kind="stable")
-    for reason, alike in ((DUPLICATE, ["phase_name"]), ("not the first arrival", [])):
+    for reason, alike in ((DUPLICATE, ["phase_name"]), ("not the first arrival", ["branch"])):
         repeats = usable.duplicated(["event", "row", "phase", *alike])
         statuses.reject_picks(repeats.reindex(picks.index, fill_value=False), reason)
 

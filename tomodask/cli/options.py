@@ -49,3 +49,21 @@ def collect_settings(assignments: list[str] | None, strict: bool) -> dict[str, A
     from tomodask.study import parse_assignments
 
     return parse_assignments(assignments or []) | ({"data.strict": True} if strict else {})
+
+
+def collect_input(
+    picks: Picks,
+    stations: Stations,
+    events: Events,
+    catalog: CatalogStore,
+    model: Model,
+    assignments: Assignments,
+    strict: Strict,
+) -> dict[str, Any]:
+    """The INPUT options as keyword arguments of the Python API."""
+    files = {"picks": picks or None, "stations": stations or None, "events": events or None}
+    return files | {
+        "catalog": catalog,
+        "model": model,
+        "settings": collect_settings(assignments, strict),
+    }

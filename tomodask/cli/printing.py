@@ -1,9 +1,12 @@
 """What a finished run prints."""
 
 import logging
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from tomodask.hypocentres.locations import Locations
     from tomodask.output.result import Result
     from tomodask.tomography.forecast import Forecast
 
@@ -18,24 +21,68 @@ _MISFITS = {
 
 
 def print_result(result: "Result") -> None:
-    from tomodask.catalog.selection import describe_left_out
+    solves = result.summary["solves"]
+    smoothings = [f"{solve['smoothing']:g}" if solve["lsqr_steps"] else "kept" for solve in solves]
+    _print_misfits(
+        result.summary, "iteration", range(len(solves) + 1), ["smoothing", "", *smoothings]
+    )
+    _print_counts(result.summary, result.folder)
 
-    summary = result.summary
+
+def print_locations(found: "Locations") -> None:
+    _print_misfits(found.summary, "", ("start", "end"), [""] * 3)
+    classes = found.events["quality"].value_counts().drop("", errors="ignore").sort_index()
+    print("\nQuality: " + ", ".join(f"{count:,} {name}" for name, count in classes.items()))
+    assert found.folder is not None
+    _print_counts(found.summary, found.folder)
+
+
+def print_layers(found: "Locations") -> None:
+    print(f"{'depth, km':>9}{'Vp, km/s':>19}{'rays':>8}{'Vs, km/s':>19}{'rays':>8}")
+    for layer in found.tables["layers"].to_dict("records"):
+        cells = []
+        for phase in "ps":
+            error = f"± {layer[f'v{phase}_std_km_s']:.3f}"
+            remark = (
+                "fixed" if layer["fixed"] else error if layer[f"constrained_{phase}"] else "(loose)"
+            )
+            cells.append(
+                f"{layer[f'v{phase}_km_s']:>11.3f} {remark:<7}{layer[f'rays_{phase}']:>8,}"
+            )
+        print(f"{layer['depth_km']:>9g}{''.join(cells)}")
+    for kind, test in found.summary["shift_tests"].items():
+        print(
+            f"After a {kind} shift of {test['shift_km']:g} km, "
+            f"{test['returned']:.0%} of the hypocentres return"
+        )
+    for name, region in found.summary["sub_regions"].items():
+        print(
+            f"{name}: {region['events']:,} events; median residual {region['median_abs_s']:.3f} s "
+            f"in its own model, {region['regional_median_abs_s']:.3f} s in the regional one"
+        )
+    print()
+
+
+def _print_misfits(
+    summary: dict[str, Any], title: str, labels: Iterable[object], last_column: list[str]
+) -> None:
     for warning in summary["warnings"]:
         log.warning("%s", warning)
     print("Residuals in seconds")
-    print("iteration" + "".join(f"{title:>10}" for title in [*_MISFITS.values(), "smoothing"]))
-    smoothings = [
-        "",
-        *(
-            f"{solve['smoothing']:g}" if solve["lsqr_steps"] else "kept"
-            for solve in summary["solves"]
-        ),
-    ]
-    for iteration, misfit in enumerate(summary["iterations"]):
-        cells = ["-" if misfit[name] is None else f"{misfit[name]:.3f}" for name in _MISFITS]
-        row = "".join(f"{cell:>10}" for cell in [*cells, smoothings[iteration]])
-        print(f"{iteration:>9}{row}".rstrip())
+    rows = [[title, *_MISFITS.values()]]
+    for label, misfit in zip(labels, summary["iterations"], strict=True):
+        rows.append(
+            [
+                str(label),
+                *("-" if misfit[name] is None else f"{misfit[name]:.3f}" for name in _MISFITS),
+            ]
+        )
+    for row, last in zip(rows, last_column, strict=True):
+        print("".join(f"{cell:>10}" for cell in [*row, last]).rstrip())
+
+
+def _print_counts(summary: dict[str, Any], folder: Path) -> None:
+    from tomodask.catalog.selection import describe_left_out
 
     used = (
         f"{summary[noun]['used']:,} of {summary[noun]['read']:,} {noun}"
@@ -51,7 +98,7 @@ def print_result(result: "Result") -> None:
         left_out.append(f"{summary['skipped']['count']:,} damaged records (see summary.json)")
     if left_out:
         print("Left out:", *left_out, sep="\n  ")
-    print(f"\nResults are in {result.folder}; open {result.folder / 'report.html'}")
+    print(f"\nResults are in {folder}; open {folder / 'report.html'}")
 
 
 def print_forecast(expected: "Forecast") -> None:

@@ -1,7 +1,7 @@
 """`tomodask demo`, `init` and `invert`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option, Typer
 
@@ -51,16 +51,8 @@ def invert(
 
     Example: tomodask invert --picks hyp.out --stations STATION0.HYP --out run
     """
-    arguments: dict[str, Any] = {
-        "picks": picks or None,
-        "stations": stations or None,
-        "events": events or None,
-        "catalog": catalog,
-        "model": model,
-        "settings": options.collect_settings(assignments, strict),
-        "workers": workers,
-        "scheduler": scheduler,
-    }
+    arguments = options.collect_input(picks, stations, events, catalog, model, assignments, strict)
+    arguments |= {"workers": workers, "scheduler": scheduler}
     if dry_run:
         print_forecast(tomodask.forecast(study, out=out or Path(), **arguments))
     elif out is None:

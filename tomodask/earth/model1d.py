@@ -12,6 +12,7 @@ from tomodask.errors import InputError
 PHASES = ("P", "S")  # wherever an array has a phase axis or a phase index, this is the order
 
 VP_RANGE_KM_S = (0.2, 14.0)  # loose soil to the base of the mantle
+MANTLE_VP_KM_S = 7.3
 VPVS_RANGE = (1.16, 12.0)  # below 2/sqrt(3) the bulk modulus is negative
 
 
@@ -45,6 +46,12 @@ class Model1D:
         return pd.DataFrame(
             {"depth_km": self.depth_km, "vp_km_s": self.vp_km_s, "vs_km_s": self.vs_km_s}
         )
+
+    @property
+    def moho_km(self) -> float | None:
+        """The depth of the first row that is as fast as the mantle."""
+        depths_km = self.depth_km[self.vp_km_s >= MANTLE_VP_KM_S]
+        return float(depths_km[0]) if len(depths_km) else None
 
     def velocities(self, phase: int) -> Floats:
         """The rows' velocities for phase 0 (P) or 1 (S)."""

@@ -35,16 +35,21 @@ class TableTimes:
 
 
 def aperture_km(observations: Observations) -> float:
-    """A robust width of the network."""
-    offsets = observations.receiver_km[:, :2] - np.median(observations.receiver_km[:, :2], axis=0)
+    """The network's width, with each station counted as often as it is picked."""
+    return width_km(observations.receiver_km)
+
+
+def width_km(points_km: Floats) -> float:
+    """One that a few strays do not change."""
+    offsets = points_km[:, :2] - np.median(points_km[:, :2], axis=0)
     return max(2 * float(np.quantile(np.hypot(*offsets.T), 0.8)), 0.5)
 
 
 def tables_for(
     model: Model1D, radius_km: float, receiver_km: Floats, depth_range_km: tuple[float, float]
 ) -> Tables:
-    width_km = float(np.hypot(*np.ptp(receiver_km[:, :2], axis=0)))
-    return build_tables(model, radius_km, receiver_km[:, 2], depth_range_km, width_km + _REACH_KM)
+    span_km = float(np.hypot(*np.ptp(receiver_km[:, :2], axis=0)))
+    return build_tables(model, radius_km, receiver_km[:, 2], depth_range_km, span_km + _REACH_KM)
 
 
 def search(

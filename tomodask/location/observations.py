@@ -1,5 +1,6 @@
 """The picks of a set of events, as arrays."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -22,6 +23,7 @@ class Observations:
     time_s: Floats  # from a reference time of the event's own
     weight: Floats  # 1 for a typical pick of its phase; 0 for one that only gets a residual
     known: Floats | None = None  # hypocentres of shots and blasts, with NaN for what is not known
+    branch: Integers | None = None  # which wave each pick is, where that is not the first
 
     @property
     def event_count(self) -> int:
@@ -55,6 +57,14 @@ class Observations:
         """With station corrections, by (phase, station), taken off the times."""
         return replace(self, time_s=self.time_s - corrections_s[self.phase, self.station])
 
+    def sampled_events(self, picks: int) -> Integers:
+        """Events from all through the catalog, with about so many picks."""
+        count = math.ceil(min(picks / len(self.phase), 1.0) * self.event_count)
+        return np.linspace(0, self.event_count - 1, count).round().astype(int)
+
+    def sample(self, picks: int) -> Self:
+        return self.of_events(self.sampled_events(picks))
+
     def picks_of(self, events: Integers) -> Integers:
         return select_ranges(self.first_pick, events)[1]
 
@@ -68,4 +78,5 @@ class Observations:
             self.time_s[picks],
             self.weight[picks],
             None if self.known is None else self.known[events],
+            None if self.branch is None else self.branch[picks],
         )

@@ -18,9 +18,12 @@ DEPTH, FLAT_DEPTH, UPPER_VELOCITY, FLAT_GRADIENT = 0, 1, 2, 3
 TOP_KM, BOTTOM_KM = -12.0, 1000.0
 
 
-def cut_slices(model: Model1D, radius_km: float, thickness_km: float) -> Floats:
-    """Slices for P and S, with a boundary at each of the model's rows; thicker with depth."""
-    knots = np.unique(np.clip([TOP_KM, *model.depth_km, BOTTOM_KM], TOP_KM, BOTTOM_KM))
+def cut_slices(
+    model: Model1D, radius_km: float, thickness_km: float, also_km: Floats | None = None
+) -> Floats:
+    """Slices for P and S, cut at the model's rows and at `also_km`; thicker with depth."""
+    cuts_km = [*model.depth_km, *([] if also_km is None else also_km)]
+    knots = np.unique(np.clip([TOP_KM, *cuts_km, BOTTOM_KM], TOP_KM, BOTTOM_KM))
     depths = [knots[0]]
     for knot in knots[1:]:
         while depths[-1] < knot:

@@ -49,7 +49,8 @@ def build_tables(
     depths = top_km + _square_axis(_DEPTH_UNIT_KM, bottom_km - top_km)
     distances = np.maximum(_square_axis(_DISTANCE_UNIT_KM, max_distance_km), 1e-3)
     times = np.empty((2, len(receivers), len(depths), len(distances)))
-    slices = cut_slices(model, radius_km, thickness_km=1.0)
+    has_gradient = np.diff(model.vp_km_s)[np.diff(model.depth_km) > 0].any()
+    slices = cut_slices(model, radius_km, thickness_km=1.0 if has_gradient else 4.0)
     for phase, legs in enumerate(tabulate_legs(slices)):
         _fill(slices[phase], legs, radius_km, receivers, depths, distances, times[phase])
     straight_km = np.hypot((depths - receivers[:, None])[..., None], distances)

@@ -9,6 +9,7 @@ from tomodask.settings.catalog import Merging
 from tomodask.settings.cluster import ClusterSettings
 from tomodask.settings.data import Data
 from tomodask.settings.inversion import Grid, Inversion, Location, Selection, Solver, Update
+from tomodask.settings.model1d import Minimum1D
 from tomodask.settings.report import Report
 from tomodask.settings.service import Service
 
@@ -20,6 +21,7 @@ class Settings(Section):
     catalog: Merging = Merging()
     selection: Selection = Selection()
     location: Location = Location()
+    model1d: Minimum1D = Minimum1D()
     grid: Grid = Grid()
     inversion: Inversion = Inversion()
     solver: Solver = Solver()

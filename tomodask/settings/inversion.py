@@ -46,8 +46,8 @@ Moment = Annotated[
 class Selection(Section):
     """Which events and picks take part. Each one left out is listed with its reason."""
 
-    min_picks: int = Field(6, ge=5)
-    """The fewest usable P and S picks that an event may have. Four only fix its hypocentre."""
+    min_picks: int = Field(6, ge=4)
+    """The fewest usable P and S picks that an event may have. Unset, `locate` takes 4."""
     max_residual_p_s: Auto | Positive = "auto"
     """The largest P residual in the starting model. "auto" follows the residuals' spread."""
     max_residual_s_s: Auto | Positive = "auto"
@@ -85,6 +85,13 @@ class Location(Section):
     """The greatest depth."""
     check_coordinates: bool = True
     """Refuse stations whose latitude and longitude fit the picks far better when swapped."""
+    use_phase_names: bool = True
+    """In `model1d`, and `locate` in 1-D, take Pg, Pn, Sg and Sn as named, not as first arrivals."""
+    noise_s: tuple[Positive, Positive] | None = Field(None, examples=[[0.1, 0.2]])
+    """For `locate`: a typical P and S pick's standard deviation.
+
+    Unset: that of the model's run; else that of the picks, or with under 20 events [0.1, 0.2].
+    """
     known_position: Ids = Field((), examples=[["quarry-1", "shot-1"]])
     """Ids of shots and quarry blasts that stay where the event list puts them."""
     known_time: Ids = Field((), examples=[["shot-1"]])
@@ -141,6 +148,8 @@ class Inversion(Section):
 
     iterations: Auto | Annotated[int, Field(ge=0, le=100)] = "auto"
     """How many times to solve and relocate. "auto" stops when the fit stops improving."""
+    minimum_1d: bool = False
+    """First find the minimum 1-D model and its station corrections, as [model1d] says."""
     f_test: bool = False
     """Stop sooner, once an F-test at 95% finds no fall in the residuals' variance."""
     unknowns: Literal["vp-vs", "vp-vpvs"] = "vp-vs"

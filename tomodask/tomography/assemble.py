@@ -10,6 +10,7 @@ from scipy.sparse import csr_array, diags_array
 from tomodask.arrays import Flags, Floats, Integers
 from tomodask.location import robust
 from tomodask.location.uncertainty import hypocentre_basis, hypocentre_derivatives
+from tomodask.location.weights import residual_factor
 from tomodask.rays.medium import Medium, prepare_medium
 from tomodask.rays.samples import sample_paths
 from tomodask.runtime.store import Store
@@ -22,7 +23,6 @@ from tomodask.tomography.nodes import NodeGrid
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import Block, RunStore
 from tomodask.tomography.sensitivity import depth_cells, sensitivities
-from tomodask.tomography.weights import residual_factor
 from tomodask.tomography.worker_cache import cached
 
 FOLDS = 5  # a trial withholds one event in so many

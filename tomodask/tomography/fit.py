@@ -3,7 +3,7 @@
 import numpy as np
 
 from tomodask.arrays import Floats
-from tomodask.earth.model1d import PHASES
+from tomodask.hypocentres.summary import misfit_of
 from tomodask.location import robust
 from tomodask.tomography.run import Record
 from tomodask.tomography.run_store import RunStore
@@ -12,13 +12,6 @@ from tomodask.tomography.run_store import RunStore
 def measure_fit(store: RunStore, residual_s: Floats) -> Record:
     selected = store.selected()
     observations = selected.observations.with_weight(selected.observations.weight * selected.used)
-    misfit: dict[str, float | None] = {}
-    for name, measure in (("rms", lambda r: np.sqrt(np.mean(r**2))), ("median_abs", np.median)):
-        for index, phase in enumerate(PHASES):
-            size_s = np.abs(residual_s[selected.used & (observations.phase == index)])
-            misfit[f"{name}_{phase.lower()}"] = (
-                round(float(measure(size_s)), 5) if len(size_s) else None
-            )
     # Always in the first noise, so that iterations can be compared.
     first_noise_s = np.array(store.record("start-model")["noise_s"])
     standard = (residual_s * robust.precision(observations, first_noise_s))[selected.used]
@@ -26,7 +19,7 @@ def measure_fit(store: RunStore, residual_s: Floats) -> Record:
     return {
         "variance": float(robust.misfit(standard).mean()),
         "freedom": len(standard) - int((~observations.held[events]).sum()),
-        "misfit": misfit,
+        "misfit": misfit_of(selected, residual_s),
         "used_picks": int(selected.used.sum()),
         "noise_s": robust.estimate_noise(observations, residual_s).tolist(),
         "mean_abs_s": float(np.mean(np.abs(residual_s * observations.weight)[selected.used])),

@@ -1,6 +1,7 @@
 """What a run depends on: its key, and whether an earlier run can be updated to it."""
 
 import hashlib
+from collections.abc import Set
 from functools import cache
 from pathlib import Path
 
@@ -10,19 +11,32 @@ import pandas as pd
 from tomodask.catalog.matching import match_stations
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import DamagedStore, InputError
+from tomodask.hypocentres.start import Start
 from tomodask.settings import Settings
 from tomodask.tomography.run import Record
 from tomodask.tomography.run_store import RunStore
-from tomodask.tomography.start import Start
 
 _SECTIONS = {"selection", "location", "grid", "inversion"}
-_PACKAGES = ("catalog", "earth", "location", "rays", "runtime", "solver", "tomography")
+_PACKAGES = (
+    "hypocentres",
+    "minimum1d",
+    "catalog",
+    "earth",
+    "location",
+    "rays",
+    "runtime",
+    "solver",
+    "tomography",
+)
 _PICK_COLUMNS = ["event_id", "network", "station", "phase", "time", "uncertainty_s", "prior_weight"]
 
 
-def method_key(catalog: Catalog, settings: Settings, start: Start | None) -> str:
+def method_key(
+    catalog: Catalog, settings: Settings, start: Start | None, also: Set[str] = frozenset()
+) -> str:
     """A name that changes with the settings, the starting model or the code."""
-    digest = hashlib.sha256(settings.model_dump_json(include=_SECTIONS).encode() + _code_hash())
+    sections = _SECTIONS | set(also) | ({"model1d"} if settings.inversion.minimum_1d else set())
+    digest = hashlib.sha256(settings.model_dump_json(include=sections).encode() + _code_hash())
     if catalog.model is not None:
         digest.update(catalog.model.to_frame().to_numpy().tobytes())
     if start is not None:

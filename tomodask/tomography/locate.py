@@ -4,30 +4,26 @@ from functools import partial
 
 import numpy as np
 
-from tomodask.arrays import Flags, Floats, Integers
-from tomodask.catalog import selection
-from tomodask.location import robust
-from tomodask.location.grid_search import search
-from tomodask.location.observations import Observations
-from tomodask.location.refinement import Limits, refine
-from tomodask.location.uncertainty import azimuthal_gaps_deg
+from tomodask.arrays import Floats, Integers
+from tomodask.hypocentres.selecting import select_located
 from tomodask.rays.samples import ray_density_km, sample_paths
-from tomodask.rays.tracing import Bundle, Tracer
 from tomodask.tomography import design
 from tomodask.tomography.carry import earlier_places
 from tomodask.tomography.fit import measure_fit
 from tomodask.tomography.relocate import tracer_of
 from tomodask.tomography.run import Record, Run
-from tomodask.tomography.run_store import Block, RunStore, Selected
-from tomodask.tomography.start_model import reference_tables
-from tomodask.tomography.weights import taper
+from tomodask.tomography.run_store import Block, RunStore
+from tomodask.tomography.start_model import finder_of
 from tomodask.tomography.worker_cache import cached
 
 
 def locate(run: Run) -> Record:
     store, previous = run.store, run.previous
     hypocentres, residual_s, deepest_km = _locate_all(run)
-    selected = _select(run, store.observations(), hypocentres, residual_s)
+    statuses = store.statuses("read")
+    selected = select_located(store.arranged(), statuses, run.settings, hypocentres, residual_s)
+    statuses.require_any()
+    store.write_statuses("located", statuses)
     observations, used = selected.observations, selected.used
     store.write_selection(observations.weight, used, selected.traced)
 
@@ -76,31 +72,19 @@ def _locate_all(run: Run) -> list[Floats]:
     return [np.concatenate(values)[order] for *values, order in zip(*parts, orders, strict=True)]
 
 
-def _start_tracer(store: RunStore) -> Tracer:
-    return Tracer(store.start_model())
-
-
 def _locate_block(
     store: RunStore, max_distance_km: float, item: tuple[Block, Integers]
 ) -> tuple[Floats, ...]:
-    (block, events), depths_km = item, store.depth_range_km()
+    (block, events), finder = item, cached(finder_of, store, max_distance_km)
     observations = (
         store.observations(block).of_events(events).corrected(store.start_corrections_s())
     )
-    network_km = store.prepared.attributes()["network_km"]
     noise_s = np.array(store.record("start-model")["noise_s"])
     guesses_km = store.prepared.read("guesses_km", block.events)[events]
-    located = search(
-        observations, cached(reference_tables, store), noise_s, depths_km, network_km, guesses_km
+    located, rays = finder.bend(
+        observations, noise_s, finder.search(observations, noise_s, guesses_km)
     )
-
-    sources_km = located.hypocentres[observations.event, :3]
-    traced = np.hypot(*(sources_km - observations.receiver_km)[:, :2].T) <= max_distance_km
-    tracer = cached(_start_tracer, store)
-    rays = Bundle(tracer, sources_km, observations.receiver_km, observations.phase)
-    limits = Limits(depths_km, network_km / 30, min(network_km / 2000, 0.1), max_steps=10)
-    precision = robust.precision(observations, noise_s)
-    located = refine(observations, precision, located.hypocentres, rays, limits, traced)
+    traced = np.isfinite(located.residual_s)
     paths = rays.paths()
     if len(events) == block.events.stop - block.events.start:  # else an update, which needs none
         store.write_rays(0, block, located, paths)
@@ -110,42 +94,6 @@ def _locate_block(
             paths.nodes_km[:, 2], paths.first_node[:-1][traced]
         )
     return located.hypocentres, located.residual_s, deepest_km
-
-
-def _select(
-    run: Run, observations: Observations, hypocentres: Floats, residual_s: Floats
-) -> Selected:
-    store, rules = run.store, run.settings.selection
-    statuses = store.statuses("read")
-    pick_rows, event_rows = store.prepared.read("pick_rows"), store.prepared.read("event_rows")
-
-    def reject(failed: Flags, reason: str) -> None:
-        statuses.reject_picks(
-            np.bincount(pick_rows[failed], minlength=len(statuses.picks)) > 0, reason
-        )
-
-    def for_all_events(values: Floats) -> Floats:
-        spread = np.full(len(statuses.events), np.nan)
-        spread[event_rows] = values
-        return spread
-
-    traced = np.isfinite(residual_s)
-    reject(~traced, selection.TOO_FAR)
-    offsets_km = hypocentres[observations.event, :2] - observations.receiver_km[:, :2]
-    nearness = taper(np.hypot(*offsets_km.T), run.settings.inversion.distance_taper_km)
-    reject(nearness == 0, selection.BEYOND_TAPER)
-    travel_time_s = observations.time_s - hypocentres[observations.event, 3] - residual_s
-    noise_s = robust.estimate_noise(observations, residual_s)
-    limits_s = selection.residual_limits_s(rules, observations.phase, noise_s, travel_time_s)
-    reject(np.abs(residual_s) > limits_s, selection.LARGE_RESIDUAL)
-
-    kept = statuses.picks[pick_rows] == selection.USED
-    gaps_deg = azimuthal_gaps_deg(observations.with_weight(kept * 1.0), hypocentres)
-    epicentres = store.frame().to_degrees(*hypocentres[:, :2].T)
-    selection.select_located_events(statuses, rules, *map(for_all_events, (*epicentres, gaps_deg)))
-    store.write_statuses("located", statuses)
-    used = kept & (statuses.events[event_rows] == selection.USED)[observations.event]
-    return Selected(observations.with_weight(observations.weight * kept * nearness), used, traced)
 
 
 def _add(densities_km: list[Floats]) -> Floats:

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+from tomodask.hypocentres.start import Start
 from tomodask.runtime.cluster import Cluster
 from tomodask.settings import Settings
 from tomodask.tomography.run_store import RunStore
-from tomodask.tomography.start import Start
 
 Record = dict[str, Any]  # what a stage found, in a form that JSON can hold
 

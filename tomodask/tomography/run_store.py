@@ -17,6 +17,8 @@ from tomodask.earth.coordinates import Frame
 from tomodask.earth.model1d import Model1D
 from tomodask.earth.model3d import Model3D, RegularGrid
 from tomodask.errors import InputError
+from tomodask.hypocentres.arrangement import Arrangement
+from tomodask.hypocentres.selecting import Selected
 from tomodask.location.observations import Observations
 from tomodask.location.refinement import Located
 from tomodask.rays.tracing import Paths
@@ -41,15 +43,6 @@ class Block:
     @property
     def name(self) -> str:
         return f"{self.index:05d}"
-
-
-@dataclass(frozen=True, eq=False)
-class Selected:
-    """Observations whose weights are 0 where the selection left a pick out."""
-
-    observations: Observations
-    used: Flags  # in the inversion. The other events are still relocated.
-    traced: Flags
 
 
 @dataclass(frozen=True)
@@ -85,6 +78,10 @@ class RunStore:
             ) from None
         store = cls(Store(folder / "store.zarr"), key)
         if not (store.root.exists() and store.is_done("locate")):
+            if not (folder / "model.nc").is_file():
+                raise InputError(
+                    "this is not a run of `tomodask invert`: it has no model.nc", folder
+                )
             raise InputError("its store.zarr is missing; run `tomodask invert` again", folder)
         _check_version(store.root)
         return store
@@ -201,6 +198,18 @@ class RunStore:
         observations = observations_from(rows, self.prepared.read("stations_km"))
         known = self.prepared.read("known", block.events if block else slice(None))
         return replace(observations, known=known)
+
+    def arranged(self) -> Arrangement:
+        names = (
+            "stations_km",
+            "guesses_km",
+            "reference_times",
+            "pick_rows",
+            "event_rows",
+            "station_rows",
+        )
+        arrays = {name: self.prepared.read(name) for name in names}
+        return Arrangement(self.observations(), self.frame(), self.depth_range_km(), **arrays)
 
     def write_selection(self, weight: Floats, used: Flags, traced: Flags) -> None:
         (self.group / "selection").write({"picks": np.column_stack([weight, used, traced])})

@@ -1,40 +1,42 @@
-"""A 3-D model to start from: an earlier run's, or any NetCDF file laid out like model.nc."""
+"""A model with more than a 1-D file holds: an earlier run's, or a 3-D one in NetCDF."""
 
-from dataclasses import dataclass
+import json
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
-from tomodask.arrays import Floats
-from tomodask.catalog.matching import match_stations
-from tomodask.earth.model3d import Model3D
+from tomodask.catalog.reading import read_input
+from tomodask.earth.coordinates import Frame
+from tomodask.errors import DamagedStore, InputError
+from tomodask.hypocentres.finder import flat_model
+from tomodask.hypocentres.start import Start
 from tomodask.output.model_reading import is_netcdf, model_from_dataset, read_dataset
-from tomodask.output.result import open_run
-
-_CORRECTIONS = ["correction_p_s", "correction_s_s"]
-
-
-@dataclass(frozen=True, eq=False)
-class Start:
-    """Smoothing and damping act on the departure from this model and these corrections."""
-
-    model: Model3D
-    stations: pd.DataFrame | None = None  # a run's table, with its corrections
-
-    def corrections_s(self, stations: pd.DataFrame) -> Floats:
-        """By phase and row of `stations`; 0 where the earlier run did not have that station."""
-        if self.stations is None:
-            return np.zeros((2, len(stations)))
-        rows = match_stations(stations.assign(time=stations["start"]), self.stations)
-        return np.where(rows >= 0, self.stations[_CORRECTIONS].to_numpy().T[:, rows.clip(0)], 0.0)
+from tomodask.output.result import _read_table as read_table
+from tomodask.settings.data import Data
+from tomodask.tomography.run_store import RunStore
 
 
 def read_start(path: Path | None) -> Start | None:
-    """The 3-D model at `path`, or None if it is a 1-D one."""
-    if path is None:
+    """None for a plain 1-D model."""
+    if path is None or not (path.is_dir() or is_netcdf(path)):
         return None
-    if path.is_dir() and (path / "model.nc").is_file():
-        run = open_run(path)
-        return Start(model_from_dataset(run.model, path, run.model1d), run.stations)
-    return Start(model_from_dataset(read_dataset(path), path)) if is_netcdf(path) else None
+    if not path.is_dir():
+        dataset = read_dataset(path)
+        return Start(model_from_dataset(dataset, path), coverage=dataset.get("dws_p"))
+    if not (path / "model1d.csv").is_file():
+        raise InputError("this is not a run's folder: it has no model1d.csv", path)
+    reference = read_input(Data(model=path / "model1d.csv")).model
+    assert reference is not None
+    stations = read_table(path / "stations.csv") if (path / "stations.csv").is_file() else None
+    if stations is None or "correction_p_s" not in stations:
+        return None
+    has_summary = (path / "summary.json").is_file()
+    summary = json.loads((path / "summary.json").read_bytes()) if has_summary else {}
+    if not (path / "model.nc").is_file():
+        frame = Frame.around(stations["longitude"], stations["latitude"])
+        return Start(flat_model(frame, reference, 100.0), stations, summary)
+    dataset = read_dataset(path / "model.nc")
+    try:  # model.nc has been interpolated once, and would be again
+        store = RunStore.open(path)
+        model = store.model(store.last_iteration())
+    except (InputError, DamagedStore):
+        model = model_from_dataset(dataset, path, reference.to_frame())
+    return Start(model, stations, summary, dataset.get("dws_p"))

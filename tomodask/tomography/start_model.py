@@ -1,103 +1,79 @@
 """The model to start from, and a first measure of the picks' noise."""
 
-import math
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from tomodask.earth.model1d import Model1D
-from tomodask.earth.model3d import Model3D
-from tomodask.location.grid_search import search_with_noise, tables_for
-from tomodask.location.model1d import fit_model, generic_model
-from tomodask.location.observations import Observations
-from tomodask.rays.tables import Tables
+from tomodask.errors import InputError
+from tomodask.hypocentres.finder import Finder, flat_model
+from tomodask.hypocentres.swapping import refuse_if_swapped
+from tomodask.location.grid_search import search_with_noise
+from tomodask.minimum1d.recipe import find_minimum, prepare_study
+from tomodask.minimum1d.starting import fitted_model
 from tomodask.settings import Settings
+from tomodask.tomography.carry import earlier_places
 from tomodask.tomography.forecast import measure_sample
-from tomodask.tomography.input_checks import swapped_error, swapped_stations_km
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import RunStore
 from tomodask.tomography.worker_cache import cached
 
-_FIT_PICKS = 8_000
 _TRIAL_PICKS = 2_000
-_SWAPPED_RATIO = 0.8
-_DEFAULT_VPVS = 1.73
 
 
 def choose_start_model(run: Run, given: Model1D | None) -> Record:
-    store, shape = run.store, run.store.prepared.attributes()
-    if run.previous is None:
-        record = run.cluster.run(partial(_choose, store, run.settings), given)
-    else:
-        store.write_reference(run.previous.reference())
-        record = run.previous.record("start-model")
-    if run.start is None:
-        model = Model3D.from_1d(store.frame(), store.reference(), shape["network_km"] / 30)
-        store.write_start(model, np.zeros((2, shape["station_count"])))
-        return record
+    store, settings, start = run.store, run.settings, run.start
     stations = store.table("stations").iloc[store.prepared.read("station_rows")]
-    store.write_start(run.start.model.resampled(store.frame()), run.start.corrections_s(stations))
-    return record | {"source": "3-D"}
-
-
-def reference_tables(store: RunStore) -> Tables:
-    stations_km = store.prepared.read("stations_km")
-    return tables_for(
-        store.reference(), store.frame().radius_km, stations_km, store.depth_range_km()
+    corrections_s = start.corrections_s(stations) if start else np.zeros((2, len(stations)))
+    source = "fitted" if given is None else "3-D" if start and start.is_3d else "given"
+    if run.previous is not None:
+        given = run.previous.reference()
+        earlier = earlier_places(store, run.previous, "station")
+        corrections_s = np.where(
+            earlier >= 0, run.previous.start_corrections_s()[:, earlier], corrections_s
+        )
+    elif settings.inversion.minimum_1d:
+        if source == "3-D":
+            raise InputError(
+                "inversion.minimum_1d cannot start from a 3-D model; give its model1d.csv"
+            )
+        wadati = store.record("prepare")["wadati_vpvs"]
+        study = prepare_study(
+            run.cluster, store.arranged(), store.statuses("read"), settings, stations, given, wadati
+        )
+        state = find_minimum(run.cluster, study)[0].state
+        given, corrections_s = (
+            study.problem.layering.model(state.velocities_km_s.round(3)),
+            state.corrections_s,
+        )
+        source = "minimum"
+    elif given is None:
+        given = run.cluster.run(partial(_fit, store), settings)
+    store.write_reference(given)
+    model = flat_model(store.frame(), given, store.prepared.attributes()["network_km"])
+    store.write_start(
+        start.model.resampled(store.frame()) if start and start.is_3d else model, corrections_s
     )
-
-
-def _choose(store: RunStore, settings: Settings, given: Model1D | None) -> Record:
-    observations, frame, depths_km = store.observations(), store.frame(), store.depth_range_km()
-    stations_km = store.prepared.read("stations_km")
-    vpvs = float(np.clip(store.record("prepare")["wadati_vpvs"] or _DEFAULT_VPVS, 1.45, 2.5))
-    model = given or fit_model(_sample(observations, _FIT_PICKS), frame, vpvs, depths_km)
-
-    trial = _sample(observations, _TRIAL_PICKS)
-    store.write_reference(model)
-    tables = cached(reference_tables, store)
-    located, noise_s = search_with_noise(trial, tables, depths_km)
-    swapped_km = swapped_stations_km(frame, stations_km)
-    if settings.location.check_coordinates and swapped_km is not None and trial.event_count >= 10:
-        if given is None:  # a fitted model has been bent to the stations, and would hide the fault
-            tables = tables_for(generic_model(vpvs), frame.radius_km, stations_km, depths_km)
-        few = _sample(trial, _TRIAL_PICKS // 2)
-        layouts = few, replace(few, receiver_km=swapped_km[few.station])
-        _refuse_if_swapped(layouts, tables, depths_km, settings)
-
-    return {
-        "noise_s": noise_s.tolist(),
-        "source": "fitted" if given is None else "given",
-        "sample": measure_sample(store, settings, trial, located),
+    if run.previous is not None:
+        return run.previous.record("start-model")
+    return run.cluster.run(partial(_try_out, store, source in ("given", "3-D")), settings) | {
+        "source": source
     }
 
 
-def _refuse_if_swapped(
-    layouts: tuple[Observations, Observations],
-    tables: Tables,
-    depths_km: tuple[float, float],
-    settings: Settings,
-) -> None:
-    """Swapping mirrors the network and, away from the equator, stretches it."""
-
-    def misfits_s(scale: float) -> list[float]:
-        scaled = tables._replace(pace_s_km=tables.pace_s_km * np.float32(scale))
-        return [
-            math.sqrt(search_with_noise(picks, scaled, depths_km)[1].prod()) for picks in layouts
-        ]
-
-    first = misfits_s(1.0)
-    if first[1] > 1.5 * first[0]:
-        return
-    # Each layout gets the velocities that suit it best, so that a poor model blames no station.
-    given_s, swapped_s = np.min([first, *map(misfits_s, (0.88, 0.94, 1.06, 1.14, 1.3))], axis=0)
-    if swapped_s < _SWAPPED_RATIO * given_s:
-        raise swapped_error(given_s, swapped_s, settings.data)
+def finder_of(store: RunStore, max_distance_km: float) -> Finder:
+    network = store.prepared.read("stations_km"), store.prepared.attributes()["network_km"]
+    return Finder(store.start_model(), *network, store.depth_range_km(), max_distance_km)
 
 
-def _sample(observations: Observations, picks: int) -> Observations:
-    """Events from all through the catalog, with about so many picks."""
-    share = min(picks / len(observations.phase), 1.0)
-    count = math.ceil(share * observations.event_count)
-    return observations.of_events(np.linspace(0, observations.event_count - 1, count).astype(int))
+def _fit(store: RunStore, settings: Settings) -> Model1D:
+    return fitted_model(store.arranged(), settings, store.record("prepare")["wadati_vpvs"])
+
+
+def _try_out(store: RunStore, is_unchecked: bool, settings: Settings) -> Record:
+    finder = cached(finder_of, store, settings.selection.max_distance_km)
+    trial = store.observations().sample(_TRIAL_PICKS).corrected(store.start_corrections_s())
+    if is_unchecked:
+        refuse_if_swapped(trial, finder, settings)
+    located, noise_s = search_with_noise(trial, finder.tables, finder.depth_range_km)
+    return {"noise_s": noise_s.tolist(), "sample": measure_sample(store, settings, trial, located)}

@@ -20,6 +20,8 @@ _PATH = r"[A-Za-z0-9\-.*()_~'][A-Za-z0-9\-.*()+?_~'=,;/&]*"
 _RESOURCE = re.compile(rf"(smi|quakeml):[A-Za-z0-9][A-Za-z0-9\-.*()_~']{{2,}}/{_PATH}")
 _LOCAL = "smi:local"
 _CODE_WIDTH = 8
+_KM_PER_DEGREE = 111.195
+AXIS_95 = 2.7955  # takes a one-sigma ellipsoid to the 95% one
 
 
 def write(export: Export) -> None:
@@ -70,8 +72,13 @@ def _time(time: pd.Timestamp) -> str:
     return f"{time.isoformat(timespec='microseconds')}Z"
 
 
-def _value(tag: str, value: float) -> str:
-    return "" if math.isnan(value) else f"<{tag}><value>{value!r}</value></{tag}>"
+def _value(tag: str, value: float, error: float = math.nan) -> str:
+    content = f"<value>{value!r}</value>{_plain('uncertainty', error)}"
+    return "" if math.isnan(value) else f"<{tag}>{content}</{tag}>"
+
+
+def _plain(tag: str, value: float) -> str:
+    return "" if math.isnan(value) else f"<{tag}>{value:.6g}</{tag}>"
 
 
 def _agency(name: str) -> str:
@@ -117,20 +124,66 @@ def _pick_line(pick: Any, key: str) -> str:
 
 
 def _origin_lines(event: Any, picks: list[Any], number: int) -> Iterator[str]:
+    error_m = 1e3 * getattr(event, "error_depth_km", math.nan)
     yield (
         f'<origin publicID="{_LOCAL}/origin/{number}">'
-        f"<time><value>{_time(event.time)}</value></time>"
+        f"<time><value>{_time(event.time)}</value>"
+        f"{_plain('uncertainty', getattr(event, 'error_time_s', math.nan))}</time>"
         f"{_value('latitude', event.latitude)}{_value('longitude', event.longitude)}"
-        f"{_value('depth', round(event.depth_km * 1e3, 6))}{_agency(event.agency)}"
+        f"{_value('depth', round(event.depth_km * 1e3, 6), error_m)}"
+        f"{_agency(event.agency)}"
     )
+    if hasattr(event, "major_axis_km"):
+        yield _uncertainty(event)
     for position, pick in enumerate(picks, 1):
         yield (
             f'<arrival publicID="{_LOCAL}/arrival/{number}/{position}">'
             f"<pickID>{_LOCAL}/pick/{number}/{position}</pickID><phase>{_phase(pick)}</phase>"
-            f"<timeWeight>{pick.prior_weight!r}</timeWeight></arrival>"
+            f"<timeWeight>{pick.prior_weight!r}</timeWeight>"
+            f"{_plain('timeResidual', getattr(pick, 'residual_s', math.nan))}"
+            f"{_plain('distance', getattr(pick, 'distance_km', math.nan) / _KM_PER_DEGREE)}"
+            "</arrival>"
         )
     yield "</origin>"
     yield f"<preferredOriginID>{_LOCAL}/origin/{number}</preferredOriginID>"
+
+
+def _uncertainty(event: Any) -> str:
+    """The quality, and the 95% ellipsoid, of an event that we have located."""
+    ellipsoid = {
+        "semiMajorAxisLength": 1e3 * AXIS_95 * event.major_axis_km,
+        "semiMinorAxisLength": 1e3 * AXIS_95 * event.minor_axis_km,
+        "semiIntermediateAxisLength": 1e3 * AXIS_95 * event.middle_axis_km,
+        "majorAxisPlunge": event.major_plunge_deg,
+        "majorAxisAzimuth": event.major_azimuth_deg,
+        "majorAxisRotation": _roll_deg(event),
+    }
+    quality = {
+        "usedPhaseCount": event.picks,
+        "standardError": event.rms_s,
+        "azimuthalGap": event.gap_deg,
+        "minimumDistance": getattr(event, "nearest_km", math.nan) / _KM_PER_DEGREE,
+    }
+    return (
+        f"<quality>{''.join(_plain(*item) for item in quality.items())}</quality>"
+        "<originUncertainty>"
+        f"<confidenceEllipsoid>{''.join(_plain(*item) for item in ellipsoid.items())}"
+        "</confidenceEllipsoid><preferredDescription>confidence ellipsoid</preferredDescription>"
+        "<confidenceLevel>95</confidenceLevel></originUncertainty>"
+    )
+
+
+def _roll_deg(event: Any) -> float:
+    """The turn about the major axis, from the horizontal to its right, down to the minor axis."""
+    plunge, minor_plunge = (
+        math.radians(event.major_plunge_deg),
+        math.radians(event.minor_plunge_deg),
+    )
+    apart = math.radians(event.minor_azimuth_deg - event.major_azimuth_deg)
+    right = math.cos(minor_plunge) * math.sin(apart)
+    ahead = math.cos(minor_plunge) * math.cos(apart)
+    below = math.sin(minor_plunge) * math.cos(plunge) - ahead * math.sin(plunge)
+    return math.degrees(math.atan2(below, right)) % 180
 
 
 def _station_lines(stations: pd.DataFrame) -> Iterator[str]:

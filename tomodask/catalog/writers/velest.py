@@ -30,6 +30,19 @@ def write(export: Export) -> None:
         export.write_lines("model.mod", _model_lines(export, export.catalog.model))
 
 
+def write_model_and_stations(
+    export: Export, corrections: pd.DataFrame, reference: str | None
+) -> None:
+    """velest.mod and velest.sta. `corrections` has a row for each of the export's stations."""
+    export.code_stations(width=4)
+    stations = export.stations.join(corrections[["correction_p_s", "correction_s_s"]])
+    # VELEST's reference station is the one with the highest number.
+    stations = stations.iloc[(stations["station"] == reference).argsort(kind="stable")]
+    export.write_lines("velest.sta", _station_lines(stations))
+    assert export.catalog.model is not None
+    export.write_lines("velest.mod", _model_lines(export, export.catalog.model))
+
+
 def _event_lines(export: Export) -> Iterator[str]:
     for event, picks in export.blocks():
         north, east = columns.hemispheres(event.latitude, event.longitude)
@@ -54,7 +67,9 @@ def _station_lines(stations: pd.DataFrame) -> Iterator[str]:
         north, east = columns.hemispheres(station.latitude, station.longitude)
         yield (
             f"{station.code:<4}{abs(station.latitude):7.4f}{north} {abs(station.longitude):8.4f}"
-            f"{east} {round(station.elevation_m):{height}d} 1 {number:{count}d}  0.00   0.00"
+            f"{east} {round(station.elevation_m):{height}d} 1 {number:{count}d} "
+            f"{getattr(station, 'correction_p_s', 0):5.2f}  "
+            f"{getattr(station, 'correction_s_s', 0):5.2f}"
         )
     yield ""
 

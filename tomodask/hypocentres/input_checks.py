@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from tomodask.arrays import Floats, Integers
+from tomodask.arrays import Integers
 from tomodask.catalog.matching import UNKNOWN, match_stations
 from tomodask.catalog.tables import Catalog
-from tomodask.earth.coordinates import Frame, distance_km
+from tomodask.earth.coordinates import distance_km
 from tomodask.errors import InputError
 from tomodask.settings.data import Data
 
 _ELEVATION_RANGE_M = (-11_500, 9_000)
-_OVERRULE = "If the coordinates are right, set location.check_coordinates = false"
+OVERRULE = "If the coordinates are right, set location.check_coordinates = false"
 
 
 def station_source(data: Data) -> str | None:
@@ -66,26 +66,9 @@ def check_against_epicentres(
         raise InputError(
             "latitude and longitude look swapped, in the stations or else in the events: stations "
             f"lie {given_km:.0f} km from their events, and would lie {swapped_km:.0f} km from "
-            f"them. {_OVERRULE}",
+            f"them. {OVERRULE}",
             station_source(data),
         )
-
-
-def swapped_stations_km(frame: Frame, stations_km: Floats) -> Floats | None:
-    """Where the stations would be with latitude and longitude exchanged, if that is possible."""
-    latitude, longitude = frame.to_degrees(*stations_km[:, :2].T)
-    if np.abs(latitude).max() >= 89:
-        return None
-    swapped = Frame(frame.latitude, frame.longitude)
-    return np.column_stack([*swapped.to_map(longitude, latitude), stations_km[:, 2]])
-
-
-def swapped_error(given_s: float, swapped_s: float, data: Data) -> InputError:
-    return InputError(
-        f"the stations' latitude and longitude look swapped: picks misfit by {given_s:.2f} s, and "
-        f"would misfit by {swapped_s:.2f} s with the two exchanged. " + _OVERRULE,
-        station_source(data),
-    )
 
 
 def _some_codes(table: pd.DataFrame) -> str:

@@ -1,0 +1,143 @@
+"""From the catalog's tables to arrays of observations."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tomodask.arrays import Floats, Integers
+from tomodask.catalog import selection
+from tomodask.catalog.selection import Statuses
+from tomodask.catalog.tables import Catalog
+from tomodask.catalog.wadati import wadati_vpvs
+from tomodask.earth.coordinates import Frame
+from tomodask.errors import InputError
+from tomodask.hypocentres.input_checks import check_against_epicentres
+from tomodask.hypocentres.shots import known_hypocentres
+from tomodask.location.observations import Observations
+from tomodask.rays.layered_times import CRUSTAL, FIRST, MANTLE
+from tomodask.settings import Settings
+
+# Each block costs a few Zarr arrays and tasks an iteration, and a worker holds one whole.
+_BLOCK_PICKS = (1_000, 25_000)
+_WANTED_BLOCKS = 4
+_MAX_WEIGHT = 3.0
+_WADATI_PICKS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Arrangement:
+    """The picks to locate, and the rows in the catalog of them, their events and stations."""
+
+    observations: Observations
+    frame: Frame
+    depth_range_km: tuple[float, float]
+    stations_km: Floats
+    guesses_km: Floats  # the catalog's hypocentres, or NaN
+    reference_times: np.ndarray  # what each event's times count from
+    pick_rows: Integers
+    event_rows: Integers
+    station_rows: Integers
+
+
+def arrange(
+    catalog: Catalog, statuses: Statuses, settings: Settings, frame: Frame | None = None
+) -> Arrangement:
+    pick_rows = _rows_to_locate(catalog.picks, statuses)
+    picks = catalog.picks.iloc[pick_rows]
+    event_rows, event = np.unique(statuses.event_of_pick[pick_rows], return_inverse=True)
+    station_rows, station = np.unique(statuses.station_of_pick[pick_rows], return_inverse=True)
+    events, stations = catalog.events.iloc[event_rows], catalog.stations.iloc[station_rows]
+    if settings.location.check_coordinates:
+        check_against_epicentres(events, stations, event, station, settings.data)
+
+    places = stations[["longitude", "latitude"]].to_numpy()
+    frame = frame or Frame.around(*places[station].T)
+    stations_km = places_km(stations, frame)
+    guesses_km = np.column_stack(
+        [*frame.to_map(events["longitude"], events["latitude"]), events["depth_km"].fillna(10.0)]
+    )
+    guesses_km[~(np.hypot(*guesses_km[:, :2].T) < 2500)] = np.nan
+
+    first_pick = np.searchsorted(event, np.arange(len(events) + 1))
+    times = picks["time"].to_numpy()
+    reference_times = times[first_pick[:-1]]
+    phase = (picks["phase"] == "S").to_numpy()
+    weight = 1.0 * (statuses.picks[pick_rows] == selection.USED)
+    if settings.inversion.use_pick_quality:
+        weight *= _relative_weights(picks, phase)
+    time_s = (times - reference_times[event]) / np.timedelta64(1, "s")
+    known = known_hypocentres(settings.location, catalog.events, frame, event_rows, reference_times)
+    observations = Observations(
+        first_pick, station, stations_km[station], phase.astype(np.int8), time_s, weight, known
+    )
+    return Arrangement(
+        observations,
+        frame,
+        depth_range_km(settings, stations_km),
+        stations_km,
+        guesses_km,
+        reference_times,
+        pick_rows,
+        event_rows,
+        station_rows,
+    )
+
+
+def places_km(stations: pd.DataFrame, frame: Frame) -> Floats:
+    on_map_km = frame.to_map(stations["longitude"], stations["latitude"])
+    return np.column_stack([*on_map_km, -stations["elevation_m"] / 1e3])
+
+
+def branches_of(picks: pd.DataFrame) -> Integers:
+    """Pg, Pb and P* run in the crust, and Pn in the mantle. So do their S."""
+    suffix = picks["phase_name"].str[1:].str.lower()
+    return np.select([suffix.isin(["g", "b", "*"]), suffix == "n"], [CRUSTAL, MANTLE], FIRST)
+
+
+def wadati_of(arranged: Arrangement, picks: pd.DataFrame) -> float | None:
+    observations = arranged.observations
+    stride = math.ceil(len(observations.phase) / _WADATI_PICKS)
+    is_taken = (observations.event % stride == 0) & (observations.weight > 0)
+    return wadati_vpvs(picks.iloc[arranged.pick_rows[is_taken]])
+
+
+def _rows_to_locate(picks: pd.DataFrame, statuses: Statuses) -> Integers:
+    """In order of event and time. Picks that are sound but unwanted come too, for a residual."""
+    wanted = pd.Series(statuses.picks).isin([selection.USED, *selection.SOUND_BUT_UNUSED])
+    rows = np.flatnonzero(wanted & (statuses.events == selection.USED)[statuses.event_of_pick])
+    keys = picks["phase"] == "S", statuses.station_of_pick, picks["time"], statuses.event_of_pick
+    return rows[np.lexsort([np.asarray(key)[rows] for key in keys])]
+
+
+def _relative_weights(picks: pd.DataFrame, phase: Integers) -> Floats:
+    """Each pick's precision over that of a typical pick of its phase."""
+    weight = picks["prior_weight"].to_numpy().copy()
+    uncertainty_s = picks["uncertainty_s"].to_numpy()
+    for of_phase in (phase == 0, phase == 1):
+        stated = of_phase & (uncertainty_s > 0)
+        if stated.any():
+            # A typical pick's uncertainty is added to each, for the error that the model brings.
+            typical_s = np.median(uncertainty_s[stated])
+            weight[stated] *= math.sqrt(2) * typical_s / np.hypot(uncertainty_s[stated], typical_s)
+        if (weight[of_phase] > 0).any():
+            weight[of_phase] /= np.median(weight[of_phase & (weight > 0)])
+    return np.minimum(weight, _MAX_WEIGHT)
+
+
+def block_bounds(first_pick: Integers) -> Integers:
+    """Blocks depend on the data alone, so that the result cannot depend on the workers."""
+    total = int(first_pick[-1])
+    count = max(min(_WANTED_BLOCKS, total // _BLOCK_PICKS[0]), 1)
+    count *= math.ceil(total / count / _BLOCK_PICKS[1])
+    return np.unique(np.searchsorted(first_pick, np.linspace(0, total, count + 1)))
+
+
+def depth_range_km(settings: Settings, stations_km: Floats) -> tuple[float, float]:
+    top_km, bottom_km = settings.location.min_depth_km, settings.location.max_depth_km
+    if top_km == "auto":
+        top_km = min(float(stations_km[:, 2].min()), 0.0)
+    if top_km >= bottom_km:
+        raise InputError("location.min_depth_km must be less than location.max_depth_km")
+    return top_km, bottom_km

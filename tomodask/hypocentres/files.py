@@ -1,0 +1,60 @@
+"""The files in a folder of `locate` or `model1d`."""
+
+import json
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from tomodask.catalog.tables import Catalog
+from tomodask.catalog.writers import quakeml, velest
+from tomodask.catalog.writers.export import SIDE_FILES, Export
+from tomodask.earth.model1d import Model1D
+from tomodask.hypocentres.locations import Locations
+from tomodask.output.result import TABLES
+
+log = logging.getLogger(__name__)
+
+OCCASIONAL = SIDE_FILES  # where a format cannot hold a code or an id
+_OWN = {"locate": ("events.xml",), "model1d": ("velest.mod", "velest.sta")}
+
+
+def names_of(job: str, further_tables: Sequence[str]) -> list[str]:
+    tables = [f"{name}.csv" for name in (*TABLES, *further_tables)]
+    return [*tables, *_OWN[job], "study.toml", "report.html", "summary.json"]
+
+
+def published_summary(folder: Path) -> dict[str, Any]:
+    try:
+        summary = json.loads((folder / "summary.json").read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return summary if isinstance(summary, dict) else {}
+
+
+def write_all(found: Locations, folder: Path) -> None:
+    (_write_quakeml if found.summary["command"] == "locate" else _write_velest)(found, folder)
+    found.write(folder)
+
+
+def _write_quakeml(found: Locations, folder: Path) -> None:
+    events = found.events[found.events["depth_km"].notna()].reset_index(drop=True)
+    picks = found.picks[found.picks["event_id"].isin(events["event_id"])].reset_index(drop=True)
+    export = Export(Catalog(events, picks.assign(prior_weight=picks["weight"])), "quakeml", folder)
+    export.events = export.events.join(events[events.columns.difference(export.events.columns)])
+    export.picks = export.picks.join(picks[["residual_s", "distance_km"]])
+    quakeml.write(export)
+    for note in export.finish():
+        log.info("events.xml: %s", note)
+
+
+def _write_velest(found: Locations, folder: Path) -> None:
+    stations = found.stations[found.stations[["picks_p", "picks_s"]].sum(axis=1) > 0].reset_index(
+        drop=True
+    )
+    export = Export(
+        Catalog(stations=stations, model=Model1D.from_frame(found.model1d)), "velest", folder
+    )
+    velest.write_model_and_stations(export, stations, found.summary["reference_station"])
+    for note in export.finish():
+        log.info("VELEST's files: %s", note)

@@ -1,0 +1,199 @@
+"""Locating a catalog in a model that is held fixed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from tomodask.arrays import Floats
+from tomodask.catalog import selection
+from tomodask.catalog.selection import Statuses
+from tomodask.catalog.tables import Catalog
+from tomodask.earth.coordinates import Frame, distance_km
+from tomodask.hypocentres import summary
+from tomodask.hypocentres.arrangement import (
+    Arrangement,
+    arrange,
+    branches_of,
+    depth_range_km,
+    places_km,
+)
+from tomodask.hypocentres.finder import Finder, flat_model
+from tomodask.hypocentres.locations import Locations
+from tomodask.hypocentres.quality import graded
+from tomodask.hypocentres.selecting import select_located
+from tomodask.hypocentres.start import Start
+from tomodask.hypocentres.swapping import refuse_if_swapped
+from tomodask.hypocentres.tables import Outcome, event_table, pick_table, station_table
+from tomodask.location import robust
+from tomodask.location.grid_search import search_with_noise, width_km
+from tomodask.location.joint import layered_times
+from tomodask.location.refinement import Located
+from tomodask.location.uncertainty import covariances
+from tomodask.runtime.cluster import Cluster
+from tomodask.settings import Settings
+
+_NETWORK_RADIUS_KM = 2000.0
+_TRIAL_PICKS = 2_000
+_EVENTS_FOR_NOISE = 20
+_USUAL_NOISE_S = (0.1, 0.2)
+# So that a caller gets the same tables when nothing can be located.
+_EVENT_COLUMNS = """
+    event_id time latitude longitude depth_km magnitude rms_s gap_deg picks error_east_km
+    error_north_km error_depth_km error_time_s major_axis_km major_azimuth_deg major_plunge_deg
+    middle_axis_km minor_axis_km minor_azimuth_deg minor_plunge_deg start_latitude start_longitude
+    start_depth_km depth_at_limit nearest_km outside_network outside_model depth_unconstrained
+    quality status"""
+_PICK_COLUMNS = """
+    event_id station phase time network phase_name uncertainty_s prior_weight distance_km
+    start_residual_s residual_s weight status"""
+
+
+def finder_for(start: Start, stations: pd.DataFrame, settings: Settings) -> Finder:
+    """For events anywhere about these stations."""
+    places = stations[["longitude", "latitude"]].to_numpy()
+    frame = Frame.around(*places.T)
+    stations = stations[
+        distance_km(frame.longitude, frame.latitude, *places.T) <= _NETWORK_RADIUS_KM
+    ]
+    frame = start.model.frame if start.is_3d else frame
+    stations_km = places_km(stations, frame)
+    network_km, reference = width_km(stations_km), start.model.reference
+    return Finder(
+        start.model if start.is_3d else flat_model(frame, reference, network_km),
+        stations_km,
+        network_km,
+        depth_range_km(settings, stations_km),
+        settings.selection.max_distance_km,
+        start.summary.get("moho_km", reference.moho_km),
+    )
+
+
+def select_and_arrange(
+    catalog: Catalog, settings: Settings, named: bool, frame: Frame | None = None
+) -> tuple[Statuses, Arrangement | None]:
+    """With `named`, a Pg after its Pn is kept. There is no arrangement if no event is left."""
+    branches = branches_of(catalog.picks) if named and settings.location.use_phase_names else None
+    statuses = selection.select_before_location(catalog, settings.selection, branches)
+    if not (statuses.events == selection.USED).any():
+        return statuses, None
+    arranged = arrange(catalog, statuses, settings, frame)
+    if branches is not None:
+        observations = replace(arranged.observations, branch=branches[arranged.pick_rows])
+        arranged = replace(arranged, observations=observations)
+    return statuses, arranged
+
+
+@dataclass(frozen=True, eq=False)
+class Routine:
+    """A model made ready to locate in."""
+
+    start: Start
+    finder: Finder
+    settings: Settings
+
+    def locate(
+        self, catalog: Catalog, cluster: Cluster | None = None, check: bool = False
+    ) -> Locations:
+        """`check` refuses stations that fit far better with latitude and longitude swapped."""
+        finder, start = self.finder, self.start
+        named = not start.is_3d and finder.moho_km is not None
+        statuses, arranged = select_and_arrange(catalog, self.settings, named, finder.model.frame)
+        if arranged is None:
+            return _nothing_located(catalog, statuses, start)
+        corrections_s = start.corrections_s(catalog.stations.iloc[arranged.station_rows])
+        trial = arranged.observations.sample(_TRIAL_PICKS).corrected(corrections_s)
+        if check:
+            refuse_if_swapped(trial, finder, self.settings)
+        noise_s = self.settings.location.noise_s or tuple(start.summary.get("noise_s", {}).values())
+        if not noise_s and trial.event_count >= _EVENTS_FOR_NOISE:
+            noise_s = tuple(search_with_noise(trial, finder.tables, finder.depth_range_km)[1])
+        return self.finish(
+            catalog, statuses, arranged, corrections_s, np.array(noise_s or _USUAL_NOISE_S), cluster
+        )
+
+    def finish(
+        self,
+        catalog: Catalog,
+        statuses: Statuses,
+        arranged: Arrangement,
+        corrections_s: Floats,
+        noise_s: Floats,
+        cluster: Cluster | None,
+        before: Located | None = None,
+    ) -> Locations:
+        """`before` is what the result is compared with; by default, the search's own."""
+        arranged = replace(arranged, depth_range_km=self.finder.depth_range_km)
+        observations = arranged.observations.corrected(corrections_s)
+        searched, located = self.finder.find_all(
+            cluster, observations, noise_s, arranged.guesses_km
+        )
+        before = before or searched
+        selected = select_located(
+            arranged, statuses, self.settings, located.hypocentres, located.residual_s, noise_s
+        )
+        covariance = covariances(
+            selected.observations, located, robust.precision(selected.observations, noise_s)
+        )
+        outcome = Outcome(
+            arranged,
+            statuses,
+            selected,
+            located.hypocentres,
+            covariance,
+            before.hypocentres,
+            np.where(selected.traced, before.residual_s, np.nan),
+            located.residual_s,
+            noise_s,
+        )
+        picks = pick_table(catalog.picks, outcome)
+        events = graded(event_table(catalog.events, outcome), picks, self.start.coverage)
+        stations = station_table(catalog.stations, arranged.station_rows, selected, corrections_s)
+        compared = replace(selected, used=selected.used & np.isfinite(before.residual_s))
+        record = summary.count_all(catalog, events, picks, stations) | {
+            "iterations": [
+                summary.misfit_of(compared, each.residual_s) for each in (before, located)
+            ],
+            "noise_s": dict(zip("ps", noise_s.round(4).tolist(), strict=True)),
+            "moho_km": self.finder.moho_km,
+            "warnings": summary.warn_of_data(events, picks)
+            + self._misnamed(outcome, corrections_s),
+        }
+        return Locations(events, picks, stations, self.finder.model.reference.to_frame(), record)
+
+    def _misnamed(self, outcome: Outcome, corrections_s: Floats) -> list[str]:
+        """A warning if many picks fit only once their phase names are set aside."""
+        observations, model = (
+            outcome.arranged.observations.corrected(corrections_s),
+            self.finder.model,
+        )
+        if observations.branch is None:
+            return []
+        limit_s = 3 * outcome.noise_s[observations.phase]
+        picks = np.flatnonzero((observations.branch > 0) & (np.abs(outcome.residual_s) > limit_s))
+        times = layered_times(model.reference, model.frame.radius_km, observations, None)
+        hypocentres = outcome.hypocentres[observations.event]
+        times.update(picks, hypocentres[:, :3])
+        count = int(
+            (np.abs(observations.time_s - hypocentres[:, 3] - times.times_s) < limit_s / 2).sum()
+        )
+        if count < max(0.02 * len(limit_s), 3):
+            return []
+        return [
+            f"{count:,} picks named Pg, Pn, Sg or Sn fit only as first arrivals; if the names are "
+            "not to be trusted, set location.use_phase_names = false"
+        ]
+
+
+def _nothing_located(catalog: Catalog, statuses: Statuses, start: Start) -> Locations:
+    events = catalog.events[["event_id", "magnitude"]].reindex(columns=_EVENT_COLUMNS.split())
+    flags = dict.fromkeys(
+        ("depth_at_limit", "outside_network", "outside_model", "depth_unconstrained"), False
+    )
+    events = events.assign(time=pd.NaT, picks=0, **flags, quality="", status=statuses.events)
+    picks = catalog.picks.reindex(columns=_PICK_COLUMNS.split()).assign(
+        weight=0.0, status=statuses.final_picks()
+    )
+    stations = catalog.stations.assign(picks_p=0, picks_s=0)
+    record = summary.count_all(catalog, events, picks, stations)
+    return Locations(events, picks, stations, start.model.reference.to_frame(), record)

@@ -1,0 +1,100 @@
+"""What every command's summary.json holds: counts, misfit, warnings and provenance."""
+
+import platform
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tomodask.arrays import Floats
+from tomodask.catalog.reading import input_files
+from tomodask.catalog.selection import OF_EVENT, USED, count_left_out
+from tomodask.catalog.tables import Catalog
+from tomodask.earth.model1d import PHASES
+from tomodask.hypocentres.selecting import Selected
+from tomodask.runtime.files import sha256_of
+from tomodask.settings import Settings
+from tomodask.version import __version__
+
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "pandas",
+    "xarray",
+    "pyproj",
+    "dask",
+    "distributed",
+    "zarr",
+)
+_LISTED_RECORDS = 100
+
+
+def input_hashes(settings: Settings) -> dict[str, str]:
+    return {str(path): sha256_of(path) for path in input_files(settings.data) if path.is_file()}
+
+
+def versions() -> dict[str, str]:
+    libraries = {library: version(library) for library in _LIBRARIES}
+    return {"tomodask": __version__, "python": platform.python_version(), **libraries}
+
+
+def count_all(
+    catalog: Catalog, events: pd.DataFrame, picks: pd.DataFrame, stations: pd.DataFrame
+) -> dict[str, Any]:
+    damaged = [record for record in catalog.skipped if record.damaged]
+    return {
+        "events": _counts(events),
+        "picks": _counts(picks),
+        "stations": {
+            "read": len(stations),
+            "used": int((stations[["picks_p", "picks_s"]].sum(axis=1) > 0).sum()),
+        },
+        "skipped": {
+            "count": sum(record.count for record in damaged),
+            "records": [
+                {"file": record.file, "line": record.line, "reason": record.reason}
+                for record in damaged[:_LISTED_RECORDS]
+            ],
+        },
+    }
+
+
+def misfit_of(selected: Selected, residual_s: Floats) -> dict[str, float | None]:
+    observations = selected.observations
+    misfit: dict[str, float | None] = {}
+    for name, measure in (("rms", lambda r: np.sqrt(np.mean(r**2))), ("median_abs", np.median)):
+        for index, phase in enumerate(PHASES):
+            size_s = np.abs(residual_s[selected.used & (observations.phase == index)])
+            misfit[f"{name}_{phase.lower()}"] = (
+                round(float(measure(size_s)), 5) if len(size_s) else None
+            )
+    return misfit
+
+
+def warn_of_data(events: pd.DataFrame, picks: pd.DataFrame) -> list[str]:
+    warnings = []
+    counts = picks.groupby(["station", "status"]).size().reset_index(name="count")
+    for code, judged in counts[~counts["status"].str.startswith(OF_EVENT)].groupby("station"):
+        left_out = zip(judged["count"], judged["status"], strict=True)
+        count, reason = max((pair for pair in left_out if pair[1] != USED), default=(0, ""))
+        total = judged["count"].sum()
+        is_fault = reason not in ("zero weight", "duplicate", "not the first arrival")
+        if is_fault and count > total / 2 and (count >= 5 or "station" in reason):
+            warnings.append(f"station {code}: {count} of its {total} picks are left out: {reason}")
+    used = picks[picks["status"] == USED]
+    if len(used) < len(picks) / 2:
+        warnings.append(f"only {len(used):,} of the {len(picks):,} picks are used")
+    at_limit = events.loc[events["status"] == USED, "depth_at_limit"]
+    if at_limit.mean() > 0.05:
+        warnings.append(
+            f"{at_limit.sum():,} events are held at a depth limit (depth_at_limit in events.csv); "
+            "their depths are not measured, or the 1-D model is wrong near the surface"
+        )
+    return warnings
+
+
+def _counts(table: pd.DataFrame) -> dict[str, Any]:
+    used = int((table["status"] == USED).sum())
+    return {"read": len(table), "used": used, "left_out": count_left_out(table["status"])}

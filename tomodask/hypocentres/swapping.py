@@ -1,0 +1,62 @@
+"""Telling from the picks' fit that the stations' latitude and longitude are exchanged."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from tomodask.arrays import Floats
+from tomodask.earth.coordinates import Frame
+from tomodask.errors import InputError
+from tomodask.hypocentres.finder import Finder
+from tomodask.hypocentres.input_checks import OVERRULE, station_source
+from tomodask.location.grid_search import search_with_noise
+from tomodask.location.observations import Observations
+from tomodask.settings import Settings
+
+_TRIAL_PICKS = 1_000
+_MIN_EVENTS = 10
+_SWAPPED_RATIO = 0.8
+
+
+def refuse_if_swapped(observations: Observations, finder: Finder, settings: Settings) -> None:
+    """Swapping mirrors the network and, away from the equator, stretches it."""
+    swapped_km = _swapped_km(finder.model.frame, observations.receiver_km)
+    if (
+        not settings.location.check_coordinates
+        or swapped_km is None
+        or observations.event_count < _MIN_EVENTS
+    ):
+        return
+    layouts = [
+        picks.sample(_TRIAL_PICKS)
+        for picks in (observations, replace(observations, receiver_km=swapped_km))
+    ]
+    tables, depths_km = finder.tables, finder.depth_range_km
+
+    def misfits_s(scale: float) -> list[float]:
+        scaled = tables._replace(pace_s_km=tables.pace_s_km * np.float32(scale))
+        return [
+            math.sqrt(search_with_noise(picks, scaled, depths_km)[1].prod()) for picks in layouts
+        ]
+
+    first = misfits_s(1.0)
+    if first[1] > 1.5 * first[0]:
+        return
+    # Each layout gets the velocities that suit it best, so that a poor model blames no station.
+    given_s, swapped_s = np.min([first, *map(misfits_s, (0.88, 0.94, 1.06, 1.14, 1.3))], axis=0)
+    if swapped_s < _SWAPPED_RATIO * given_s:
+        raise InputError(
+            f"the stations' latitude and longitude look swapped: picks misfit by {given_s:.2f} s, "
+            f"and would misfit by {swapped_s:.2f} s with the two exchanged. " + OVERRULE,
+            station_source(settings.data),
+        )
+
+
+def _swapped_km(frame: Frame, stations_km: Floats) -> Floats | None:
+    """Where the stations would be with latitude and longitude exchanged, if that is possible."""
+    latitude, longitude = frame.to_degrees(*stations_km[:, :2].T)
+    if np.abs(latitude).max() >= 89:
+        return None
+    swapped = Frame(frame.latitude, frame.longitude)
+    return np.column_stack([*swapped.to_map(longitude, latitude), stations_km[:, 2]])

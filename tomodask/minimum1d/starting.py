@@ -1,0 +1,116 @@
+"""The layering and the velocities to start from, and an ensemble about them."""
+
+import numpy as np
+
+from tomodask.arrays import Flags, Floats
+from tomodask.earth.model1d import MANTLE_VP_KM_S, Model1D
+from tomodask.errors import InputError
+from tomodask.hypocentres.arrangement import Arrangement
+from tomodask.hypocentres.finder import Finder, flat_model
+from tomodask.hypocentres.swapping import refuse_if_swapped
+from tomodask.location.grid_search import aperture_km
+from tomodask.location.layering import Layering
+from tomodask.location.model1d import fit_model, generic_model
+from tomodask.settings import Settings
+from tomodask.settings.model1d import Minimum1D
+
+_FIT_PICKS = 8_000
+_USUAL_PN_KM_S = 7.9
+_NEW_LAYER_RISE = 0.04  # of a velocity's logarithm
+_DEEPEST_LAYER_KM = 200.0
+_SPREADS = (0.06, 0.04, 0.02)  # of random starts' logarithms: overall, by layer, and of Vp/Vs
+
+
+def fitted_model(arranged: Arrangement, settings: Settings, vpvs: float | None) -> Model1D:
+    """A smooth model from the picks alone."""
+    sample, depths_km = arranged.observations.sample(_FIT_PICKS), arranged.depth_range_km
+    network_km = aperture_km(sample)
+    # Before the fit, which would bend itself to wrong stations and hide the fault.
+    generic = flat_model(arranged.frame, generic_model(vpvs), network_km)
+    refuse_if_swapped(
+        sample, Finder(generic, arranged.stations_km, network_km, depths_km, np.inf), settings
+    )
+    return fit_model(sample, arranged.frame, vpvs, depths_km)
+
+
+def propose_tops_km(smooth: Model1D, network_km: float) -> list[float]:
+    """A new layer begins where the smooth model has gained 4%, or the last has grown thick."""
+    unit_km = float(np.clip(round(network_km / 60, 1), 0.3, 2.0))
+    tops_km = [float(smooth.depth_km[0])]
+    for depth_km in np.arange(0, _DEEPEST_LAYER_KM, unit_km / 2).round(2).tolist():
+        ends_km, thickness_km = [tops_km[-1], depth_km], depth_km - tops_km[-1]
+        rise = max(np.diff(np.log(smooth.velocity_at(ends_km, phase)))[0] for phase in range(2))
+        is_due = rise > _NEW_LAYER_RISE or thickness_km >= max(
+            1.5 * unit_km, (0.3 if depth_km < 50 else 0.8) * tops_km[-1]
+        )
+        if is_due and thickness_km >= max(unit_km, 0.15 * depth_km):
+            tops_km.append(depth_km)
+    return tops_km
+
+
+def starting_layers(
+    model: Model1D, tops_km: list[float] | None, settings: Minimum1D, wadati: float | None
+) -> tuple[Layering, Floats, Flags]:
+    """The layering, its velocities and which are fixed. `tops_km` replace the model's layers."""
+    tops_km = list(settings.layer_tops_km) or tops_km
+    is_constant = Layering.of(model).is_constant or tops_km is not None
+    is_constant = is_constant if settings.layers == "auto" else settings.layers == "constant"
+    if tops_km is not None or is_constant != Layering.of(model).is_constant:
+        tops = np.unique(tops_km or Layering.of(model).tops_km)
+        layering = Layering.constant(tops) if is_constant else Layering.gradient(tops)
+        model = layering.model(layering.velocities_in(model))
+    if settings.moho_km is not None or settings.pn_km_s is not None:
+        model = _with_moho(model, settings.moho_km or model.moho_km, settings.pn_km_s)
+    layering = Layering.of(model) if is_constant else Layering.gradient(model.depth_km)
+    velocities = layering.velocities_in(model)
+    if settings.vpvs == "wadati" and wadati is None:
+        raise InputError(
+            'model1d.vpvs is "wadati", but too few stations have both P and S for a fit'
+        )
+    if settings.vpvs != "free":
+        velocities[1] = velocities[0] / (wadati if settings.vpvs == "wadati" else settings.vpvs)
+
+    tops, fixed = layering.tops_km, np.zeros(layering.count, bool)
+    for top_km, bottom_km in settings.fixed_layers_km:
+        if not (inside := (tops >= top_km) & (tops < bottom_km)).any():
+            raise InputError(
+                f"model1d.fixed_layers_km names {top_km:g} to {bottom_km:g} km, where no layer "
+                f"begins; they begin at {', '.join(f'{top:g}' for top in tops)} km"
+            )
+        fixed |= inside
+    if settings.pn_km_s is not None:
+        fixed[np.flatnonzero(tops == model.moho_km)[-1]] = True
+    return layering, velocities, fixed
+
+
+def _with_moho(model: Model1D, moho_km: float | None, pn_km_s: float | None) -> Model1D:
+    """Stretch or cut the crust to end there, over the model's own mantle."""
+    if moho_km is None:
+        raise InputError(
+            "the starting model has no mantle for model1d.pn_km_s; set model1d.moho_km"
+        )
+    rows = model.to_frame().to_numpy()
+    is_mantle = rows[:, 1] >= MANTLE_VP_KM_S
+    crust = rows[~is_mantle & (rows[:, 0] < moho_km)]
+    if len(crust) == 0:
+        raise InputError(f"the starting model has no crust above the Moho at {moho_km:g} km")
+    lowest = np.array([model.velocity_at(moho_km - 1e-9, phase) for phase in range(2)])
+    lowest = lowest if lowest[0] < MANTLE_VP_KM_S else crust[-1, 1:]
+    uppermost = rows[is_mantle][0, 1:] if is_mantle.any() else lowest * _USUAL_PN_KM_S / lowest[0]
+    deeper = rows[is_mantle & (rows[:, 0] > moho_km) & (rows[:, 1] != uppermost[0])]
+    mantle = np.array([[depth_km, *uppermost] for depth_km in (moho_km, *deeper[:1, 0])])
+    mantle[:, 1:] *= (pn_km_s or uppermost[0]) / uppermost[0]
+    is_layered = Layering.of(model).is_constant
+    return Model1D(*np.vstack([crust, [moho_km, *lowest], mantle[: 1 + is_layered], deeper]).T)
+
+
+def member_velocities(
+    centre_km_s: Floats, fixed: Flags, settings: Minimum1D, number: int
+) -> Floats:
+    """The first three are the centre, and it 10% faster and slower."""
+    if number < 3:
+        return np.where(fixed, centre_km_s, centre_km_s * (1.0, 1.1, 0.9)[number])
+    random = np.random.default_rng([settings.seed, number])
+    change = random.normal(0, _SPREADS[0]) + random.normal(0, _SPREADS[1], len(fixed))
+    of_ratio = random.normal(0, _SPREADS[2]) * (settings.vpvs == "free")
+    return np.where(fixed, centre_km_s, centre_km_s * np.exp([change, change - of_ratio]))
