@@ -86,7 +86,7 @@ def location_trust(survey: Survey) -> list[str]:
 
 
 def model_trust(scene: Scene) -> list[str]:
-    mask = scene.mask(f"v{scene.phases[0].lower()}").to_numpy()
+    mask = scene.trusted(f"v{scene.phases[0].lower()}")
     points = mask.sum(axis=(1, 2))
     sentence = f"The pictures fade what lies outside a mask. {scene.mask_rule}"
     if points.any():
@@ -131,7 +131,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def _masked(scene: Scene, name: str) -> np.ndarray:
-    return np.where(scene.mask(name).to_numpy(), scene.model[name].to_numpy(), np.nan)
+    return np.where(scene.trusted(name), scene.model[name].to_numpy(), np.nan)
 
 
 def _place(scene: Scene, values: np.ndarray, pick: Callable[[np.ndarray], Any]) -> str:

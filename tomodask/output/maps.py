@@ -7,13 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.ticker import FuncFormatter, MaxNLocator
-from matplotlib.transforms import Bbox
 
 from tomodask.arrays import Floats
 from tomodask.output.colours import COAST_COLOUR, FAULT_COLOUR, SEA_COLOUR
 from tomodask.output.region import Region, latitude_text, longitude_text
 from tomodask.output.style import HALO, MOST_VECTOR_POINTS, size_mm
 from tomodask.output.survey import Survey
+
+_SIDES = ((1, 1), (-1, 1), (1, -1), (-1, -1))
 
 
 def map_axes(
@@ -39,9 +40,9 @@ def map_axes(
     axes.plot(*_near(survey.coast.shore, region).T, color=COAST_COLOUR, linewidth=0.4, zorder=3)
     if len(survey.overlays.lines):
         axes.plot(*survey.overlays.lines.T, color=FAULT_COLOUR, linewidth=0.7, zorder=3)
-    _draw_places(axes, survey, region, named=legends)
     if legends:
         _draw_scale_bar(axes, region)
+    _draw_places(axes, survey, region, named=legends)
 
 
 def draw_events(axes: Axes, x: Floats, y: Floats) -> None:
@@ -74,11 +75,11 @@ def draw_stations(axes: Axes, x: Floats, y: Floats, clip: bool = True) -> None:
     )
 
 
-def label_points(axes: Axes, points: list[tuple[float, float, str]], size: float = 6) -> None:
-    """Put each name beside its point, where it covers no other. One with no room is left out."""
-    frame, taken = axes.get_window_extent(), list[Bbox]()
+def label_points(axes: Axes, points: list[tuple[float, float, str]], size: float = 6, always: bool = False) -> None:
+    """Put each name where it covers no other. One with no room is left out, unless `always`."""
+    frame, taken = axes.get_window_extent(), [text.get_window_extent() for text in axes.texts]
     for x, y, name in points:
-        for right, up in ((1, 1), (-1, 1), (1, -1), (-1, -1)):
+        for attempt, (right, up) in enumerate(_SIDES + _SIDES[:always]):
             text = axes.annotate(
                 name,
                 (x, y),
@@ -94,7 +95,7 @@ def label_points(axes: Axes, points: list[tuple[float, float, str]], size: float
             )
             box = text.get_window_extent()
             is_inside = frame.contains(box.x0, box.y0) and frame.contains(box.x1, box.y1)
-            if is_inside and not box.count_overlaps(taken):
+            if attempt == len(_SIDES) or (is_inside and not box.count_overlaps(taken)):
                 taken.append(box)
                 break
             text.remove()

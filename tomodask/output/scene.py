@@ -72,10 +72,13 @@ class Scene(Survey):
         least_km = MIN_RAYS * float(self.latitude[1] - self.latitude[0]) * KM_PER_DEGREE
         return {p: model[f"dws_{p.lower()}"].to_numpy() >= least_km for p in "PS"}
 
-    def mask(self, name: str) -> xr.DataArray:
+    def trusted(self, name: str) -> Flags:
         """True where this quantity is resolved, or failing an assessment, sampled."""
-        flags = np.logical_and.reduce([self._masks[phase] for phase in QUANTITIES[name].phases])
-        return self.result.model["vp"].copy(data=flags).drop_attrs()
+        return np.logical_and.reduce([self._masks[phase] for phase in QUANTITIES[name].phases])
+
+    def mask(self, name: str) -> xr.DataArray:
+        """`trusted`, with its axes."""
+        return self.result.model["vp"].copy(data=self.trusted(name)).drop_attrs()
 
     @cached_property
     def _ray_km(self) -> Floats:
@@ -113,7 +116,11 @@ class Scene(Survey):
     @cached_property
     def depth_range_km(self) -> tuple[float, float]:
         """The top and the bottom of sections."""
-        top_km = max(self.depth_km[0], min(-self.stations["elevation_m"].max() / 1e3, 0))
+        highest_m = max(self.stations["elevation_m"].max(), 0)
+        if (relief := self.topography) is not None:
+            inside = self.region.contains(relief.longitude, relief.latitude[:, None])
+            highest_m = np.nan_to_num(relief.elevation_m[inside]).max(initial=highest_m)
+        top_km = max(self.depth_km[0], -highest_m / 1e3)
         bottom_km = self.options.max_depth_km
         if bottom_km == "auto":
             deepest_km = float(self._ray_quantiles(0, [1 - _OUTSIDE_SHARE])[0])
@@ -206,7 +213,7 @@ class Scene(Survey):
 
     def _levels(self, name: str) -> list[Floats]:
         """The values that are shown unfaded, in a few bands of depth."""
-        values, shown = self.model[name].to_numpy(), self.mask(name).to_numpy() & self.in_view
+        values, shown = self.model[name].to_numpy(), self.trusted(name) & self.in_view
         shown = shown if shown.any() else self.in_view
         bands = np.array_split(np.flatnonzero(shown.any(axis=(1, 2))), 5)
         return [values[band][shown[band]] for band in bands]

@@ -157,7 +157,7 @@ def draw_traces(axes: Axes, scene: Scene, traces: Sequence[Trace]) -> None:
         longitude = region.unwrap(longitude)
         axes.plot(longitude, latitude, "o-", color="#c1121f", markevery=[0], markersize=3, zorder=6)
         starts.append((longitude[0], latitude[0], trace.name))
-    label_points(axes, starts, size=7.5)
+    label_points(axes, starts, size=7.5, always=True)
 
 
 def _size(scene: Scene, length_km: float, room_mm: float) -> tuple[float, float, float]:

@@ -105,7 +105,7 @@ def colour_bar(axes: Axes, scale: Scale, orientation: str = "horizontal") -> Non
         cax=axes,
         orientation=orientation,
         extend="max" if is_positive else "both",
-        ticks=MaxNLocator(5, steps=[1, 2, 5, 10]),
+        ticks=MaxNLocator(5 if max(size_mm(axes)) < 60 else 8, steps=[1, 2, 5, 10]),
     )
     bar.set_label(scale.label, parse_math=False)
     if scale.colours == "depth" and orientation == "vertical":

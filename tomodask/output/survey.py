@@ -16,6 +16,8 @@ from tomodask.output.topography import Topography, read_topography
 from tomodask.settings import Settings
 from tomodask.study import load_settings
 
+_PICK_COLUMNS = ["event_id", "station", "phase", "time", "distance_km", "start_residual_s", "residual_s"]
+
 
 class Tables(Protocol):
     """What the folders of all the commands that locate events have in common."""
@@ -53,7 +55,7 @@ class Survey:
     def picks(self) -> pd.DataFrame:
         """With `event`, the row in the run's whole table of events, and `travel_time_s`."""
         picks, events = self.tables.picks, self.tables.events
-        picks = picks[picks["status"] == USED]
+        picks = picks.loc[picks["status"] == USED, picks.columns.intersection(_PICK_COLUMNS)]
         event = pd.Index(events["event_id"]).get_indexer(picks["event_id"])
         lag = picks["time"].to_numpy() - events["time"].to_numpy()[event]
         return picks.assign(

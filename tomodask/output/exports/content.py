@@ -35,7 +35,7 @@ def model_content(scene: Scene) -> xr.Dataset:
             "units": "1",
             "comment": scene.mask_rule,
         }
-        content[name] = model["vp"].dims, scene.mask(of).to_numpy().astype(np.int8), attributes
+        content[name] = model["vp"].dims, scene.trusted(of).astype(np.int8), attributes
     return content.assign_attrs(title=scene.title, source=f"TomoDask {__version__}")
 
 

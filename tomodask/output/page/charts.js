@@ -22,7 +22,7 @@ function drawSeries(plot, series) {
   } else if (kind === "stations") {
     plot.triangles(x, y, coloured, values ? 7 : 4.5);
   } else if (kind === "events") {
-    plot.dots(x, y, coloured, x.length > 1000 ? 2 : 3, true);
+    plot.dots(x, y, coloured, clamp(plot.width / 5 / Math.sqrt(x.length), 1.2, 3), true);
   } else if (kind === "points") {
     plot.dots(x, y, colour, x.length > 1000 ? 0.8 : 1.6);
   } else {

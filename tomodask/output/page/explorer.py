@@ -40,7 +40,7 @@ def explorer_of(scene: Scene) -> Explorer:
         "axes": [axis.tolist() for axis in (depth_km, latitude, longitude)],
         "fields": fields,
         "mask": pack_bytes(
-            scene.mask("vp").to_numpy()[window] + 2 * scene.mask("vs").to_numpy()[window]
+            scene.trusted("vp")[window] + 2 * scene.trusted("vs")[window]
         ),
         "outside": "not resolved" if scene.is_assessed else "few rays",
         "regions": {"focus": asdict(scene.region), "whole": asdict(whole)},
@@ -69,7 +69,7 @@ def _window(scene: Scene) -> tuple[tuple[slice, slice, slice], int]:
     """All of a small model. Of a large one, what is sampled or in view, thinned if need be."""
     if scene.in_view.size <= MOST_POINTS:
         return (slice(None),) * 3, 1
-    wanted = scene.in_view | scene.mask("vp").to_numpy() | scene.mask("vs").to_numpy()
+    wanted = scene.in_view | scene.trusted("vp") | scene.trusted("vs")
     ends = []
     for axis in range(3):
         inside = np.flatnonzero(wanted.any(tuple({0, 1, 2} - {axis})))
