@@ -17,9 +17,11 @@ demo: $(READY)
 	$(BIN)/tomodask demo --out demo
 
 test: $(READY)
+	sh tests/output/install-packages.sh
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not long"
 
 test-long: $(READY)
+	sh tests/output/install-packages.sh
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m long
 
 lint: $(READY)

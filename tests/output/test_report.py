@@ -20,9 +20,11 @@ from tomodask.output import findings
 from tomodask.output.exports import FORMATS
 from tomodask.output.page import parts
 from tomodask.output.page.shell import write_page
+from tomodask.output.page_key import page_key
 from tomodask.output.result import FILES
 from tomodask.output.survey import Survey
 from tomodask.runtime.folder import OutputFolder
+from tomodask.settings.report import Report
 
 
 def text_of(path):
@@ -62,6 +64,45 @@ def test_the_methods_have_the_settings_that_were_used(tmp_path):
         "80 and 150 km",
     ):
         assert words in text
+
+
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [
+        ("given", "in a given 1-D model"),
+        ("fitted", "in a 1-D model fitted"),
+        ("minimum", "in a minimum 1-D model"),
+        ("3-D", "in a given 3-D model"),
+    ],
+)
+def test_the_methods_name_the_starting_model(tmp_path, source, words):
+    (result := make_result(tmp_path)).summary["start_model"] = source
+    text = text_of(publish(result).folder / "report.html")
+    assert words in text
+    assert ("Kissling, E." in text) == (source == "minimum")
+
+
+def test_the_page_key_follows_the_settings_and_their_files(tmp_path):
+    keys, faults = {page_key(Report()), page_key(Report(title="Gediz"))}, tmp_path / "faults.json"
+    for text in ("{}", "[]", "[]"):
+        faults.write_text(text)
+        keys.add(page_key(Report(overlays=[faults])))
+    assert len(keys) == 4
+
+
+@pytest.mark.long
+def test_invert_redraws_the_page_for_new_report_settings_and_solves_nothing(data, tmp_path):
+    def invert(title):
+        settings = {"inversion.iterations": 1, "inversion.minimum_1d": True, "report.title": title}
+        return tomodask.invert(data / "study.toml", out=tmp_path, settings=settings, workers=1)
+
+    first, second = invert("Gediz"), invert("Simav")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Tomography: Simav" in page
+    assert "a minimum 1-D model" in page
+    assert "Simav" in (tmp_path / "study.toml").read_text(encoding="utf-8")
+    assert second.summary["seconds"]["solve-1"] == first.summary["seconds"]["solve-1"]
+    assert second.model.equals(first.model)
 
 
 def late_station(run):

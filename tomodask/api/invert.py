@@ -18,6 +18,7 @@ from tomodask.catalog.tables import Catalog
 from tomodask.errors import DamagedStore, InputError
 from tomodask.hypocentres.summary import input_hashes
 from tomodask.kernels import is_cached
+from tomodask.output.page_key import page_key
 from tomodask.output.result import FILES, Result, open_run
 from tomodask.places import as_path, is_remote
 from tomodask.rays.first_arrival import trace_rays
@@ -128,7 +129,11 @@ def run_inversion(
         raise InputError("an update keeps the earlier run as it is; choose another --out", out)
     with cluster.progress.stage("read"):
         catalog = given.read()
-    provenance = {"inputs": input_hashes(settings), "catalog_version": data.catalog_version}
+    provenance = {
+        "inputs": input_hashes(settings),
+        "catalog_version": data.catalog_version,
+        "page_key": page_key(settings.report),
+    }
     read_s = time.perf_counter() - started[0]
     method = method_key(catalog, settings, given.start)
     previous, update = plan_update(catalog, settings, method)

@@ -38,11 +38,7 @@ def write_all(found: Locations, folder: Path) -> None:
 
 
 def _write_quakeml(found: Locations, folder: Path) -> None:
-    events = found.events[found.events["depth_km"].notna()].reset_index(drop=True)
-    picks = found.picks[found.picks["event_id"].isin(events["event_id"])].reset_index(drop=True)
-    export = Export(Catalog(events, picks.assign(prior_weight=picks["weight"])), "quakeml", folder)
-    export.events = export.events.join(events[events.columns.difference(export.events.columns)])
-    export.picks = export.picks.join(picks[["residual_s", "distance_km"]])
+    export = quakeml.located(found.events, found.picks, folder)
     quakeml.write(export)
     for note in export.finish():
         log.info("events.xml: %s", note)

@@ -193,5 +193,7 @@ def _times(survey: Survey) -> Plate:
             line = [0, x.high], [0, x.high * (ratio - 1)]
             series.append(Series("line", *line, label=f"Vp/Vs = {ratio:.2f}"))
         charts.append(Chart("wadati", x, from_zero("S − P time (s)", s_s - p_s), series))
-        caption += " The Wadati diagram, whose slope is Vp/Vs − 1." + thinning_note(len(of_p), "pairs")
+        caption += " The Wadati diagram, whose slope is Vp/Vs − 1." + thinning_note(
+            len(of_p), "pairs"
+        )
     return Plate("travel-times", caption, charts)

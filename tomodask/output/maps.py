@@ -75,7 +75,9 @@ def draw_stations(axes: Axes, x: Floats, y: Floats, clip: bool = True) -> None:
     )
 
 
-def label_points(axes: Axes, points: list[tuple[float, float, str]], size: float = 6, always: bool = False) -> None:
+def label_points(
+    axes: Axes, points: list[tuple[float, float, str]], size: float = 6, always: bool = False
+) -> None:
     """Put each name where it covers no other. One with no room is left out, unless `always`."""
     frame, taken = axes.get_window_extent(), [text.get_window_extent() for text in axes.texts]
     for x, y, name in points:

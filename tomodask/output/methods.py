@@ -3,7 +3,7 @@
 from tomodask.output.findings import counted
 from tomodask.output.scene import Scene
 
-REFERENCES = (
+_REFERENCES = (
     "Crameri, F. (2018). Scientific colour maps. Zenodo. doi:10.5281/zenodo.1243862",
     "Koulakov, I. (2009). LOTOS code for local earthquake tomographic inversion: benchmarks for "
     "testing tomographic algorithms. Bull. Seismol. Soc. Am., 99, 194–214.",
@@ -12,6 +12,14 @@ REFERENCES = (
     "Wessel, P. and Smith, W. H. F. (1996). A global, self-consistent, hierarchical, "
     "high-resolution shoreline database. J. Geophys. Res., 101, 8741–8743.",
 )
+_MINIMUM_1D = (
+    "Kissling, E., Ellsworth, W. L., Eberhart-Phillips, D. and Kradolfer, U. (1994). Initial "
+    "reference models in local earthquake tomography. J. Geophys. Res., 99, 19635–19646."
+)
+
+
+def references(scene: Scene) -> list[str]:
+    return sorted([*_REFERENCES, *[_MINIMUM_1D] * (scene.summary["start_model"] == "minimum")])
 
 
 def methods_paragraph(scene: Scene) -> str:
@@ -77,6 +85,7 @@ def _start(scene: Scene) -> str:
     return {
         "given": "a given 1-D model",
         "fitted": "a 1-D model fitted to the picks",
+        "minimum": "a minimum 1-D model with station corrections (Kissling et al., 1994)",
         "3-D": "a given 3-D model",
     }[scene.summary["start_model"]]
 

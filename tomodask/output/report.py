@@ -8,7 +8,7 @@ from tomodask.errors import InputError
 from tomodask.output import findings
 from tomodask.output.assessments import Assessment
 from tomodask.output.data_charts import coverage_plate
-from tomodask.output.methods import REFERENCES, methods_paragraph
+from tomodask.output.methods import methods_paragraph, references
 from tomodask.output.page import parts
 from tomodask.output.page.explorer import explorer_of
 from tomodask.output.page.shell import Block, Heading, Part, Picture, Sentences, write_page
@@ -38,7 +38,8 @@ def write_report(result: Result, path: Path) -> None:
 def write_scene(scene: Scene, path: Path, warnings: Sequence[str] = ()) -> None:
     found = findings.data_findings(scene) + findings.model_findings(scene)
     trust = findings.model_trust(scene) + findings.location_trust(scene)
-    methods: list[Block] = [methods_paragraph(scene), Heading("References"), Sentences(REFERENCES)]
+    cited = Sentences(references(scene))
+    methods: list[Block] = [methods_paragraph(scene), Heading("References"), cited]
     tests = [block for name, each in scene.assessments.items() for block in _assessment(name, each)]
     content = [
         parts.opening_part(found, trust, [*findings.troubles(scene), *warnings]),

@@ -63,9 +63,7 @@ def draw_surface(axes: Axes, scene: Scene, velocity_km_s: float) -> None:
 def _surface(scene: Scene, velocity_km_s: float) -> Cut:
     depth_km = depth_of_velocity(scene.model["vp"], velocity_km_s)
     position = np.interp(np.nan_to_num(depth_km), scene.depth_km, np.arange(len(scene.depth_km)))
-    shown = np.take_along_axis(scene.trusted("vp"), np.rint(position).astype(int)[None], 0)[
-        0
-    ]
+    shown = np.take_along_axis(scene.trusted("vp"), np.rint(position).astype(int)[None], 0)[0]
     return Cut(scene.longitude, scene.latitude, depth_km, 1.0 * (shown & np.isfinite(depth_km)))
 
 

@@ -16,7 +16,15 @@ from tomodask.output.topography import Topography, read_topography
 from tomodask.settings import Settings
 from tomodask.study import load_settings
 
-_PICK_COLUMNS = ["event_id", "station", "phase", "time", "distance_km", "start_residual_s", "residual_s"]
+_PICK_COLUMNS = [
+    "event_id",
+    "station",
+    "phase",
+    "time",
+    "distance_km",
+    "start_residual_s",
+    "residual_s",
+]
 
 
 class Tables(Protocol):

@@ -4,13 +4,20 @@ import math
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from functools import lru_cache
+from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
+import numpy as np
 import pandas as pd
 
+from tomodask.catalog.selection import USED
+from tomodask.catalog.tables import Catalog
 from tomodask.catalog.writers.export import STATION_CODES, Export
+from tomodask.catalog.writers.markup import xml_text
 from tomodask.catalog.writers.station_codes import short_codes
+from tomodask.earth.coordinates import distance_km
 from tomodask.errors import InputError
 
 FILES = ("events.xml", "stations.xml", "model1d.csv")
@@ -29,7 +36,7 @@ def write(export: Export) -> None:
     _fit_codes(export)
     events = export.events
     ids = events["event_id"]
-    ids_fit = all(_RESOURCE.fullmatch(name) or re.fullmatch(r"(?a)[\w.-]+", name) for name in ids)
+    ids_fit = all(map(_fits_as_id, ids))
     # An origin must have a time and an epicentre, and only an origin holds the picks' weights.
     parts = events[["time", "latitude", "longitude"]].notna()
     events["has_origin"] = parts.all(axis=1)
@@ -46,6 +53,40 @@ def write(export: Export) -> None:
     if len(export.stations):
         export.write_lines("stations.xml", _station_lines(export.stations))
     export.write_model_table("model1d.csv")
+
+
+def located(events: pd.DataFrame, picks: pd.DataFrame, folder: Path) -> Export:
+    """The events of a result that have a hypocentre, with their errors and residuals."""
+    events = events[events["depth_km"].notna()].reset_index(drop=True)
+    picks = picks[picks["event_id"].isin(events["event_id"])].reset_index(drop=True)
+    export = Export(Catalog(events, picks.assign(prior_weight=picks["weight"])), "quakeml", folder)
+    export.events = export.events.join(events[events.columns.difference(export.events.columns)])
+    export.picks = export.picks.join(picks[["residual_s", "distance_km"]])
+    # QuakeML gives the errors of latitude and longitude in degrees.
+    latitude, step = events["latitude"].to_numpy(), 1e-3
+    nearer = latitude - np.copysign(step, latitude)
+    for axis, end in (("east", (step, latitude)), ("north", (0, nearer))):
+        km_per_degree = distance_km(0, latitude, *end) / step
+        export.events[f"error_{axis}_deg"] = events[f"error_{axis}_km"] / km_per_degree
+    return export
+
+
+def write_as_typed(export: Export, name: str, title: str) -> None:
+    """`located` events in one file, with no code replaced, and so no side file to look it up in."""
+    ids = enumerate(export.events["event_id"], 1)
+    export.events["name"] = [text if _fits_as_id(text) else f"~{number}" for number, text in ids]
+    export.events["has_origin"] = True
+    codes = {*export.picks["network"].unique(), *export.picks["station"].unique()}
+    if long := sorted(code for code in codes if len(code) > _CODE_WIDTH):
+        export.note(
+            f"codes such as {long[0]} are kept, though QuakeML's schema allows only "
+            f"{_CODE_WIDTH} characters; a strict reader may refuse them"
+        )
+    export.write_lines(name, _event_lines(export, title))
+
+
+def _fits_as_id(name: str) -> bool:
+    return bool(_RESOURCE.fullmatch(name) or re.fullmatch(r"(?a)[\w.-]+", name))
 
 
 def _fit_codes(export: Export) -> None:
@@ -82,19 +123,24 @@ def _plain(tag: str, value: float) -> str:
 
 
 def _agency(name: str) -> str:
-    return f"<creationInfo><agencyID>{escape(name)}</agencyID></creationInfo>" if name else ""
+    return f"<creationInfo><agencyID>{xml_text(name)}</agencyID></creationInfo>" if name else ""
 
 
-def _event_lines(export: Export) -> Iterator[str]:
+def _event_lines(export: Export, title: str = "") -> Iterator[str]:
     yield _DECLARATION
     yield (
         '<q:quakeml xmlns:q="http://quakeml.org/xmlns/quakeml/1.2" '
         'xmlns="http://quakeml.org/xmlns/bed/1.2">'
     )
     yield f'<eventParameters publicID="{_LOCAL}/catalog">'
+    if title:
+        yield f"<description>{xml_text(title)}</description>"
     for number, (event, picks) in enumerate(export.blocks(), 1):
         name = event.name if _RESOURCE.fullmatch(event.name) else f"{_LOCAL}/event/{event.name}"
         yield f"<event publicID={quoteattr(name)}>{_agency(event.agency)}"
+        if event.name != event.event_id:
+            text = f"<text>{xml_text(event.event_id)}</text>"
+            yield f"<description>{text}<type>earthquake name</type></description>"
         for position, pick in enumerate(picks, 1):
             yield _pick_line(pick, f"{number}/{position}")
         if event.has_origin:
@@ -112,29 +158,40 @@ def _phase(pick: Any) -> str:
     return escape(pick.phase_name if re.fullmatch(r"[!-~]{1,32}", pick.phase_name) else pick.phase)
 
 
+@lru_cache(maxsize=4096)
+def _waveform(network: str, station: str) -> str:
+    return f'<waveformID networkCode="{xml_text(network)}" stationCode="{xml_text(station)}"/>'
+
+
 def _pick_line(pick: Any, key: str) -> str:
     doubt_s = pick.uncertainty_s
     uncertainty = "" if math.isnan(doubt_s) else f"<uncertainty>{doubt_s!r}</uncertainty>"
     return (
         f'<pick publicID="{_LOCAL}/pick/{key}">'
         f"<time><value>{_time(pick.time)}</value>{uncertainty}</time>"
-        f"<waveformID networkCode={quoteattr(pick.network)} stationCode={quoteattr(pick.station)}/>"
+        f"{_waveform(pick.network, pick.station)}"
         f"<phaseHint>{_phase(pick)}</phaseHint>{_agency(pick.agency)}</pick>"
     )
 
 
 def _origin_lines(event: Any, picks: list[Any], number: int) -> Iterator[str]:
-    error_m = 1e3 * getattr(event, "error_depth_km", math.nan)
+    time_s, north_deg, east_deg, depth_km = (
+        getattr(event, f"error_{name}", math.nan)
+        for name in ("time_s", "north_deg", "east_deg", "depth_km")
+    )
     yield (
         f'<origin publicID="{_LOCAL}/origin/{number}">'
         f"<time><value>{_time(event.time)}</value>"
-        f"{_plain('uncertainty', getattr(event, 'error_time_s', math.nan))}</time>"
-        f"{_value('latitude', event.latitude)}{_value('longitude', event.longitude)}"
-        f"{_value('depth', round(event.depth_km * 1e3, 6), error_m)}"
+        f"{_plain('uncertainty', time_s)}</time>"
+        f"{_value('latitude', event.latitude, north_deg)}"
+        f"{_value('longitude', event.longitude, east_deg)}"
+        f"{_value('depth', round(event.depth_km * 1e3, 6), 1e3 * depth_km)}"
         f"{_agency(event.agency)}"
     )
-    if hasattr(event, "major_axis_km"):
-        yield _uncertainty(event)
+    if hasattr(event, "status"):
+        yield _quality(event)
+    if hasattr(event, "major_plunge_deg"):
+        yield _ellipsoid(event)
     for position, pick in enumerate(picks, 1):
         yield (
             f'<arrival publicID="{_LOCAL}/arrival/{number}/{position}">'
@@ -148,8 +205,22 @@ def _origin_lines(event: Any, picks: list[Any], number: int) -> Iterator[str]:
     yield f"<preferredOriginID>{_LOCAL}/origin/{number}</preferredOriginID>"
 
 
-def _uncertainty(event: Any) -> str:
-    """The quality, and the 95% ellipsoid, of an event that we have located."""
+def _quality(event: Any) -> str:
+    """Of an event that we have located."""
+    quality = {
+        "usedPhaseCount": event.picks,
+        "standardError": event.rms_s,
+        "azimuthalGap": event.gap_deg,
+        "minimumDistance": getattr(event, "nearest_km", math.nan) / _KM_PER_DEGREE,
+    }
+    remarks = [f"not used: {event.status}"] * (event.status != USED)
+    remarks += ["the date and time are placeholders"] * (not event.has_clock)
+    remarks += ["the depth is held at a limit, and is not measured"] * event.depth_at_limit
+    comments = "".join(f"<comment><text>{xml_text(text)}</text></comment>" for text in remarks)
+    return f"<quality>{''.join(_plain(*item) for item in quality.items())}</quality>{comments}"
+
+
+def _ellipsoid(event: Any) -> str:
     ellipsoid = {
         "semiMajorAxisLength": 1e3 * AXIS_95 * event.major_axis_km,
         "semiMinorAxisLength": 1e3 * AXIS_95 * event.minor_axis_km,
@@ -158,14 +229,7 @@ def _uncertainty(event: Any) -> str:
         "majorAxisAzimuth": event.major_azimuth_deg,
         "majorAxisRotation": _roll_deg(event),
     }
-    quality = {
-        "usedPhaseCount": event.picks,
-        "standardError": event.rms_s,
-        "azimuthalGap": event.gap_deg,
-        "minimumDistance": getattr(event, "nearest_km", math.nan) / _KM_PER_DEGREE,
-    }
     return (
-        f"<quality>{''.join(_plain(*item) for item in quality.items())}</quality>"
         "<originUncertainty>"
         f"<confidenceEllipsoid>{''.join(_plain(*item) for item in ellipsoid.items())}"
         "</confidenceEllipsoid><preferredDescription>confidence ellipsoid</preferredDescription>"

@@ -1,8 +1,6 @@
 """What the exports hold."""
 
-import re
 from typing import Any
-from xml.sax.saxutils import escape
 
 import numpy as np
 import pandas as pd
@@ -16,7 +14,6 @@ from tomodask.version import __version__
 
 MASKS = {"resolved": ("vp", "Vp"), "resolved_s": ("vs", "Vs")}
 _ORDER = ("vp", "vs", "vpvs", "dvp", "dvs")
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def model_content(scene: Scene) -> xr.Dataset:
@@ -60,16 +57,11 @@ def located_events(scene: Scene) -> pd.DataFrame:
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """Rows of plain values, without the empty ones. Times are ISO 8601."""
-    times = {name: iso_times(table[name]) for name in table.select_dtypes("datetime")}
+    times = {name: _iso_times(table[name]) for name in table.select_dtypes("datetime")}
     rows = table.assign(**times).to_dict("records")
     return [{key: v for key, v in row.items() if v == v and v not in ("", None)} for row in rows]
 
 
-def iso_times(times: pd.Series) -> list[str]:
+def _iso_times(times: pd.Series) -> list[str]:
     texts = np.datetime_as_string(times.to_numpy("datetime64[us]"), timezone="UTC").tolist()
     return ["" if text == "NaT" else text for text in texts]
-
-
-def xml_text(value: object) -> str:
-    """Fit for an element or a quoted attribute."""
-    return escape(_NOT_XML.sub("\ufffd", str(value)), {'"': "&quot;"})

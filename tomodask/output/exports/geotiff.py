@@ -6,7 +6,8 @@ import numpy as np
 import tifffile
 import xarray as xr
 
-from tomodask.output.exports.content import model_content, xml_text
+from tomodask.catalog.writers.markup import xml_text
+from tomodask.output.exports.content import model_content
 from tomodask.output.scene import Scene
 
 _PIXEL_SCALE, _TIE_POINT, _GEO_KEYS, _GDAL_METADATA, _GDAL_NO_DATA = (

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from tomodask.catalog.selection import USED
+from tomodask.catalog.writers.markup import xml_text
 from tomodask.output.colours import colour_table, fit_limits
-from tomodask.output.exports.content import located_events, records, xml_text
+from tomodask.output.exports.content import located_events, records
 from tomodask.output.scene import Scene
 
 _DEPTH_COLOURS = 8

@@ -39,9 +39,7 @@ def explorer_of(scene: Scene) -> Explorer:
     data = {
         "axes": [axis.tolist() for axis in (depth_km, latitude, longitude)],
         "fields": fields,
-        "mask": pack_bytes(
-            scene.trusted("vp")[window] + 2 * scene.trusted("vs")[window]
-        ),
+        "mask": pack_bytes(scene.trusted("vp")[window] + 2 * scene.trusted("vs")[window]),
         "outside": "not resolved" if scene.is_assessed else "few rays",
         "regions": {"focus": asdict(scene.region), "whole": asdict(whole)},
         "depthRange": scene.depth_range_km,
