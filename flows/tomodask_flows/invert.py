@@ -3,14 +3,12 @@
 A stage fans out as plain Dask tasks, which cost 4 ms each where a Prefect task costs 270.
 """
 
-import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
-from prefect.settings import get_current_settings
 from prefect.states import Failed, State
 
 from tomodask.api.inputs import Overrides, Source, gather_input
@@ -19,10 +17,10 @@ from tomodask.errors import InputError, RunError
 from tomodask.output.result import Result
 from tomodask.places import as_path, is_remote
 from tomodask.runtime.cluster import Cluster
+from tomodask.service.secrets import redacted
 from tomodask.tomography.run import Run
 from tomodask.tomography.stages import Stage
-
-log = logging.getLogger("tomodask.flows")
+from tomodask_flows.connection import prefect_api
 
 
 def invert(
@@ -42,17 +40,18 @@ def invert(
     given = gather_input(
         study, settings, picks=picks, stations=stations, events=events, catalog=catalog, model=model
     )
-    if not get_current_settings().api.url:
-        log.info("starting a temporary Prefect server")
     folder = as_path(out) if is_remote(out) else Path(out)
-    with Cluster(workers, scheduler, given.settings.cluster, as_path(out)) as cluster:
+    with (
+        Cluster(workers, scheduler, given.settings.cluster, as_path(out)) as cluster,
+        prefect_api(),
+    ):
         return _run_as(
             flow(name="invert", flow_run_name=as_path(out).name, persist_result=False),
-            lambda: run_inversion(given, folder, cluster, _run_stage),
+            lambda: run_inversion(given, folder, cluster, run_stage_as_task),
         )
 
 
-def _run_stage(stage: Stage, run: Run) -> None:
+def run_stage_as_task(stage: Stage, run: Run) -> None:
     # The store is the cache: a stage that is done is never asked for.
     as_task = task(
         name=stage.name.rstrip("-0123456789"),
@@ -70,9 +69,9 @@ def _run_as(decorate: Callable[[Callable[[], Any]], Any], work: Callable[[], Any
     def guarded() -> State[Any] | None:
         try:
             outcome["value"] = work()
-        except (InputError, RunError) as error:
+        except (InputError, RunError, OSError) as error:
             outcome["error"] = error
-            return Failed(message=str(error))
+            return Failed(message=redacted(error))
         return None
 
     state = decorate(guarded)(return_state=True)

@@ -102,7 +102,7 @@ def add_and_die(path, before):
     add_to_store(path, part(1))
 
 
-@pytest.mark.parametrize(("before", "events"), [("_flush", 5), ("_sweep", 10)])
+@pytest.mark.parametrize(("before", "events"), [("flush", 5), ("_sweep", 10)])
 def test_a_killed_add_loses_nothing(tmp_path, before, events):
     add_to_store(tmp_path, part(0))
     process = CONTEXT.Process(target=add_and_die, args=(tmp_path, before))

@@ -20,6 +20,7 @@ from tomodask.catalog.reading import input_files
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import InputError
 from tomodask.places import as_path, is_remote
+from tomodask.runtime.files import mirrored
 from tomodask.runtime.folder import OutputFolder
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ def convert_catalog(
         study, settings, picks=picks, stations=stations, events=events, catalog=catalog, model=model
     )
     inputs = input_files(given.settings.data)
-    with OutputFolder(Path(out), names, inputs, job=f"convert to {to.lower()}") as folder:
+    with OutputFolder(Path(str(out)), names, inputs, job=f"convert to {to.lower()}") as folder:
         notes = writers.write(_read(given), to, folder.staging)
         files = folder.publish()
     for note in notes:
@@ -139,7 +140,7 @@ def fetch_catalog(
     """
     from tomodask.catalog.agencies import sources
     from tomodask.catalog.agencies.client import Client
-    from tomodask.catalog.agencies.fetching import fetch
+    from tomodask.catalog.agencies.fetching import CURSOR, fetch
 
     query = sources.checked_query(source, url, region, min_magnitude, sources.listed(networks))
     kinds, period = sources.checked_kinds(only), sources.checked_period(start, end)
@@ -147,8 +148,12 @@ def fetch_catalog(
         raise InputError(
             "the time-out must be over 0 s and at most a day, and the pause 0 to 600 s"
         )
-    with closing(Client(timeout_s, pause_s)) as client:
-        return fetch(sources.service_of(client, query), Path(out), kinds, *period)
+    out = as_path(out) if is_remote(out) else Path(out)
+    with closing(Client(timeout_s, pause_s)) as client, mirrored(out, last=[CURSOR]) as folder:
+        fetched = fetch(sources.service_of(client, query), folder, kinds, *period)
+    if not is_remote(out):
+        return fetched
+    return replace(fetched, files=[out / file.name for file in fetched.files])
 
 
 def _read(given: Input) -> Catalog:

@@ -6,22 +6,24 @@ any moment leaves the version before it whole.
 """
 
 import logging
-import os
 import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from filelock import FileLock, Timeout
 
 from tomodask.catalog.merging.history import History
 from tomodask.catalog.merging.reports import Reports, row_hashes, sum_of_hashes
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import DamagedStore, InputError
+from tomodask.places import as_path, is_remote
+from tomodask.runtime.files import children_of, flush, is_there
+from tomodask.runtime.locks import Lease, SystemLock, lock_at
 from tomodask.runtime.store import Store
 from tomodask.settings.catalog import Merging
 
@@ -50,12 +52,12 @@ class Addition:
 
 def latest_version(path: Path) -> int:
     """The store's newest version: 0 if nothing was added, or if there is no store yet."""
-    return 0 if _is_unused(Path(path)) else len(_manifest(Path(path))["versions"])
+    return 0 if _is_unused(_place(path)) else len(_manifest(_place(path))["versions"])
 
 
 def read_store(path: Path, version: int | None = None) -> Catalog:
     """The merged catalog as it was at `version`, or the latest."""
-    history = _load(Path(path))
+    history = _load(_place(path))
     if history.latest == 0:
         raise InputError("this catalog store is empty; fill it with `tomodask catalog add`", path)
     if version is not None and not 1 <= version <= history.latest:
@@ -70,9 +72,9 @@ def add_to_store(
     event_lists: Mapping[str, Catalog] | None = None,
 ) -> Addition:
     """Merge a catalog into the store, which is made if need be. Adds take turns."""
-    path = Path(path)
+    path = _place(path)
     check_store(path)
-    with _locked(path):
+    with _locked(path) as lock:
         if _is_unused(path):
             _commit(path, {"versions": []})
         before = _load(path)
@@ -80,7 +82,7 @@ def add_to_store(
         old = before.catalog(before.latest)
         new = old if after is before else after.catalog(after.latest)
         if after is not before:
-            _save(path, after)
+            _save(path, after, lock)
         _sweep(path, keep=_group_name(after.latest))
     was, now = _event_hashes(old), _event_hashes(new)
     both = was.index.intersection(now.index)
@@ -104,24 +106,33 @@ def check_store(path: Path) -> None:
 
 def _is_unused(path: Path) -> bool:
     if not path.is_dir():
-        return not os.path.lexists(path)
-    return all(_LEFT_BY_A_KILL.fullmatch(entry.name) for entry in path.iterdir())
+        return not is_there(path)
+    return all(_LEFT_BY_A_KILL.fullmatch(entry.name) for entry in children_of(path))
 
 
-def _locked(path: Path) -> Any:
-    lock = FileLock(path / _LOCK)
+@contextmanager
+def _locked(path: Path) -> Iterator[SystemLock | Lease]:
+    lock = lock_at(path / _LOCK)
     try:
-        path.mkdir(parents=True, exist_ok=True)
-        return lock.acquire(timeout=2)
-    except Timeout:
-        log.info("Waiting for another add to %s", path)
-        return lock.acquire()
+        if not lock.acquire(wait_s=2):
+            log.info("Waiting for another add to %s", path)
+            while not lock.acquire(wait_s=60):
+                pass
     except OSError as error:
-        raise InputError(f"cannot write a catalog store here: {error.strerror}", path) from None
+        cause = f"cannot write a catalog store here: {error.strerror or error}"
+        raise InputError(cause, path) from None
+    try:
+        yield lock
+    finally:
+        lock.release()
+
+
+def _place(path: Path) -> Path:
+    return as_path(path) if is_remote(path) else Path(path)
 
 
 def _manifest(path: Path) -> dict[str, Any]:
-    if not os.path.lexists(path):
+    if not is_there(path):
         raise InputError("there is no such catalog store; `tomodask catalog add` makes one", path)
     try:
         manifest = Store(path).attributes()
@@ -166,36 +177,28 @@ def _load(path: Path) -> History:
             )
 
 
-def _save(path: Path, history: History) -> None:
+def _save(path: Path, history: History, lock: SystemLock | Lease) -> None:
     contents = history.reports.events, history.reports.picks, history.stations, history.decisions
     tables = dict(zip(_TABLES, contents, strict=True))
     group = Store(path) / _group_name(history.latest)
+    lock.confirm()
     group.remove()
     for name, table in tables.items():
         (group / name).write_table(table)
     group.mark()
-    _flush([*group.path.rglob("*"), group.path])
+    if not is_remote(path):  # the old tables go next
+        flush([*group.path.rglob("*"), group.path])
+    lock.confirm()
     _commit(path, {"versions": history.versions, "checksums": _checksums(tables)})
 
 
 def _commit(path: Path, attributes: dict[str, Any]) -> None:
     Store(path).mark({"format": FORMAT, "format_version": FORMAT_VERSION, **attributes})
-    _flush([path / "zarr.json", path])
-
-
-def _flush(paths: list[Path]) -> None:
-    """The old tables go next, so the new ones must outlast a power cut."""
-    for path in paths:
-        if os.name == "posix" or path.is_file():
-            descriptor = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
-            try:
-                os.fsync(descriptor)
-            finally:
-                os.close(descriptor)
+    flush([path / "zarr.json", path])
 
 
 def _sweep(path: Path, keep: str) -> None:
-    for entry in path.iterdir():
+    for entry in children_of(path):
         if re.fullmatch(r"tables-\d+", entry.name) and entry.name != keep:
             Store(entry).remove()
 

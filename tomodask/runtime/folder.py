@@ -4,16 +4,24 @@ import contextlib
 import itertools
 import json
 import logging
-import os
 import shutil
+import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from filelock import FileLock, Timeout
-
 from tomodask.errors import InputError
-from tomodask.runtime.files import sha256_of, write_atomically
+from tomodask.places import as_path, is_remote
+from tomodask.runtime.files import (
+    copy_file,
+    flush,
+    is_there,
+    move_file,
+    remove_tree,
+    sha256_of,
+    write_atomically,
+)
+from tomodask.runtime.locks import lock_at
 
 log = logging.getLogger(__name__)
 
@@ -27,41 +35,49 @@ class OutputFolder:
 
     The last of `names` is removed first and published last, so its presence means that the set
     is whole. Old and new files are never there together.
+
+    The folder may be in an object store. `staging` is always on a file system.
     """
 
     def __init__(
         self, path: Path, names: Sequence[str], inputs: Iterable[Path] = (), job: str = "files"
     ) -> None:
-        self.path = Path(path).absolute()
+        self.path = as_path(path) if is_remote(path) else Path(path).absolute()
         self._names = list(names)
         self._inputs = list(inputs)
         self._job = job
         self._private = self.path / ".tomodask"
         self._ledger_path = self._private / "ledger.json"
-        self._lock = FileLock(self._private / "lock", timeout=0, thread_local=False)
+        self._lock = lock_at(self._private / "lock")
         self.staging = self._private / "staging"
 
     def __enter__(self) -> Self:
         self._refuse_clashes(self._names)
         self._was_there = self.path.exists()
         try:
-            self._private.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
-        except Timeout:
+            is_ours = self._lock.acquire()
+        except OSError as error:
+            cause = f"cannot write results here: {error.strerror or error}"
+            raise InputError(cause, self.path) from None
+        if not is_ours:
             raise InputError(
                 "another tomodask command is writing to this folder; wait, or choose another --out",
                 self.path,
-            ) from None
-        except OSError as error:
-            raise InputError(f"cannot write results here: {error.strerror}", self.path) from None
-        self._clear_staging()
+            )
+        try:
+            if is_remote(self.path):
+                self.staging = Path(tempfile.mkdtemp(prefix="tomodask-"))
+            self._clear_staging()
+        except OSError:
+            self._lock.release()
+            raise
         return self
 
     def __exit__(self, *exception: object) -> None:
         shutil.rmtree(self.staging, ignore_errors=True)
         self._lock.release()
-        if not self._ledger_path.exists():
-            shutil.rmtree(self._private, ignore_errors=True)
+        if not is_remote(self.path) and not self._ledger_path.exists():
+            remove_tree(self._private)
             if not self._was_there:
                 with contextlib.suppress(OSError):
                     self.path.rmdir()
@@ -81,6 +97,7 @@ class OutputFolder:
             key=lambda name: (name in self._names[-1:], name),
         )
         self._refuse_clashes(staged)
+        self._lock.confirm()
         ledger = self._ledger()
         for name in dict.fromkeys([*reversed(self._names), *staged]):
             target = self.path / name
@@ -95,12 +112,10 @@ class OutputFolder:
             if (self.path / name).exists():
                 hashes.append(sha256_of(self.path / name))  # ours too, should we be killed now
             ledger[name] = {"job": self._job, "sha256": hashes}
-            with (self.staging / name).open("rb+") as file:
-                os.fsync(file.fileno())
+        flush(self.staging / name for name in staged)
         write_atomically(self._ledger_path, json.dumps(ledger, indent=1).encode())
         for name in staged:
-            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-            (self.staging / name).replace(self.path / name)
+            move_file(self.staging / name, self.path / name)
         self._clear_staging()
         return [self.path / name for name in staged]
 
@@ -127,7 +142,7 @@ class OutputFolder:
             target = self.path / name
             if target.resolve() in inputs:
                 cause = "this is an input, and a result would replace it"
-            elif not os.path.lexists(target):
+            elif not is_there(target):
                 continue
             elif name not in ledger or not target.is_file():
                 cause = "a result would replace this file, which tomodask did not write"
@@ -138,10 +153,8 @@ class OutputFolder:
             raise InputError(f"{cause}; choose another --out", target)
 
     def _keep_edited(self, target: Path, leave: bool) -> None:
-        copies = (target.with_stem(f"{target.stem}.edited-{n}") for n in itertools.count(1))
-        copy = next(path for path in copies if not os.path.lexists(path))
-        if leave:
-            shutil.copy2(target, copy)
-        else:
-            target.rename(copy)
+        names = (f"{target.stem}.edited-{n}{target.suffix}" for n in itertools.count(1))
+        copies = map(target.with_name, names)
+        copy = next(path for path in copies if not is_there(path))
+        (copy_file if leave else move_file)(target, copy)
         log.warning("%s was edited after it was written, and is kept as %s", target, copy.name)

@@ -1,0 +1,118 @@
+"""One region's run as a Prefect flow, and what `reprocess` and `serve` share."""
+
+import contextlib
+import logging
+import threading
+from collections.abc import Callable, Sequence
+from contextvars import copy_context
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from prefect import flow, get_client
+from prefect.client.schemas import FlowRun
+from prefect.context import FlowRunContext
+from prefect.flow_engine import run_flow
+from prefect.states import Cancelled, Completed, Failed, State
+
+from tomodask.api.inputs import Overrides
+from tomodask.errors import InputError, RunError
+from tomodask.runtime.cluster import Cluster
+from tomodask.service.region import Region
+from tomodask.service.secrets import redacted
+from tomodask.service.updating import Outcome, RegionUpdate
+from tomodask.settings.cluster import ClusterSettings
+from tomodask.settings.service import Service
+from tomodask.study import load_settings
+from tomodask_flows.artifacts import create_artifacts
+
+log = logging.getLogger("tomodask.flows")
+
+FLOW_NAME = "reprocess-region"
+_STATE_NAMES = {"held": "HeldBack", "busy": "Busy", "waiting": "Waiting"}
+
+
+def run_region(update: RegionUpdate, scheduled: FlowRun | None = None) -> Outcome:
+    """As a new flow run, or as the one that a schedule made. A failure is an outcome."""
+    rules, outcomes = service_rules(update.region, update.overrides), []
+
+    def attempt() -> State[Any]:
+        outcomes.append(outcome := update.run())
+        update.is_scheduled = False  # a retry does not rest
+        if outcome.published is not None:
+            _show(update.region, outcome.published)
+        if outcome.state == "interrupted":
+            return Cancelled(message=outcome.message)
+        if outcome.error is None:
+            name = _STATE_NAMES.get(outcome.state, "Completed")
+            return Completed(name=name, message=outcome.message)
+        if not outcome.may_retry or update.stop.is_set():
+            _forgo_retries()
+        return Failed(message=str(outcome.error))
+
+    as_flow = flow(
+        name=FLOW_NAME,
+        flow_run_name=update.region.name.replace("{", "{{").replace("}", "}}"),
+        retries=rules.retries,
+        retry_delay_seconds=rules.retry_delay_s,
+        persist_result=False,
+    )(attempt)
+    try:
+        run_flow(as_flow, scheduled, parameters={}, return_type="state")
+    except Exception as error:
+        log.warning("%s: Prefect failed: %s", update.region.name, redacted(error))
+    if not outcomes:
+        return Outcome("failed", "failed", error=RunError("Prefect did not start its run"))
+    published = next((o.published for o in reversed(outcomes) if o.published), None)
+    return replace(outcomes[-1], published=published)
+
+
+def _forgo_retries() -> None:
+    context = FlowRunContext.get()
+    assert context is not None and context.flow_run is not None
+    policy = context.flow_run.empirical_policy.model_copy(update={"retries": 0})
+    with get_client(sync_client=True) as client:
+        client.update_flow_run(context.flow_run.id, empirical_policy=policy)
+
+
+def _show(region: Region, version: Path) -> None:
+    try:
+        create_artifacts(region.name, version)
+    except Exception as error:  # the version is published all the same
+        log.warning("%s: no Prefect artifacts: %s", region.name, redacted(error))
+
+
+def service_rules(region: Region, overrides: Overrides | None) -> Service:
+    """The defaults, if the study is faulty: its run will tell of that."""
+    try:
+        return region.settings(overrides).service
+    except (InputError, OSError):
+        return Service()
+
+
+def cluster_for(
+    regions: Sequence[Region],
+    overrides: Overrides | None,
+    workers: int | None,
+    scheduler: str | None,
+) -> Cluster:
+    """One for all, as the first region that has a [cluster] section describes it."""
+    load_settings(None, {n: v for n, v in (overrides or {}).items() if n.startswith("service")})
+    described: dict[str, ClusterSettings] = {}
+    for region in regions:
+        with contextlib.suppress(InputError, OSError):
+            if region.settings().cluster != ClusterSettings():
+                described[region.name] = region.settings(overrides).cluster
+    if not described:
+        described[""] = load_settings(None, overrides).cluster
+    first, settings = next(iter(described.items()))
+    for name in (name for name, other in described.items() if other != settings):
+        log.warning("%s: its [cluster] section is not used; all regions share %s's", name, first)
+    return Cluster(workers, scheduler, settings, regions[0].path.parent)
+
+
+def in_background(work: Callable[[], object]) -> threading.Thread:
+    """With this thread's Prefect context. It does not hold up an exit, since a kill is safe."""
+    thread = threading.Thread(target=copy_context().run, args=(work,), daemon=True)
+    thread.start()
+    return thread

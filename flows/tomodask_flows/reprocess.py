@@ -1,0 +1,86 @@
+"""Every region once: a flow, with a subflow for each."""
+
+import threading
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from prefect import flow
+from prefect.states import Completed, Failed, State
+
+from tomodask.api.inputs import Overrides
+from tomodask.errors import InputError, RunError
+from tomodask.service.region import find_regions
+from tomodask.service.updating import Outcome, RegionUpdate
+from tomodask_flows.connection import prefect_api
+from tomodask_flows.invert import run_stage_as_task
+from tomodask_flows.region import cluster_for, in_background, run_region
+
+
+def reprocess(
+    regions: str | Path,
+    *,
+    only: Sequence[str] = (),
+    settings: Overrides | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    at_once: int = 4,
+) -> dict[str, Outcome]:
+    """Take in each region's new data, and publish a new version of its model if there is any.
+
+    Parameters
+    ----------
+    regions
+        The folder, or s3:// address, that holds NAME/study.toml for each region.
+    only
+        The regions' names. By default, all.
+    settings
+        Such as ``{"cluster.kind": "slurm"}``, laid over every region's.
+    workers, scheduler
+        How many local workers to start, or the Dask cluster to join.
+    at_once
+        The most regions to work on at once.
+
+    Returns
+    -------
+    Each region's `state`, `message`, `published` folder and `error`. A region's failure is
+    returned, and not raised.
+    """
+    if at_once < 1:
+        raise InputError(f"at_once must be at least 1, but is {at_once}")
+    found = find_regions(regions, only)
+    at_once, stop = min(at_once, len(found)), threading.Event()
+    lost = Outcome("failed", "failed", error=RunError("its Prefect run was ended from outside"))
+    outcomes = dict.fromkeys((region.name for region in found), lost)
+
+    def run(update: RegionUpdate) -> None:
+        outcomes[update.region.name] = run_region(update)
+
+    def for_each(work: Callable[[RegionUpdate], object]) -> None:
+        places = threading.Semaphore(at_once)
+
+        def in_turn(update: RegionUpdate) -> None:
+            with places:
+                if not stop.is_set():
+                    work(update)
+
+        for thread in [in_background(partial(in_turn, update)) for update in updates]:
+            thread.join()
+
+    def run_all() -> State[Any]:
+        for_each(RegionUpdate.collect_early)
+        for_each(run)
+        failed = [name for name, outcome in outcomes.items() if outcome.error]
+        return Failed(message=f"failed: {', '.join(failed)}") if failed else Completed()
+
+    with cluster_for(found, settings, workers, scheduler) as cluster, prefect_api():
+        updates = [
+            RegionUpdate(r, cluster.branch(r.name, at_once), settings, run_stage_as_task, stop)
+            for r in found
+        ]
+        try:
+            flow(name="reprocess", persist_result=False)(run_all)(return_state=True)
+        finally:
+            stop.set()
+    return outcomes

@@ -1,0 +1,224 @@
+"""Each region on its schedule, as a Prefect deployment.
+
+Prefect's own `serve` starts a process for each run. Here runs are threads, so that they share one
+Dask cluster and one copy of the kernels.
+"""
+
+import contextlib
+import logging
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+from uuid import UUID
+
+from prefect import get_client
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas import FlowRun, filters
+from prefect.client.schemas.actions import DeploymentScheduleCreate
+from prefect.client.schemas.objects import StateType
+from prefect.client.schemas.responses import SetStateStatus
+from prefect.client.schemas.schedules import CronSchedule, IntervalSchedule
+from prefect.states import Cancelled, Crashed, Pending
+
+from tomodask.api.inputs import Overrides
+from tomodask.errors import InputError
+from tomodask.runtime.cluster import Cluster
+from tomodask.service.region import Region, find_regions
+from tomodask.service.secrets import redacted
+from tomodask.service.updating import RegionUpdate
+from tomodask.settings.service import interval_of
+from tomodask.version import __version__
+from tomodask_flows.connection import prefect_api
+from tomodask_flows.invert import run_stage_as_task
+from tomodask_flows.region import FLOW_NAME, cluster_for, in_background, run_region, service_rules
+
+log = logging.getLogger("tomodask.flows")
+
+_POLL_S = 2.0
+_RESCAN_S = 30.0  # for new regions and changed schedules
+_GRACE_S = 8.0  # for runs to reach the end of a stage
+
+
+def serve(
+    regions: str | Path,
+    *,
+    only: Sequence[str] = (),
+    settings: Overrides | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    at_once: int = 4,
+    heartbeat: str | Path | None = None,
+    on_ready: Callable[[str], object] | None = None,
+    stop: threading.Event | None = None,
+) -> None:
+    """Reprocess each region now and then on its schedule, until SIGTERM, Ctrl-C or `stop`.
+
+    Takes the arguments of `reprocess`. The file `heartbeat` is touched every few seconds.
+    `on_ready` is given the Prefect API's address, once the deployments are there.
+    """
+    if at_once < 1:
+        raise InputError(f"at_once must be at least 1, but is {at_once}")
+    found, stop = find_regions(regions, only), stop or threading.Event()
+    with contextlib.ExitStack() as stack:
+        is_signalled = stack.enter_context(_signals_caught())
+        cluster = stack.enter_context(cluster_for(found, settings, workers, scheduler))
+        address = stack.enter_context(prefect_api(is_temporary=False))
+        client = stack.enter_context(get_client(sync_client=True))
+        service = _Service(client, cluster, settings, at_once)
+        stack.callback(service.wind_down)
+        service.deploy(found)
+        (on_ready or (lambda url: log.info("serving with Prefect at %s", url)))(address)
+        scanned, trouble = time.monotonic(), None
+        while not (stop.is_set() or is_signalled()):
+            try:
+                if heartbeat is not None:
+                    Path(heartbeat).touch()
+                if time.monotonic() > scanned + _RESCAN_S:
+                    scanned = time.monotonic()
+                    service.deploy(find_regions(regions, only))
+                service.poll()
+                trouble = None
+            except Exception as error:  # the API or the folder may be back in a moment
+                if trouble != (trouble := redacted(error)):
+                    log.warning("%s; trying again", trouble)
+            stop.wait(_POLL_S)
+        log.info("stopping")
+
+
+@contextlib.contextmanager
+def _signals_caught() -> Iterator[Callable[[], bool]]:
+    """A handler must take no lock, so it cannot set an Event."""
+    caught: list[int] = []
+    is_main = threading.current_thread() is threading.main_thread()
+    before = {
+        number: signal.signal(number, lambda number, _: caught.append(number))
+        for number in ((signal.SIGTERM, signal.SIGINT) if is_main else ())
+    }
+    try:
+        yield lambda: bool(caught)
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@dataclass
+class _Deployment:
+    region: Region
+    schedule: str
+    id: UUID
+
+
+@dataclass
+class _Active:
+    run: FlowRun
+    update: RegionUpdate
+    thread: threading.Thread
+
+
+class _Service:
+    def __init__(
+        self, client: SyncPrefectClient, cluster: Cluster, overrides: Overrides | None, at_once: int
+    ) -> None:
+        self._client, self._cluster = client, cluster
+        self._overrides, self._at_once = overrides, at_once
+        self._deployments: dict[str, _Deployment] = {}
+        self._active: dict[str, _Active] = {}
+
+    def deploy(self, regions: list[Region]) -> None:
+        """A region that is new, or has a new schedule, is also run at once."""
+        for name in set(self._deployments) - {region.name for region in regions}:
+            self._client.pause_deployment(self._deployments.pop(name).id)
+        for region in regions:
+            schedule = service_rules(region, self._overrides).schedule
+            known = self._deployments.get(region.name)
+            if known is not None and known.schedule == schedule:
+                continue
+            try:
+                deployment = _Deployment(region, schedule, self._create(region, schedule))
+            except ValueError as error:  # Prefect takes no % & < > in a name
+                log.warning("%s cannot be served: %s", region.name, error)
+                continue
+            if known is None:
+                self._close_abandoned_runs(deployment)
+            self._client.create_flow_run_from_deployment(deployment.id)
+            self._deployments[region.name] = deployment
+
+    def _create(self, region: Region, schedule: str) -> UUID:
+        interval = interval_of(schedule)
+        when = IntervalSchedule(interval=interval) if interval else CronSchedule(cron=schedule)
+        return self._client.create_deployment(
+            self._client.create_flow_from_name(FLOW_NAME),
+            name=region.name,
+            version=__version__,
+            description=f"Keeps {region.path} up to date. `tomodask serve` makes its runs.",
+            schedules=[DeploymentScheduleCreate(schedule=when)],
+            tags=["tomodask"],
+            paused=False,
+        )
+
+    def _close_abandoned_runs(self, deployment: _Deployment) -> None:
+        unfinished = [StateType.RUNNING, StateType.PENDING, StateType.CANCELLING]
+        runs = self._client.read_flow_runs(
+            deployment_filter=filters.DeploymentFilter(id={"any_": [deployment.id]}),
+            flow_run_filter=filters.FlowRunFilter(state={"type": {"any_": unfinished}}),
+        )
+        if runs and not deployment.region.lock().is_taken():
+            for run in runs:
+                self._end(run, Crashed(message="its service was killed; the next run resumes"))
+
+    def poll(self) -> None:
+        self._active = {name: a for name, a in self._active.items() if a.thread.is_alive()}
+        for active in self._active.values():
+            state = self._client.read_flow_run(active.run.id).state
+            if state is not None and (state.is_cancelling() or state.is_cancelled()):
+                active.update.stop.set()
+        by_id = {deployment.id: deployment.region for deployment in self._deployments.values()}
+        due: dict[str, Any] = {}  # in the order of their waiting, so that none starves
+        now, ours = datetime.now(UTC), {active.run.id for active in self._active.values()}
+        for run in self._client.get_scheduled_flow_runs_for_deployments(list(by_id), now):
+            if run.id in ours or run.deployment_id not in by_id:  # ours, if it awaits a retry
+                continue
+            if (name := by_id[run.deployment_id].name) in due:
+                self._end(run, Cancelled(name="Skipped", message="an earlier run is still due"))
+            else:
+                due[name] = run
+        for name, run in due.items():
+            if name not in self._active and len(self._active) < self._at_once:
+                self._start(self._deployments[name].region, run.id)
+
+    def _start(self, region: Region, run_id: UUID) -> None:
+        # The server accepts this once, so two services cannot both take a run.
+        if self._client.set_flow_run_state(run_id, Pending()).status != SetStateStatus.ACCEPT:
+            return
+        run = self._client.read_flow_run(run_id)
+        cluster = self._cluster.branch(region.name, min(self._at_once, len(self._deployments)))
+        update = RegionUpdate(
+            region, cluster, self._overrides, run_stage_as_task, is_scheduled=run.auto_scheduled
+        )
+
+        def work() -> None:
+            outcome = run_region(update, run)
+            if outcome.error is None:
+                log.info("%s: %s", region.name, outcome.message)
+            else:
+                log.warning("%s: %s: %s", region.name, outcome.message, outcome.error)
+
+        self._active[region.name] = _Active(run, update, in_background(work))
+
+    def wind_down(self) -> None:
+        deadline = time.monotonic() + _GRACE_S
+        for active in self._active.values():
+            active.update.stop.set()
+        for active in self._active.values():
+            active.thread.join(max(deadline - time.monotonic(), 0))
+            if active.thread.is_alive():
+                with contextlib.suppress(Exception):
+                    self._end(active.run, Cancelled(message="the service was stopped"))
+
+    def _end(self, run: Any, state: Any) -> None:
+        self._client.set_flow_run_state(run.id, state, force=True)

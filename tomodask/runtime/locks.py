@@ -1,0 +1,154 @@
+"""Locks between processes and machines, which a dead holder does not keep."""
+
+import contextlib
+import json
+import logging
+import os
+import socket
+import threading
+import time
+import uuid
+from pathlib import Path
+from typing import Any, cast
+
+import psutil
+from filelock import FileLock, Timeout
+
+from tomodask.errors import RunError
+from tomodask.places import is_remote
+from tomodask.runtime.files import children_of
+
+log = logging.getLogger(__name__)
+
+LEASE_S = 180.0
+_RENEWALS = 9  # in the time of one lease
+
+
+def lock_at(path: Path) -> "SystemLock | Lease":
+    return Lease(path) if is_remote(path) else SystemLock(path)
+
+
+class SystemLock:
+    """The file system's lock, which ends with its process."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._lock = FileLock(path, thread_local=False)
+
+    def acquire(self, wait_s: float = 0) -> bool:
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            self._lock.acquire(timeout=wait_s)
+        except Timeout:
+            return False
+        return True
+
+    def release(self) -> None:
+        self._lock.release()
+
+    def confirm(self) -> None:
+        """It cannot be lost."""
+
+    def is_taken(self) -> bool:
+        if not self.acquire():
+            return True
+        self.release()
+        return False
+
+
+class Lease:
+    """A lock in an object store: numbered objects, of which the highest holds until it expires.
+
+    A contender creates the next number with a conditional write, which only one can win. The
+    highest is never removed, so no number that counts is used twice.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._own: Path | None = None
+        self._token = uuid.uuid4().hex
+
+    def acquire(self, wait_s: float = 0) -> bool:
+        deadline = time.monotonic() + wait_s
+        while not self._take():
+            if time.monotonic() >= deadline:
+                return False
+            time.sleep(0.5)
+        self._released = threading.Event()
+        self._renewer = threading.Thread(target=self._renew, daemon=True)
+        self._renewer.start()
+        return True
+
+    def release(self) -> None:
+        self._released.set()
+        self._renewer.join()
+        with contextlib.suppress(Exception):  # out of reach, it expires by itself
+            self._write(0)
+        self._own = None
+
+    def confirm(self) -> None:
+        """Call before a step that others would see: a holder that stalled may have been ousted."""
+        self._write(LEASE_S)
+        if self._claims()[-1:] != [self._own]:
+            raise RunError(f"the lock {self._path} expired, and another process has taken it")
+
+    def is_taken(self) -> bool:
+        return any(map(_holds, self._claims()[-1:]))
+
+    def _claims(self) -> list[Path]:
+        return [path for path in children_of(self._path) if path.name.isdecimal()]
+
+    def _take(self) -> bool:
+        claims = self._claims()
+        if claims and _holds(claims[-1]):
+            return False
+        self._own = self._path / f"{int(claims[-1].name) + 1 if claims else 1:012d}"
+        with contextlib.suppress(FileExistsError):  # perhaps ours, if the request was sent twice
+            self._write(LEASE_S, mode="create")
+        *earlier, highest = self._claims()
+        if highest != self._own or _read(highest).get("token") != self._token:
+            return False
+        for claim in earlier:
+            claim.unlink(missing_ok=True)
+        return True
+
+    def _renew(self) -> None:
+        while not self._released.wait(LEASE_S / _RENEWALS):
+            try:
+                self._write(LEASE_S)
+            except Exception as error:
+                log.warning("the lock %s could not be renewed: %s", self._path, error)
+
+    def _write(self, for_s: float, mode: str = "overwrite") -> None:
+        claim = {
+            "token": self._token,
+            "expires": time.time() + for_s if for_s else 0,
+            "machine": _machine(),
+            "process": os.getpid(),
+        }
+        own = cast(Any, self._own)
+        own.fs.pipe_file(own.path, json.dumps(claim).encode(), mode=mode)
+
+
+def _read(claim: Path) -> dict[str, Any]:
+    remote = cast(Any, claim)
+    try:
+        return json.loads(remote.fs.cat_file(remote.path))
+    except (FileNotFoundError, ValueError):
+        return {}
+
+
+def _holds(claim: Path) -> bool:
+    found = _read(claim)
+    if found.get("expires", 0) < time.time():
+        return False
+    return found["machine"] != _machine() or psutil.pid_exists(found["process"])
+
+
+def _machine() -> str:
+    """Where a process id means the same process: containers share names, and not ids."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return f"{boot} {Path('/proc/self/ns/pid').readlink()}"
+    except OSError:
+        return f"{socket.gethostname()} {psutil.boot_time():.0f}"

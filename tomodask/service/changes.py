@@ -1,0 +1,86 @@
+"""What changed from one version to the next: events, misfit, and where the model moved."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tomodask.catalog.matching import match_stations
+from tomodask.catalog.merging.reports import row_hashes, sum_of_hashes
+from tomodask.catalog.selection import OUTSIDE_REGION
+from tomodask.earth.coordinates import distance_km
+from tomodask.output.result import Result
+from tomodask.service.region import Record
+
+_PICK = ["event_id", "network", "station", "phase", "time", "uncertainty_s", "prior_weight"]
+_PLACES = 5
+_PLACES_APART = 4  # in steps of the model's grid
+
+
+def pick_hashes(run: Result) -> np.ndarray:
+    """A pick changes with its station's place."""
+    places = row_hashes(run.stations[["longitude", "latitude", "elevation_m"]].astype(float))
+    rows = np.maximum(match_stations(run.picks, run.stations), -1)
+    picks = run.picks[_PICK].astype({"uncertainty_s": float, "prior_weight": float})
+    return row_hashes(picks) + np.append(places, np.uint64(0))[rows]
+
+
+def changed_events(earlier: Result | None, run: Result) -> pd.DataFrame:
+    """event_id, change (new, revised or withdrawn), and the status in the last run that has it."""
+    now = _event_table(run)
+    was = now[:0] if earlier is None else _event_table(earlier)
+    both = now.index.intersection(was.index)
+    revised = both[now.loc[both, "hash"] != was.loc[both, "hash"]]
+    parts = [
+        now.drop(both).assign(change="new"),
+        now.loc[revised].assign(change="revised"),
+        was.drop(both).assign(change="withdrawn"),
+    ]
+    return pd.concat(parts).rename_axis("event_id").reset_index()[["event_id", "change", "status"]]
+
+
+def is_all_elsewhere(changed: pd.DataFrame, earlier: Result) -> bool:
+    """Whether the news is only of events that location has put outside the region."""
+    inside = earlier.events.loc[earlier.events["status"] != OUTSIDE_REGION, "event_id"]
+    is_outside = (changed["status"] == OUTSIDE_REGION) & ~changed["event_id"].isin(inside)
+    return len(changed) > 0 and bool(is_outside.all())
+
+
+def _event_table(run: Result) -> pd.DataFrame:
+    ids = pd.Index(run.events["event_id"])
+    hashes = sum_of_hashes(pick_hashes(run), ids.get_indexer(run.picks["event_id"]), len(ids))
+    return pd.DataFrame({"hash": hashes, "status": run.events["status"].to_numpy()}, index=ids)
+
+
+def describe_changes(earlier: Result | None, run: Result, changed: pd.DataFrame) -> Record:
+    kinds = ("new", "revised", "withdrawn")
+    return {
+        "events": {kind: int((changed["change"] == kind).sum()) for kind in kinds},
+        "misfit": {
+            "before": earlier and earlier.summary["iterations"][-1],
+            "after": run.summary["iterations"][-1],
+        },
+        "model": earlier and {f"v{p}": _movement(earlier.model, run.model, p) for p in "ps"},
+    }
+
+
+def _movement(earlier: xr.Dataset, model: xr.Dataset, phase: str) -> Record | None:
+    """In percent of the earlier velocity, where the new version has rays."""
+    name = f"v{phase}"
+    change = 100 * (model[name] / earlier[name].interp_like(model[name]) - 1)
+    points = change.where(model[f"dws_{phase}"] > 0).to_dataframe("percent").dropna().reset_index()
+    if points.empty:
+        return None
+    squares = points["percent"].astype(float) ** 2
+    by_depth = squares.groupby(points["depth"].round(2)).mean() ** 0.5
+    apart_km = _PLACES_APART * 111.2 * float(model["latitude"].diff("latitude").median())
+    largest = []
+    while len(points) and len(largest) < _PLACES:
+        top = points.loc[points["percent"].abs().idxmax()].astype(float)
+        largest.append(top.rename({"depth": "depth_km"}).round(3).to_dict())
+        km = distance_km(top["longitude"], top["latitude"], points["longitude"], points["latitude"])
+        points = points[np.hypot(km, points["depth"] - top["depth"]) > apart_km]
+    return {
+        "rms_percent": round(float(squares.mean() ** 0.5), 3),
+        "largest": largest,
+        "rms_percent_by_depth_km": {f"{km:g}": round(rms, 3) for km, rms in by_depth.items()},
+    }

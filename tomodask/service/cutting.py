@@ -1,0 +1,86 @@
+"""A region's part of a catalog, and whether it has changed."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from tomodask.catalog import selection
+from tomodask.catalog.matching import match_stations
+from tomodask.catalog.merging.reports import row_hashes
+from tomodask.catalog.store import latest_version, read_store
+from tomodask.catalog.tables import Catalog
+from tomodask.errors import InputError
+from tomodask.runtime.files import files_below, sha256_of
+from tomodask.settings import Settings
+from tomodask.tomography.input_checks import check_completeness
+
+_ELSEWHERE = (
+    selection.OUTSIDE_REGION,
+    selection.OUTSIDE_PERIOD,
+    selection.OUTSIDE_MAGNITUDES,
+    selection.NO_MAGNITUDE,
+    selection.NO_CLOCK,
+)
+_DECIDING_SECTIONS = {"selection", "location", "grid", "inversion"}
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    catalog: Catalog
+    catalog_version: int
+    left_out: dict[str, int]  # the store's other events, by the reason
+
+
+def cut_catalog(settings: Settings) -> Cut | None:
+    """None while the store has no picks."""
+    store = cast(Path, settings.data.catalog)
+    version = settings.data.catalog_version or latest_version(store)
+    whole = read_store(store, version) if version else Catalog()
+    if whole.picks.empty:
+        return None
+    if whole.stations.empty:
+        raise InputError("there are picks but no stations; put a station file in the inbox", store)
+    check_completeness(whole, settings.data)
+    ids, withdrawn = whole.events["event_id"], settings.service.withdrawn_events
+    for unknown in sorted(set(withdrawn) - set(ids)):
+        raise InputError(f"service.withdrawn_events names {unknown}, which is not here", store)
+    status = pd.Series(selection.select_before_location(whole, settings.selection).events)
+    status = status.where(status.isin(_ELSEWHERE), selection.USED)
+    status[~ids.isin(whole.picks["event_id"])] = "no picks"
+    status[ids.isin(withdrawn)] = "withdrawn"
+
+    events = whole.events[status == selection.USED]
+    picks = whole.picks[whole.picks["event_id"].isin(events["event_id"])]
+    # By code, and not by match, so that a pick with no match is left out for the same reason.
+    is_picked = whole.stations["station"].str.upper().isin(picks["station"].str.upper().unique())
+    rows = match_stations(picks, whole.stations)
+    stations = whole.stations[is_picked | whole.stations.index.isin(rows)]
+    part = replace(whole, events=events, picks=picks, stations=stations)
+    return Cut(part, version, selection.count_left_out(status))
+
+
+def data_key(catalog: Catalog) -> str:
+    """It ignores order, and the names of the files that the picks came in."""
+    digest = hashlib.sha256()
+    for table in (catalog.events, catalog.picks.drop(columns="source"), catalog.stations):
+        digest.update(np.sort(row_hashes(table)).tobytes())
+    return digest.hexdigest()[:16]
+
+
+def settings_key(settings: Settings, catalog: Catalog) -> str:
+    """Without defaults, so that an upgrade alone makes no version."""
+    chosen = settings.model_dump(include=_DECIDING_SECTIONS, exclude_defaults=True, mode="json")
+    digest = hashlib.sha256(repr(sorted((k, v) for k, v in chosen.items() if v)).encode())
+    if (model := settings.data.model) is not None:
+        names = ("model.nc", "model1d.csv", "stations.csv")
+        files = [file for file in files_below(model) if file.parent == model and file.name in names]
+        if not (files or model.is_file()):
+            raise InputError("there is no such model, but data.model names it", model)
+        digest.update(" ".join(map(sha256_of, files or [model])).encode())
+    elif catalog.model is not None:
+        digest.update(catalog.model.to_frame().to_numpy().tobytes())
+    return digest.hexdigest()[:16]

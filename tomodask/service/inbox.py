@@ -1,0 +1,95 @@
+"""Which files of an inbox are ready to be read, and setting aside those that cannot be."""
+
+import contextlib
+import itertools
+import logging
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, cast
+
+import psutil
+
+from tomodask.places import is_remote
+from tomodask.runtime.files import (
+    children_of,
+    files_below,
+    is_there,
+    move_file,
+    name_within,
+    write_atomically,
+)
+from tomodask.service.region import Region
+
+log = logging.getLogger(__name__)
+
+_REASON = ".reason.txt"
+_UNFINISHED = (".part", ".partial", ".filepart", ".crdownload", ".tmp", "~")
+
+
+def data_files(place: Path) -> list[Path]:
+    """A file, or those in a folder that are neither hidden nor named as unfinished."""
+    if place.is_file():
+        return [place]
+    return [
+        file
+        for file in files_below(place)
+        if not any(part.startswith((".", "~$", "__MACOSX")) for part in _parts(place, file))
+        and not file.name.lower().endswith(_UNFINISHED)
+        and (is_remote(file) or file.is_file())
+    ]
+
+
+def _parts(place: Path, file: Path) -> list[str]:
+    return name_within(place, file).split("/")
+
+
+def stamp_of(file: Path) -> list[Any] | None:
+    """What changes when a file does. None if it is gone."""
+    try:
+        if is_remote(file):
+            return [cast(Any, file).fs.ukey(cast(Any, file).path)]
+        found = file.stat()
+    except FileNotFoundError:
+        return None
+    return [found.st_size, found.st_mtime_ns, found.st_ctime_ns]
+
+
+def settled(files: list[Path], settle_s: float, pause: Callable[[float], object]) -> list[Path]:
+    """Those that nobody is writing, oldest first. An object in S3 is whole once it is there."""
+    stamps = {file: stamp for file in files if not is_remote(file) and (stamp := stamp_of(file))}
+    objects = sorted(filter(is_remote, files), key=lambda file: file.stat().st_mtime)
+    if not stamps:
+        return objects
+    # By the time of the last change of status, since a copy may carry an old modification time.
+    age_s = time.time() - max(stamp[2] for stamp in stamps.values()) / 1e9
+    pause(min(max(settle_s - age_s, 0), settle_s))
+    busy = _open_for_writing(stamps)
+    ready = [file for file in stamps if file not in busy and stamp_of(file) == stamps[file]]
+    return [*sorted(ready, key=lambda file: stamps[file][1]), *objects]
+
+
+def _open_for_writing(files: Iterable[Path]) -> set[Path]:
+    """As far as this machine shows: a writer that pauses for long would pass for finished."""
+    by_name = {str(file.resolve()): file for file in files}
+    busy = set()
+    for process in psutil.process_iter():
+        with contextlib.suppress(psutil.Error, OSError):
+            for opened in process.open_files():
+                if opened.path in by_name and getattr(opened, "mode", "r") != "r":
+                    busy.add(by_name[opened.path])
+    return busy
+
+
+def set_aside(region: Region, file: Path, reason: str) -> None:
+    folder = region.path / "set-aside"
+    names = (f"{file.stem}-{n}{file.suffix}" if n > 1 else file.name for n in itertools.count(1))
+    name = next(name for name in names if not is_there(folder / name))
+    write_atomically(folder / f"{name}{_REASON}", f"{reason}\n".encode(errors="replace"))
+    move_file(file, folder / name)
+    log.warning("%s: %s; it is now %s", region.name, reason, folder / name)
+
+
+def files_set_aside(region: Region) -> list[str]:
+    names = (path.name for path in children_of(region.path / "set-aside"))
+    return [name for name in names if not name.endswith(_REASON) and not name.startswith(".")]

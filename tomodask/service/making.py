@@ -1,0 +1,79 @@
+"""Making the next version from a region's part of the catalog, and judging it."""
+
+import contextlib
+import io
+import logging
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from tomodask.api.inputs import Input
+from tomodask.api.invert import run_inversion
+from tomodask.catalog.csv_text import write_csv
+from tomodask.catalog.tables import Catalog
+from tomodask.errors import DamagedStore, InputError
+from tomodask.output.result import Result, open_run
+from tomodask.runtime.cluster import Cluster
+from tomodask.runtime.files import write_atomically
+from tomodask.service.holding import Verdict, judge
+from tomodask.settings import Settings
+from tomodask.settings.service import Service
+from tomodask.tomography.run import Run
+from tomodask.tomography.run_store import RunStore
+from tomodask.tomography.stages import StageRunner
+from tomodask.tomography.validation import withheld_residuals
+
+log = logging.getLogger(__name__)
+
+WITHHELD = "withheld.csv"
+
+
+def make_run(
+    settings: Settings, catalog: Catalog, folder: Path, cluster: Cluster, runner: StageRunner
+) -> Result:
+    """A run's folder, with the residuals of withheld picks. It resumes."""
+    given = Input(settings, {"catalog": catalog})
+    for is_last_try in (False, True):
+        run_inversion(given, folder, cluster, runner)
+        store = RunStore.open(folder)
+        try:
+            with cluster.progress.stage("validate"):
+                write_table(withheld_residuals(Run(store, settings, cluster)), folder / WITHHELD)
+            break
+        except DamagedStore as error:
+            if is_last_try or not store.holds(error.path):
+                raise
+            (folder / "summary.json").unlink()  # or the run would pass for finished
+            log.warning("%s; making it again from %s", error, store.undo_writer_of(error.path))
+    return open_run(folder)  # as rounded in its files, like the version that it is compared with
+
+
+def open_earlier(folder: Path | None) -> Result | None:
+    """A damaged version must not keep all later ones from being published."""
+    try:
+        return folder and open_run(folder)
+    except (InputError, ValueError) as error:
+        log.warning("the last version cannot be compared with the new one: %s", error)
+        return None
+
+
+def verdict_on(earlier: Result | None, run: Result, rules: Service) -> Verdict:
+    if earlier is None:
+        return Verdict()
+    withheld = _read_withheld(run.folder / WITHHELD)
+    earlier_withheld = withheld[:0]
+    with contextlib.suppress(FileNotFoundError):
+        earlier_withheld = _read_withheld(earlier.folder / WITHHELD)
+    return judge(earlier, earlier_withheld, run, withheld, rules)
+
+
+def _read_withheld(path: Path) -> pd.DataFrame:
+    table = pd.read_csv(io.BytesIO(path.read_bytes()), dtype="str", keep_default_na=False)
+    return table.assign(residual_s=pd.to_numeric(table["residual_s"]).astype(float))
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        write_csv(table, Path(scratch, path.name))
+        write_atomically(path, Path(scratch, path.name).read_bytes())

@@ -1,0 +1,105 @@
+"""A region's folder. docs/service.md describes it."""
+
+import contextlib
+import json
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tomodask.errors import InputError
+from tomodask.places import as_path, is_remote
+from tomodask.runtime.files import children_of, write_atomically
+from tomodask.runtime.locks import Lease, SystemLock, lock_at
+
+if TYPE_CHECKING:
+    from tomodask.settings import Settings
+
+FORMAT_VERSION = 1
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Region:
+    path: Path
+
+    @property
+    def name(self) -> str:
+        return self.path.name
+
+    @property
+    def study(self) -> Path:
+        return self.path / "study.toml"
+
+    @property
+    def private(self) -> Path:
+        return self.path / ".tomodask"
+
+    def lock(self) -> SystemLock | Lease:
+        return lock_at(self.private / "region.lock")
+
+    def settings(self, overrides: Mapping[str, Any] | None = None) -> "Settings":
+        """With data.catalog always set."""
+        from tomodask.study import load_settings  # status has no need of pandas
+
+        settings = load_settings(self.study, self._remote_inputs() | dict(overrides or {}))
+        store = settings.data.catalog or self.path / "catalog.zarr"
+        data = settings.data.model_copy(update={"catalog": store})
+        return settings.model_copy(update={"data": data})
+
+    def _remote_inputs(self) -> Record:
+        """Input files beside a study in an object store, as the plain paths that [data] takes."""
+        data = {}
+        with contextlib.suppress(OSError, ValueError):  # loading the settings will tell of it
+            if is_remote(self.path):
+                data = tomllib.loads(self.study.read_text(encoding="utf-8-sig")).get("data", {})
+
+        def placed(value: Any) -> Any:
+            if isinstance(value, list):
+                return list(map(placed, value))
+            if not isinstance(value, str) or is_remote(value) or Path(value).is_absolute():
+                return value
+            return Path(str((self.path / value).resolve()))
+
+        roles = ("picks", "stations", "events", "model")
+        return {f"data.{role}": placed(data[role]) for role in roles if role in data}
+
+
+def find_regions(folder: str | Path, only: Sequence[str] = ()) -> list[Region]:
+    """The folders that hold a study.toml, by name."""
+    folder = as_path(folder)
+    regions = [Region(path) for path in children_of(folder) if not path.name.startswith(".")]
+    regions = [region for region in regions if _has_study(region)]
+    if not regions:
+        raise InputError("there is no region here; a region is a folder NAME/study.toml", folder)
+    names, only = [region.name for region in regions], [only] if isinstance(only, str) else only
+    for name in only:
+        if name not in names:
+            raise InputError(f"there is no region {name}; there are {', '.join(names)}", folder)
+    return [region for region in regions if not only or region.name in only]
+
+
+def _has_study(region: Region) -> bool:
+    try:
+        return region.study.is_file()
+    except PermissionError:  # such as a volume's lost+found
+        return False
+
+
+def read_record(path: Path) -> Record:
+    """Empty if it is missing or damaged."""
+    try:
+        record = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return {}
+    if not isinstance(record, dict):
+        return {}
+    if record.get("format_version", 1) > FORMAT_VERSION:
+        raise InputError("a newer TomoDask wrote this; upgrade TomoDask", path)
+    return record
+
+
+def write_record(path: Path, record: Record) -> None:
+    text = json.dumps({"format_version": FORMAT_VERSION} | record, indent=1, allow_nan=False)
+    write_atomically(path, f"{text}\n".encode())
