@@ -36,6 +36,8 @@ _STOP_S = 10
 @contextlib.contextmanager
 def prefect_api(is_temporary: bool = True) -> Iterator[str]:
     """Yield the API's address. A temporary server has no schedules, no pages, and a password."""
+    # Dask has a handler of its own. Prefect's, on the root, would print all that Dask's holds back.
+    logging.getLogger("distributed").propagate = False
     settings = get_current_settings()
     if url := settings.api.url:
         _check(url)
