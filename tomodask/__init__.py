@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from tomodask.hypocentres.locations import Locations
     from tomodask.output.plots import plot_chart, plot_section, plot_slice, plot_velocity_depth
     from tomodask.output.result import Result, open_run
+    from tomodask.service.status import status
+    from tomodask_flows.reprocess import reprocess
+    from tomodask_flows.serve import serve
 
 # Imported on first use, so that `tomodask --help` does not wait for pandas and Numba.
 _HOMES = {
@@ -49,6 +52,9 @@ _HOMES = {
     "plot_velocity_depth": "tomodask.output.plots",
     "read_catalog": "tomodask.api.catalog",
     "report": "tomodask.api.report",
+    "reprocess": "tomodask_flows.reprocess",
+    "serve": "tomodask_flows.serve",
+    "status": "tomodask.service.status",
 }
 
 __all__ = [
@@ -78,6 +84,9 @@ __all__ = [
     "plot_velocity_depth",
     "read_catalog",
     "report",
+    "reprocess",
+    "serve",
+    "status",
 ]
 
 

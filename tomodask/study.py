@@ -117,6 +117,8 @@ def _read_study(path: Path) -> dict[str, Any]:
 
 
 def _text_of(path: Path) -> str:
+    if path.is_file() and path.stat().st_size < 80 and not path.read_bytes().strip():
+        return ""  # every setting has a default
     if not is_remote(path):
         return read_text(path)
     with tempfile.TemporaryDirectory() as folder:

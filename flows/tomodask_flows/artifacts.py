@@ -10,8 +10,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 from prefect.artifacts import create_image_artifact, create_table_artifact
-from tomodask.output.plots import plot_slice
 
+from tomodask.output.plots import plot_slice
 from tomodask.output.result import open_run
 
 _ONE_PAINTER = threading.Lock()  # Matplotlib's text layout is not safe in threads

@@ -73,7 +73,7 @@ def _movement(earlier: xr.Dataset, model: xr.Dataset, phase: str) -> Record | No
     squares = points["percent"].astype(float) ** 2
     by_depth = squares.groupby(points["depth"].round(2)).mean() ** 0.5
     apart_km = _PLACES_APART * 111.2 * float(model["latitude"].diff("latitude").median())
-    largest = []
+    largest: list[Record] = []
     while len(points) and len(largest) < _PLACES:
         top = points.loc[points["percent"].abs().idxmax()].astype(float)
         largest.append(top.rename({"depth": "depth_km"}).round(3).to_dict())

@@ -14,9 +14,9 @@ from tomodask.catalog.merging.reports import row_hashes
 from tomodask.catalog.store import latest_version, read_store
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import InputError
+from tomodask.hypocentres.input_checks import check_completeness
 from tomodask.runtime.files import files_below, sha256_of
 from tomodask.settings import Settings
-from tomodask.tomography.input_checks import check_completeness
 
 _ELSEWHERE = (
     selection.OUTSIDE_REGION,
@@ -73,7 +73,8 @@ def data_key(catalog: Catalog) -> str:
 
 def settings_key(settings: Settings, catalog: Catalog) -> str:
     """Without defaults, so that an upgrade alone makes no version."""
-    chosen = settings.model_dump(include=_DECIDING_SECTIONS, exclude_defaults=True, mode="json")
+    sections = _DECIDING_SECTIONS | ({"model1d"} if settings.inversion.minimum_1d else set())
+    chosen = settings.model_dump(include=sections, exclude_defaults=True, mode="json")
     digest = hashlib.sha256(repr(sorted((k, v) for k, v in chosen.items() if v)).encode())
     if (model := settings.data.model) is not None:
         names = ("model.nc", "model1d.csv", "stations.csv")

@@ -52,7 +52,7 @@ def make_run(
 def open_earlier(folder: Path | None) -> Result | None:
     """A damaged version must not keep all later ones from being published."""
     try:
-        return folder and open_run(folder)
+        return None if folder is None else open_run(folder)
     except (InputError, ValueError) as error:
         log.warning("the last version cannot be compared with the new one: %s", error)
         return None

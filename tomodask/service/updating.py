@@ -153,7 +153,9 @@ class RegionUpdate:
         data = settings.data.model_copy(
             update=in_store | {"catalog_version": cut.catalog_version, "previous": latest}
         )
-        settings = settings.model_copy(update={"data": data})
+        title = settings.report.title or f"{region.name}, version {int(folder.name)}"
+        report = settings.report.model_copy(update={"title": title})
+        settings = settings.model_copy(update={"data": data, "report": report})
         versions.clear_hold(region)
         run = make_run(settings, cut.catalog, folder, self.cluster, self._run_stage)
         earlier = open_earlier(latest)

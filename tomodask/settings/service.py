@@ -20,9 +20,11 @@ def interval_of(schedule: str) -> timedelta | None:
 
 def _known_schedule(schedule: str) -> str:
     if interval_of(schedule) is None:
-        from cronsim import CronSim, CronSimError  # the parser that Prefect uses
+        from cronsim import CronSim, CronSimError
 
         try:
+            if len(schedule.split()) != 5:  # parsers disagree on what a sixth field means
+                raise CronSimError
             CronSim(schedule, datetime.now(UTC))
         except CronSimError:
             cause = 'it should be an interval such as "30m", or cron such as "0 3 * * *"'
