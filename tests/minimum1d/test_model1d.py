@@ -108,7 +108,11 @@ def test_layers_are_proposed_when_no_model_is_given(layered, solve, form):
     model = Model1D.from_frame(found.model1d)
     assert (found.model1d["depth_km"].duplicated().any()) == (form == "constant")
     np.testing.assert_allclose(model.velocity_at([8, 12, 18], 0), [6, 6, 6.25], atol=0.1)
-    assert np.median(errors_km(found.events, layered[2])) < 0.8
+    # The proposed boundaries lie up to 1 km from the true ones, and all depths move with them.
+    shift_km = (found.events["depth_km"] - layered[2]["depth_km"]).median()
+    level = found.events.assign(depth_km=found.events["depth_km"] - shift_km)
+    assert abs(shift_km) < 1
+    assert np.median(errors_km(level, layered[2])) < 0.4
 
 
 def test_the_whole_recipe_with_sub_regions(layered, tmp_path, tomodask_command):

@@ -8,8 +8,7 @@ from typing import Any
 import pandas as pd
 
 from tomodask.catalog.csv_text import write_csv
-from tomodask.output.result import TABLES
-from tomodask.output.result import _read_table as read_table
+from tomodask.output.result import TABLES, read_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -78,11 +78,11 @@ def open_run(folder: str | Path) -> Result:
         folder=folder,
         model=read_dataset(folder / "model.nc"),
         summary=json.loads((folder / "summary.json").read_bytes()),
-        **{name: _read_table(folder / f"{name}.csv") for name in TABLES},
+        **{name: read_table(folder / f"{name}.csv") for name in TABLES},
     )
 
 
-def _read_table(path: Path) -> pd.DataFrame:
+def read_table(path: Path) -> pd.DataFrame:
     types = dict.fromkeys(_TEXT_COLUMNS + _TIME_COLUMNS, "str")
     table = pd.read_csv(
         io.BytesIO(path.read_bytes()), dtype=types, keep_default_na=False, na_values=[""]

@@ -18,7 +18,9 @@ from tomodask.tomography.run_store import RunStore
 from tomodask.tomography.sensitivity import pack
 from tomodask.tomography.worker_cache import cached
 
-_TOLERANCE = 5e-4
+# The first two iterations only lead the way. Their tolerance would leave the station corrections,
+# which LSQR finds last, about 15% short.
+_EARLY_TOLERANCE, _TOLERANCE = 5e-4, 1e-4
 _DAMPING_RAYS = 2.0  # the default damping length, in typical ray lengths
 _ENTRIES_PER_NODE = 20  # in the regularisation
 
@@ -58,6 +60,7 @@ class Equations:
         """The picks' blocks, then the regularisation's. `withheld` events are only predicted."""
         store, iteration, settings = self._run.store, self._iteration, self._run.settings.grid
         entries = store.record(f"assemble-{iteration}")["entries"][grid]
+        is_early = iteration <= 2 and self._run.previous is None
         return System(
             [
                 *self.stored_blocks(grid, withheld),
@@ -65,7 +68,7 @@ class Equations:
             ],
             [*entries, _ENTRIES_PER_NODE * self.grids[grid].count],
             start,
-            _TOLERANCE,
+            _EARLY_TOLERANCE if is_early or withheld is not None else _TOLERANCE,
             has_withheld=withheld is not None,
         )
 

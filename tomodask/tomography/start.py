@@ -9,7 +9,7 @@ from tomodask.errors import DamagedStore, InputError
 from tomodask.hypocentres.finder import flat_model
 from tomodask.hypocentres.start import Start
 from tomodask.output.model_reading import is_netcdf, model_from_dataset, read_dataset
-from tomodask.output.result import _read_table as read_table
+from tomodask.output.result import read_table
 from tomodask.settings.data import Data
 from tomodask.tomography.run_store import RunStore
 
