@@ -7,6 +7,7 @@ from tomodask.errors import InputError, RunError
 from tomodask.version import __version__
 
 if TYPE_CHECKING:
+    from tomodask.api.assess import assess
     from tomodask.api.catalog import (
         add_to_catalog,
         convert_catalog,
@@ -35,6 +36,7 @@ _HOMES = {
     "Model1D": "tomodask.earth.model1d",
     "Result": "tomodask.output.result",
     "add_to_catalog": "tomodask.api.catalog",
+    "assess": "tomodask.api.assess",
     "convert_catalog": "tomodask.api.catalog",
     "demo": "tomodask.api.start",
     "export": "tomodask.api.report",
@@ -67,6 +69,7 @@ __all__ = [
     "RunError",
     "__version__",
     "add_to_catalog",
+    "assess",
     "convert_catalog",
     "demo",
     "export",

@@ -38,6 +38,7 @@ from tomodask.tomography.summary import summarise
 log = logging.getLogger(__name__)
 
 SAVED_INPUT = {name: f"input-{name}.csv" for name in ("picks", "stations", "events", "model")}
+RUN_SECTIONS = {"selection", "location", "grid", "inversion"}  # kept in the store for assessments
 
 
 def invert(
@@ -151,6 +152,7 @@ def run_inversion(
             if update["reason"]:
                 log.info("making a full run: %s", update["reason"])
             store.mark_done("update", update)
+            store.mark_done("settings", settings.model_dump(mode="json", include=RUN_SECTIONS))
             run = Run(store, settings, cluster, given.start, previous)
             publish = partial(_publish, run, given, catalog, folder, provenance, read_s, started[1])
             result = _run_stages(run, catalog, runner, publish)

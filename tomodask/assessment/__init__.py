@@ -1,1 +1,1 @@
-"""Synthetic tests of what the data resolve."""
+"""Tests of what a run resolves, and its error bars."""

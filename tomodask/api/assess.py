@@ -1,0 +1,198 @@
+"""Assessing a finished run, from its folder to RUN_DIR/assess/NAME."""
+
+import contextlib
+import json
+import logging
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from tomodask.api.inputs import Overrides
+from tomodask.api.invert import announce_compilation
+from tomodask.assessment.odd_even import odd_even
+from tomodask.assessment.outcome import Assessed, Outcome
+from tomodask.assessment.recovery import checkerboard, spike
+from tomodask.assessment.resolution import resolution
+from tomodask.assessment.subject import Subject, digest
+from tomodask.assessment.tradeoff import tradeoff
+from tomodask.assessment.uncertainty import uncertainty
+from tomodask.catalog.csv_text import write_csv
+from tomodask.errors import DamagedStore, InputError, RunError
+from tomodask.output.model_reading import read_dataset
+from tomodask.output.result import _read_table, open_run
+from tomodask.output.style import save_figure
+from tomodask.places import as_path, is_remote
+from tomodask.runtime.cluster import Cluster
+from tomodask.runtime.files import sha256_of
+from tomodask.runtime.folder import OutputFolder
+from tomodask.settings import Settings
+from tomodask.study import load_settings
+from tomodask.tomography.identity import _code_hash
+from tomodask.tomography.run import Run
+from tomodask.tomography.run_store import RunStore
+from tomodask.version import __version__
+
+log = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+
+_SYNTHETIC = {
+    *("seed", "sizes_km", "layer_km", "gap_km", "azimuth_deg", "noise_s"),
+    *("amplitude_percent", "amplitude_s_percent", "shift_s_cells"),
+}
+# Each assessment, and the settings that it reads.
+_ASSESSMENTS: dict[str, tuple[Callable[[Subject], Outcome], set[str]]] = {
+    "checkerboard": (checkerboard, {*_SYNTHETIC, "pattern"}),
+    "spike": (spike, {*_SYNTHETIC, "shapes", "true_model"}),
+    "odd-even": (odd_even, set()),
+    "resolution": (
+        resolution,
+        {"seed", "probes", "kernel_at", "min_hits", "min_diagonal", "max_spread_km"},
+    ),
+    "tradeoff": (tradeoff, {"smoothings", "damping_lengths_km"}),
+    "uncertainty": (uncertainty, {"seed", "samples"}),
+}
+_CHANGEABLE = ("assess", "report", "solver", "cluster")
+
+
+def assess(
+    name: str,
+    run: str | Path,
+    *,
+    settings: Overrides | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Assessed:
+    """Test what a finished run resolves, and write the answer to `run`/assess/`name`.
+
+    Parameters
+    ----------
+    name
+        "checkerboard", "spike", "odd-even", "resolution", "tradeoff" or "uncertainty".
+    run
+        The run's folder. Its own files are only read. The same call again resumes, or returns
+        the finished assessment.
+    settings
+        Such as ``{"assess.sizes_km": [15, 30]}``. The inversion's settings are always the run's.
+    workers, scheduler
+        How many local workers to start (by default, one a core), or the Dask cluster to join.
+
+    Raises
+    ------
+    InputError
+        If `run` is no finished run, or for bad settings. An earlier assessment is left as it was.
+    """
+    if name not in _ASSESSMENTS:
+        raise InputError(f"there is no assessment {name!r}; there are {', '.join(_ASSESSMENTS)}")
+    started, (work, reads) = time.perf_counter(), _ASSESSMENTS[name]
+    folder = as_path(run) if is_remote(run) else Path(run)
+    store, result = RunStore.open(as_path(folder)), open_run(folder)
+    if not result.summary["solves"]:
+        raise InputError("this run has no 3-D model to assess: inversion.iterations is 0", folder)
+    chosen = _settings(folder, store, settings)
+    options = chosen.assess.model_dump(mode="json", include=reads)
+    work_key = digest(name, store.key, options, _input_hash(options), _source_hash())
+    key = digest(work_key, chosen.report.model_dump_json())
+
+    out = folder / "assess" / name
+    earlier = _summary_in(out)
+    names = _files_of(name, earlier)
+    with (
+        OutputFolder(out, names, job="assess") as output,
+        Cluster(workers, scheduler, chosen.cluster, output.path) as cluster,
+    ):
+        scratch = RunStore.create(output.path / "store.zarr", work_key)
+        if earlier.get("key") == key and output.is_intact(names):
+            log.info("%s already holds this assessment", out)
+        else:
+            announce_compilation()
+            try:
+                outcome = work(Subject(Run(store, chosen, cluster), result, scratch))
+            except InputError:
+                scratch.discard()
+                raise
+            except DamagedStore as error:
+                if not store.holds(error.path):
+                    raise
+                raise RunError(
+                    f"{error}; delete {store.root.path}, and run `tomodask invert` again"
+                ) from None
+            heading = {"assessment": name, "run_key": store.key, "key": key, "settings": options}
+            with cluster.progress.stage("write"):
+                _publish(outcome, heading, output, started)
+        scratch.keep_only_this()
+        scratch.discard()
+        events = _read_table(out / "events.csv") if "events.csv" in names else None
+        return Assessed(out, _summary_in(out), read_dataset(out / "model.nc"), events)
+
+
+def _settings(folder: Path, store: RunStore, overrides: Overrides | None) -> Settings:
+    own = load_settings(folder / "study.toml")
+    settings = load_settings(folder / "study.toml", overrides)
+    for section, values in settings:
+        for key, value in values:
+            if section not in _CHANGEABLE and value != own.value_of(f"{section}.{key}"):
+                raise InputError(
+                    f"an assessment uses the run's own {section}.{key}; to change it, run "
+                    "`tomodask invert` again"
+                )
+    if store.is_done("settings"):  # study.toml may have been edited since
+        return Settings.model_validate(settings.model_dump() | store.record("settings"))
+    return settings
+
+
+def _input_hash(options: dict[str, Any]) -> str | None:
+    if options.get("true_model") is None:
+        return None
+    path = as_path(options["true_model"])
+    file = path / "model.nc" if path.is_dir() else path
+    if not file.is_file():
+        raise InputError("assess.true_model names no file and no run's folder", path)
+    return sha256_of(file)
+
+
+def _source_hash() -> str:
+    sources = sorted((Path(__file__).parents[1] / "assessment").glob("*.py"))
+    return digest(_code_hash(), *map(sha256_of, sources))
+
+
+def _summary_in(folder: Path) -> dict[str, Any]:
+    with contextlib.suppress(OSError, ValueError, TypeError):
+        return dict(json.loads((folder / "summary.json").read_bytes()))
+    return {}
+
+
+def _files_of(name: str, earlier: dict[str, Any]) -> list[str]:
+    """With the earlier assessment's figures, so that none outlives it."""
+    stems = []
+    with contextlib.suppress(KeyError, TypeError):
+        stems = [Path(figure["name"]).name for figure in earlier["figures"]]
+    figures = [f"{stem}.{suffix}" for stem in stems for suffix in ("pdf", "png")]
+    return [*figures, *["events.csv"] * (name == "uncertainty"), "model.nc", "summary.json"]
+
+
+def _publish(
+    outcome: Outcome, heading: dict[str, Any], output: OutputFolder, started: float
+) -> None:
+    outcome.model.assign_attrs(
+        Conventions="CF-1.8",
+        title=f"Assessment: {heading['assessment']}",
+        source=f"TomoDask {__version__}",
+        run_key=heading["run_key"],
+    ).to_netcdf(output.staging / "model.nc", engine="h5netcdf")
+    if outcome.events is not None:
+        write_csv(outcome.events, output.staging / "events.csv")
+    for plot in outcome.plots:
+        save_figure(plot.draw(), output.staging / plot.name)
+    summary = {
+        "format_version": FORMAT_VERSION,
+        **heading,
+        "findings": outcome.findings,
+        **outcome.numbers,
+        "figures": [{"name": plot.name, "caption": plot.caption} for plot in outcome.plots],
+        "seconds": round(time.perf_counter() - started, 2),
+    }
+    text = json.dumps(summary, indent=1, allow_nan=False)
+    (output.staging / "summary.json").write_text(text + "\n", encoding="utf-8")
+    output.publish()

@@ -1,0 +1,162 @@
+"""How much structure the Earth has at each scale, and how much noise, as the picks tell.
+
+The Earth is taken as a sum of random fields of several lengths. Their variances are found as
+variance components are (Rao's MINQUE): the residuals of the regularised fit are projected back and
+filtered to each length, and the variances are those for which simulated data leave the same power.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.optimize import nnls
+
+from tomodask.arrays import Floats
+from tomodask.assessment.fields import RandomField, sampling_matrix
+from tomodask.assessment.linear import Linear
+from tomodask.assessment.subject import Arrays
+from tomodask.solver.systems import System
+from tomodask.tomography.sensitivity import pack, unpack
+
+_LENGTHS = (1, 2, 4, 8, 16)  # in node spacings
+_TRIAL_ANOMALY = 0.03  # any size would do, since all is linear
+_DRAWS, _NOISE_DRAWS = 2, 4
+_REFITS = 200
+
+
+@dataclass(frozen=True)
+class Component:
+    """A random field that P, S or both have; else the station terms, or the picks' noise."""
+
+    kind: str
+    length_km: float = 0.0
+
+    @property
+    def phases(self) -> Floats:
+        return np.array([phase in self.kind for phase in "PS"], np.float32)
+
+
+NOISE, STATIONS = Component("noise"), Component("stations")
+
+
+class Earth:
+    """Draws random Earths, and the equations that they give."""
+
+    def __init__(self, linear: Linear) -> None:
+        self.linear, self._subject = linear, linear.subject
+        grid, measured = self._subject.grid, self._subject.phases.values()
+        lengths_km = [round(count * self._subject.spacing_km, 6) for count in _LENGTHS]
+        self._fields = {length_km: RandomField(grid, length_km) for length_km in lengths_km}
+        self._sampling = [sampling_matrix(nodes, grid) for nodes in linear.grids]
+        prior = linear.equations.prior
+        self._corrections_s = np.outer(prior.corrections_s, np.ones(prior.station_count))
+        kinds = [phase.upper() for phase in measured] + ["PS"] * (len(measured) == 2)
+        self.components = [
+            NOISE,
+            *[STATIONS] * (prior.station_count > 0),
+            *(Component(kind, length_km) for length_km in lengths_km for kind in kinds),
+        ]
+        own = [linear.own(index) for index in range(len(linear.grids))]
+        fitted = self._subject.remembered(
+            "fit", lambda: {f"grid-{i}": values for i, values in enumerate(linear.solve(own))}
+        )
+        self._own, self._fitted = own, list(fitted.values())
+
+    def draw(
+        self, variances: dict[Component, float], grid: int, *purpose: object
+    ) -> tuple[Floats, Floats, System]:
+        """Slowness anomalies on the regular grid, station terms, and one grid's equations."""
+        random = self._subject.random(*purpose)
+        anomaly = np.zeros((2, *self._subject.grid.shape), np.float32)
+        for component, variance in variances.items():
+            if component.length_km and variance > 0:
+                field = self._fields[component.length_km].draw(random)
+                size = np.float32(_TRIAL_ANOMALY * np.sqrt(variance)) * component.phases
+                anomaly += size[:, None, None, None] * field
+        corrections_s = self._corrections_s * random.standard_normal(self._corrections_s.shape)
+        corrections_s *= np.sqrt(variances.get(STATIONS, 0.0))
+        truth = pack(np.array([self._sampling[grid] @ a.ravel() for a in anomaly]), corrections_s)
+        noise = np.sqrt(variances.get(NOISE, 0.0)), self._subject.seed("noise", *purpose)
+        fitted = self._fitted[grid] if noise[0] else None
+        return anomaly, corrections_s, self.linear.simulated(grid, truth, fitted, *noise)
+
+    def calibrate(self) -> dict[Component, float]:
+        """Each component's variance. A phase without picks gets the other's, independently."""
+        grids = range(len(self._own))
+        observed = self._subject.remembered(
+            "power", lambda: {"power": self._powers(grids, self._own, self._fitted).mean(axis=0)}
+        )["power"]
+        trials = [
+            (component, draw)
+            for component in self.components
+            for draw in range(_NOISE_DRAWS if component == NOISE else _DRAWS)
+        ]
+        powers = np.concatenate(
+            [
+                self._subject.remembered(
+                    f"calibrate-{batch.start + 1}-{batch.stop}",
+                    partial(self._try, [trials[index] for index in batch]),
+                )["power"]
+                for batch in self.linear.batches(len(trials))
+            ]
+        )
+        of_trial = np.array([self.components.index(component) for component, _ in trials])
+        response = np.array([powers[of_trial == i].mean(0) for i in range(len(self.components))]).T
+        fitted = fit_variances(response, observed, self._subject.random("refit"))
+        variances = dict(zip(self.components, fitted.tolist(), strict=True))
+        if len(self._subject.phases) == 1:
+            other = "S" if 0 in self._subject.phases else "P"
+            fields = [(c.length_km, value) for c, value in variances.items() if c.length_km]
+            variances |= {Component(other, length_km): value for length_km, value in fields}
+        return variances
+
+    def _try(self, trials: Sequence[tuple[Component, int]]) -> Arrays:
+        grids = [draw % len(self._own) for _, draw in trials]
+        systems = [
+            self.draw({component: 1.0}, grid, "trial", component, draw)[2]
+            for (component, draw), grid in zip(trials, grids, strict=True)
+        ]
+        return {"power": self._powers(grids, systems, self.linear.solve(systems))}
+
+    def _powers(
+        self, grids: Sequence[int], systems: Sequence[System], solutions: Sequence[Floats]
+    ) -> Floats:
+        """r'Vr for each solution's residuals r, and each component's covariance V of the data."""
+        rows, shape = [], self._subject.grid.shape
+        for grid, (squares, adjoint) in zip(
+            grids, self.linear.misfits(systems, solutions), strict=True
+        ):
+            on_nodes, on_stations = unpack(adjoint, self.linear.grids[grid])
+            spread = [self._sampling[grid].T @ row.astype(np.float32) for row in on_nodes]
+            power = {NOISE: squares, STATIONS: np.sum((on_stations * self._corrections_s) ** 2)}
+            for length_km, field in self._fields.items():
+                p, s = (_TRIAL_ANOMALY * field.filtered(row.reshape(shape)) for row in spread)
+                for kind, values in (("P", p), ("S", s), ("PS", p + s)):
+                    power[Component(kind, length_km)] = np.sum(values**2, dtype=float)
+            rows.append([power[component] for component in self.components])
+        return np.array(rows)
+
+
+def fit_variances(response: Floats, observed: Floats, random: np.random.Generator) -> Floats:
+    """Variances, none negative, for which `response` @ variances is the observed power.
+
+    The mean is taken over the scatter that chance gives that power. Structure which the picks can
+    neither show nor rule out thus keeps some variance, where one fit would often leave it none.
+    """
+    scale = 1 / np.sqrt(np.maximum(np.diag(response), 1e-30))
+    scaled = response * scale[:, None] * scale
+    # The powers' covariance is about twice the response.
+    strength, axes = np.linalg.eigh(scaled + scaled.T)
+    root = (axes * np.sqrt(np.maximum(strength, 0))) @ axes.T
+    targets = observed * scale + random.standard_normal((_REFITS, len(scale))) @ root
+    return scale * np.mean([nnls(scaled, target, maxiter=10_000)[0] for target in targets], axis=0)
+
+
+def anomaly_percent(variances: dict[Component, float], phase: str) -> dict[float, float]:
+    """A phase's rms anomaly by length."""
+    totals: dict[float, float] = {}
+    for component, variance in variances.items():
+        if phase.upper() in component.kind and component.length_km:
+            totals[component.length_km] = totals.get(component.length_km, 0.0) + variance
+    return {length_km: 100 * _TRIAL_ANOMALY * total**0.5 for length_km, total in totals.items()}

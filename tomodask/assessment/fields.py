@@ -1,0 +1,79 @@
+"""Gaussian windows and random fields on uneven axes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from tomodask.arrays import Floats
+from tomodask.earth.model3d import RegularGrid
+from tomodask.tomography.nodes import NodeGrid
+
+FLATTENING = 0.5  # a random body's height over its width
+
+
+def _window(to_km: Floats, from_km: Floats, width_km: float) -> Floats:
+    distance = (to_km[:, None] - from_km) / width_km
+    return np.where(np.abs(distance) < 6, np.exp(-0.5 * distance**2), 0).astype(np.float32)
+
+
+def _along_axes(field: Floats, matrices: Sequence[Floats]) -> Floats:
+    for matrix in matrices:  # each turns the first axis into the last
+        field = np.tensordot(field, matrix, (0, 1))
+    return field
+
+
+def local_mean(field: Floats, axes_km: Sequence[Floats], widths_km: Sequence[float]) -> Floats:
+    windows = [
+        _window(axis, axis, width) * np.abs(np.gradient(axis))
+        for axis, width in zip(axes_km, widths_km, strict=True)
+    ]
+    return _along_axes(field, [window / window.sum(axis=1, keepdims=True) for window in windows])
+
+
+class RandomField:
+    """Unit variance, and a correlation of exp(-(distance / length)^2) sideways."""
+
+    def __init__(self, grid: RegularGrid, length_km: float) -> None:
+        self._roots = []
+        for axis, width_km in zip(
+            (grid.east_km, grid.north_km, grid.depth_km),
+            np.array([1, 1, FLATTENING]) * length_km / np.sqrt(2),
+            strict=True,
+        ):
+            covariance = np.exp(-0.5 * ((axis[:, None] - axis) / width_km) ** 2)
+            strength, shapes = np.linalg.eigh(covariance)
+            # The symmetric root, since it does not depend on the eigenvectors' signs.
+            root = (shapes * np.sqrt(np.maximum(strength, 0))) @ shapes.T
+            self._roots.append(root.astype(np.float32))
+        self._shape = grid.shape
+
+    def draw(self, random: np.random.Generator) -> Floats:
+        return self.filtered(random.standard_normal(self._shape, np.float32))
+
+    def filtered(self, field: Floats) -> Floats:
+        """Times the square root of the covariance."""
+        return _along_axes(field, self._roots)
+
+
+def sampling_matrix(nodes: NodeGrid, grid: RegularGrid) -> csr_array:
+    """Takes a flattened field on the regular grid to its values at the nodes."""
+    lines, levels = np.nonzero(nodes.is_node)
+    indices = [
+        np.interp(place_km, axis, np.arange(len(axis))).clip(0, len(axis) - 1 - 1e-9)
+        for place_km, axis in zip(
+            nodes.lattice.places_km(lines), (grid.east_km, grid.north_km), strict=True
+        )
+    ]
+    (i, a), (j, b) = (np.divmod(index, 1) for index in indices)
+    corners = [(di, dj) for di in (0, 1) for dj in (0, 1)]
+    columns = [((i + di) * grid.shape[1] + j + dj) * grid.shape[2] + levels for di, dj in corners]
+    weights = [(a if di else 1 - a) * (b if dj else 1 - b) for di, dj in corners]
+    return csr_array(
+        (
+            np.column_stack(weights).ravel().astype(np.float32),
+            np.column_stack(columns).ravel().astype(np.int64),
+            4 * np.arange(nodes.count + 1),
+        ),
+        shape=(nodes.count, int(np.prod(grid.shape))),
+    )

@@ -1,0 +1,80 @@
+"""Synthetic picks for the run's own events and stations."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from tomodask.arrays import Floats
+from tomodask.assessment.patterns import Pattern
+from tomodask.assessment.subject import Arrays, Subject
+from tomodask.catalog.tables import Catalog
+from tomodask.location.observations import HYPOCENTRE_UNKNOWNS
+from tomodask.rays.tracing import Tracer
+from tomodask.runtime.store import Store
+from tomodask.tomography.run_store import Block, RunStore
+from tomodask.tomography.worker_cache import cached
+
+
+def travel_times_s(subject: Subject, pattern: Pattern) -> Floats:
+    """Of the used picks, from the run's hypocentres, on rays bent in the pattern."""
+    store, truth = subject.run.store, subject.work.group / f"truth-{pattern.name}"
+
+    def trace() -> Arrays:
+        anomaly = (1 + store.model(0).anomaly) / (1 + pattern.percent / 100) - 1
+        truth.write({"anomaly": anomaly.astype(np.float32)})
+        task = partial(_times_of_block, store, subject.last, truth)
+        return {"times_s": np.concatenate(subject.run.cluster.map(task, store.blocks()))}
+
+    return subject.remembered(f"trace-{pattern.name}", trace)["times_s"]
+
+
+def draw_noise_s(subject: Subject) -> Floats:
+    """For the used picks: the run's own residuals, dealt out anew, or else Gaussian noise.
+
+    Each pick's noise goes with its stated quality.
+    """
+    store, random = subject.run.store, subject.random("noise")
+    observations, used = store.observations(), store.selected().used
+    phase, weight = observations.phase[used], observations.weight[used]
+    if subject.options.noise_s != "auto":
+        return random.normal(0, np.array(subject.options.noise_s)[phase]) / weight
+    # Locating has absorbed four degrees of freedom of each event's noise.
+    picks = observations.sum_by_event(used * 1.0)[observations.event[used]]
+    inflation = np.sqrt(picks / np.maximum(picks - HYPOCENTRE_UNKNOWNS, 1))
+    noise_s = store.fit(subject.last, "residual_s")[used] * weight * inflation
+    for index in subject.phases:
+        noise_s[phase == index] = random.permutation(noise_s[phase == index])
+    return noise_s * random.choice([-1, 1], len(noise_s)) / weight
+
+
+def synthetic_catalog(subject: Subject, times_s: Floats) -> Catalog:
+    """The used picks with these travel times. Only shots keep a position or an origin time."""
+    store, location = subject.run.store, subject.run.settings.location
+    arranged, used, catalog = store.arranged(), store.selected().used, store.catalog()
+    picks = arranged.observations
+    event = picks.event[used]
+    times_s = times_s + store.fit(subject.last, "hypocentres")[event, 3]
+    times_s += store.start_corrections_s()[picks.phase[used], picks.station[used]]
+    times = arranged.reference_times[event] + np.round(1e6 * times_s).astype("timedelta64[us]")
+    events = catalog.events.iloc[arranged.event_rows[np.unique(event)]].copy()
+    is_placed = events["event_id"].isin(location.known_position)
+    events.loc[~is_placed, ["latitude", "longitude", "depth_km"]] = np.nan
+    events["time"] = events["time"].where(events["event_id"].isin(location.known_time))
+    return Catalog(
+        events, catalog.picks.iloc[arranged.pick_rows[used]].assign(time=times), catalog.stations
+    )
+
+
+def _tracer(store: RunStore, truth: Store) -> Tracer:
+    return Tracer(replace(store.model(0), anomaly=truth.read("anomaly")))
+
+
+def _times_of_block(store: RunStore, last: int, truth: Store, block: Block) -> Floats:
+    selected = store.selected(block)
+    picks, used = selected.observations, selected.used
+    if not used.any():
+        return np.zeros(0)
+    sources_km = store.fit(last, "hypocentres", block.events)[picks.event[used], :3]
+    tracer = cached(_tracer, store, truth)
+    return tracer.trace(sources_km, picks.receiver_km[used], picks.phase[used]).times_s

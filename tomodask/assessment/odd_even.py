@@ -1,0 +1,83 @@
+"""Two inversions that share no earthquake: what both find is not made by the picks' noise."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tomodask.assessment import figures, measures
+from tomodask.assessment.outcome import Outcome
+from tomodask.assessment.subject import TITLES, Subject
+from tomodask.assessment.trials import found_percent, invert_all, misfit_of
+from tomodask.catalog.selection import USED
+from tomodask.catalog.tables import Catalog
+from tomodask.errors import InputError
+
+HALVES = ("odd", "even")
+
+
+def half_catalog(subject: Subject, first: int) -> Catalog:
+    """Every second one of the used events, as they were read."""
+    catalog, events = subject.run.store.catalog(), subject.result.events
+    ids = events["event_id"][events["status"] == USED].iloc[first::2]
+    tables = (table[table["event_id"].isin(ids)] for table in (catalog.events, catalog.picks))
+    return Catalog(*tables, stations=catalog.stations)
+
+
+def odd_even(subject: Subject) -> Outcome:
+    if subject.result.summary["events"]["used"] < 2:
+        raise InputError("a run of one event cannot be split in two", subject.result.folder)
+    catalogs = {f"{h} half": partial(half_catalog, subject, i) for i, h in enumerate(HALVES)}
+    trials = invert_all(subject, catalogs)
+    found = [subject.on_axes(found_percent(subject, trial)) for trial in trials]
+    model, depths_km = xr.Dataset(), subject.result.model["depth"].to_numpy()
+    numbers: dict[str, Any] = {"correlation_p": None, "correlation_s": None}
+    by_depth: dict[str, Any] = {"depth_km": depths_km.tolist()}
+    for index, phase in subject.phases.items():
+        dense, title = subject.well_sampled[index], TITLES[phase]
+        for half, fields in zip(HALVES, found, strict=True):
+            model[f"dv{phase}_{half}"] = subject.variable(
+                fields[index], "percent", f"{title} anomaly from the {half} events"
+            )
+        model[f"well_sampled_{phase}"] = subject.variable(dense, "1", "points that are compared")
+        # An error of the 1-D model is the same in both halves, and would pass for agreement.
+        odd, even = (measures.lateral(fields[index], dense) for fields in found)
+        numbers |= {
+            f"correlation_{phase}": measures.correlation(odd[dense], even[dense]),
+            f"points_{phase}": int(dense.sum()),
+            f"rms_difference_{phase}_percent": measures.rms((found[0] - found[1])[index][dense]),
+        }
+        by_depth[f"correlation_{phase}"] = [
+            measures.correlation(one[inside], other[inside])
+            for one, other, inside in zip(odd, even, dense, strict=True)
+        ]
+        by_depth[f"points_{phase}"] = dense.sum(axis=(1, 2)).tolist()
+    numbers["by_depth"] = by_depth
+    numbers["halves"] = {
+        half: {
+            "events": len(np.unique(trial.observations().event[trial.selected().used])),
+            "picks": trial.record("locate")["used_picks"],
+            "misfit": misfit_of(trial),
+        }
+        for half, trial in zip(HALVES, trials, strict=True)
+    }
+    plots = figures.of_halves(subject, model, by_depth)
+    return Outcome(model, numbers, _findings(subject, numbers), plots)
+
+
+def _findings(subject: Subject, numbers: dict[str, Any]) -> list[str]:
+    known = [p for p in subject.phases.values() if numbers[f"correlation_{p}"] is not None]
+    if not known:
+        return ["Too few places have enough rays to compare the odd and the even events' models."]
+
+    def listed(key: str, form: str) -> str:
+        return " and ".join(f"{form.format(numbers[key.format(p)])} for {TITLES[p]}" for p in known)
+
+    return [
+        "Where rays are dense, the lateral anomalies from the odd and the even events correlate "
+        f"at {listed('correlation_{}', '{:.2f}')}.",
+        f"Their rms difference is {listed('rms_difference_{}_percent', '{:.2g}%')}.",
+        "The halves share their stations and nearly their paths, so they smear alike: this tests "
+        "the effect of noise, and not resolution.",
+    ]

@@ -1,0 +1,183 @@
+"""The true models of synthetic tests, as velocity anomalies on the run's regular grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from matplotlib.path import Path as Polygon
+
+from tomodask.arrays import Floats
+from tomodask.assessment.subject import Subject
+from tomodask.earth.coordinates import unwrap_longitude
+from tomodask.errors import InputError
+from tomodask.output.colours import round_up
+from tomodask.output.model_reading import model_from_dataset, read_dataset
+from tomodask.settings.assess import Shape
+
+_CELL_SIZES, _SPIKE_SIZES = (2, 3.5, 6), (3.5,)  # in node spacings
+_LAYER_SHARE = 0.6
+_SPIKE_GAP = 2.0  # in widths
+_AMPLITUDE_RANGE = (3.0, 10.0)  # percent
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    name: str  # in files' names
+    title: str
+    percent: Floats  # from the starting model, by phase
+    size_km: float  # of its bodies, sideways
+    layer_km: float
+    middles_km: Floats  # depths at which a slice shows it well
+
+
+def checkerboards(subject: Subject) -> list[Pattern]:
+    return [_cells(subject, size_km, False) for size_km in _sizes_km(subject, _CELL_SIZES)]
+
+
+def spikes(subject: Subject) -> list[Pattern]:
+    options = subject.options
+    if options.shapes and options.true_model:
+        raise InputError("give assess.shapes or assess.true_model, not both")
+    if options.shapes:
+        return [_prisms(subject, options.shapes)]
+    if options.true_model:
+        return [_from_file(subject, options.true_model)]
+    return [_cells(subject, size_km, True) for size_km in _sizes_km(subject, _SPIKE_SIZES)]
+
+
+def square_wave(places_km: Floats, size_km: float, gap_km: float, blur_km: Floats) -> Floats:
+    """1 over a cell about zero, then a gap, then -1, and so on; averaged over `blur_km`."""
+    pitch_km = size_km + gap_km
+
+    def integral(to_km: Floats) -> Floats:
+        along_km = (to_km + size_km / 2) % (2 * pitch_km)
+        return np.clip(along_km, 0, size_km) - np.clip(along_km - pitch_km, 0, size_km)
+
+    return (integral(places_km + blur_km / 2) - integral(places_km - blur_km / 2)) / blur_km
+
+
+def _sizes_km(subject: Subject, spacings: Sequence[float]) -> list[float]:
+    default = [float(f"{count * subject.spacing_km:.2g}") for count in spacings]
+    return sorted(subject.options.sizes_km or default)
+
+
+def _refuse_if_finer(subject: Subject, what: str, width_km: float, height_km: float) -> None:
+    level_km = subject.chosen["grid.depth_spacing_km"]
+    for size_km, least_km, extent, apart in (
+        (width_km, subject.spacing_km, "wide", "apart"),
+        (height_km, level_km, "thick", "apart in depth"),
+    ):
+        if size_km < least_km:
+            raise InputError(
+                f"the pattern is finer than the grid: {what} {size_km:.3g} km {extent}, and the "
+                f"run's nodes are {least_km:g} km {apart}. Enlarge it (assess.sizes_km, "
+                "assess.layer_km, assess.shapes), or invert on a finer grid"
+            )
+
+
+def _amplitudes(subject: Subject) -> tuple[float, float]:
+    p, s = subject.options.amplitude_percent, subject.options.amplitude_s_percent
+    if p == "auto":  # what the run's own anomalies seldom exceed
+        index, phase = next(iter(subject.phases.items()))
+        own = subject.result.model[f"dv{phase}"].to_numpy()[subject.well_sampled[index]]
+        p = float(np.clip(round(np.quantile(abs(own), 0.9)) if own.size else 0, *_AMPLITUDE_RANGE))
+    return p, p if s == "auto" else s
+
+
+def _cells(subject: Subject, size_km: float, are_spikes: bool) -> Pattern:
+    options, grid = subject.options, subject.grid
+    layer_km, gap_km = options.layer_km, options.gap_km
+    if layer_km == "auto":
+        layer_km = max(float(f"{_LAYER_SHARE * size_km:.2g}"), *np.diff(grid.depth_km[:2]))
+    if gap_km == "auto":
+        gap_km = _SPIKE_GAP * size_km * are_spikes
+    kind = "spikes" if are_spikes else "cells"
+    _refuse_if_finer(subject, f"its {kind} are", size_km, layer_km + 1e-6)
+
+    # A cell stands amid the rays, where the default sections cross.
+    *centre_km, middle_km = subject.centre_km
+    east_km, north_km = (axis - at for axis, at in zip(grid.map_points(), centre_km, strict=True))
+    angle = np.radians(options.azimuth_deg - subject.frame.north_azimuth_deg(*centre_km))
+    along_km = east_km * np.sin(angle) + north_km * np.cos(angle)
+    across_km = north_km * np.sin(angle) - east_km * np.cos(angle)
+    cell_km, depth_km = np.array(grid.spacing_km), grid.depth_km
+    if not are_spikes:  # the first layer hangs from the stations, and goes on above them
+        stations_km = subject.run.store.prepared.read("stations_km")
+        middle_km = float(np.median(stations_km[:, 2])) + layer_km / 2
+        depth_km = np.maximum(depth_km, middle_km)
+    parting_km = gap_km * layer_km / size_km
+    rows = square_wave(across_km, size_km, gap_km, cell_km)
+    layers = square_wave(depth_km - middle_km, layer_km, parting_km, np.gradient(grid.depth_km))
+    middles_km = middle_km + (layer_km + parting_km) * np.arange(-50, 200)
+    middles_km = middles_km[middles_km >= (-np.inf if are_spikes else middle_km)]
+    if not are_spikes and options.pattern == "section":
+        rows = np.ones_like(rows)
+    if not are_spikes and options.pattern == "columns":
+        layers, middles_km = np.ones_like(layers), middles_km[:0]
+    shifts_km = 0, options.shift_s_cells * size_km
+    percent = [
+        amplitude * square_wave(along_km - shift_km, size_km, gap_km, cell_km) * rows * layers
+        for amplitude, shift_km in zip(_amplitudes(subject), shifts_km, strict=True)
+    ]
+    title = f"{size_km:g} km {kind}"
+    return Pattern(f"{size_km:g}km", title, np.array(percent), size_km, layer_km, middles_km)
+
+
+def _prisms(subject: Subject, shapes: Sequence[Shape]) -> Pattern:
+    grid, sizes_km = subject.grid, []
+    percent, thickness_km = np.zeros((2, *grid.shape)), np.gradient(grid.depth_km)
+    points_km = np.stack(grid.map_points(), axis=-1).reshape(-1, 2)
+    quarters_km = grid.spacing_km / 4 * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
+    for number, shape in enumerate(shapes, 1):
+        corners_km = np.column_stack(subject.frame.to_map(*np.array(shape.polygon).T))
+        outline = Polygon(corners_km)
+        area = np.mean([outline.contains_points(points_km + q) for q in quarters_km], axis=0)
+        top, bottom = (
+            np.clip((z - grid.depth_km) / thickness_km, -0.5, 0.5) for z in shape.depth_km
+        )
+        share = area.reshape(*grid.shape[:2], 1) * (bottom - top)
+        sizes_km.append([np.ptp(corners_km, axis=0).min(), np.ptp(shape.depth_km)])
+        _refuse_if_finer(subject, f"shape {number} is", *sizes_km[-1])
+        if not share.any():
+            raise InputError(
+                f"shape {number} of assess.shapes lies outside the model; its corners are "
+                "[longitude, latitude], and its depths km below sea level"
+            )
+        percent[0] += shape.p_percent * share
+        percent[1] += (shape.p_percent if shape.s_percent is None else shape.s_percent) * share
+    if percent.min() < -80:
+        raise InputError("assess.shapes overlap, and together take over 80% off the velocity")
+    middles_km = np.array([np.mean(shape.depth_km) for shape in shapes])
+    size_km, layer_km = map(round_up, np.median(sizes_km, axis=0))
+    return Pattern("shapes", "the given shapes", percent, size_km, layer_km, middles_km)
+
+
+def _from_file(subject: Subject, path: Path) -> Pattern:
+    """Beyond the file's edges, the starting model holds."""
+    dataset = read_dataset(path / "model.nc" if path.is_dir() else path)
+    model, grid = model_from_dataset(dataset, path), subject.grid
+    longitude, latitude = subject.frame.to_degrees(*grid.map_points())
+    inside = np.ones(grid.shape, bool)
+    for axis, places in (
+        ("longitude", longitude),
+        ("latitude", latitude),
+        ("depth", grid.depth_km),
+    ):
+        ends = dataset[axis].to_numpy()
+        if axis == "longitude":
+            ends, places = (unwrap_longitude(v, model.frame.longitude) for v in (ends, places))
+        inside &= (places >= ends.min()) & (places <= ends.max())
+    if not inside.any():
+        raise InputError("assess.true_model lies outside the run's model", path)
+    start, on_map_km = subject.run.store.model(0), model.frame.to_map(longitude, latitude)
+    ratios = [
+        model.velocity_at(*on_map_km, grid.depth_km, phase)
+        / start.velocity_at(*grid.map_points(), grid.depth_km, phase)
+        for phase in range(2)
+    ]
+    size_km = _SPIKE_SIZES[0] * subject.spacing_km
+    percent = 100 * (np.array(ratios) - 1) * inside
+    return Pattern(
+        "model", "the given model", percent, size_km, _LAYER_SHARE * size_km, np.zeros(0)
+    )

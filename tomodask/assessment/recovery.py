@@ -1,0 +1,155 @@
+"""Checkerboard and spike tests: how much of a known model the whole procedure brings back."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tomodask.arrays import Floats
+from tomodask.assessment import figures, measures, patterns
+from tomodask.assessment.fields import local_mean
+from tomodask.assessment.forward import draw_noise_s, synthetic_catalog, travel_times_s
+from tomodask.assessment.outcome import Outcome
+from tomodask.assessment.patterns import Pattern
+from tomodask.assessment.subject import TITLES, Subject
+from tomodask.assessment.trials import found_percent, invert_all, misfit_of
+from tomodask.earth.coordinates import distance_km
+from tomodask.tomography.run_store import RunStore
+
+RECOVERED = 0.7  # the least semblance (Zelt, 1998)
+_WINDOW = 1 / 3  # its standard deviation, in the pattern's sizes
+_FAINTEST = 0.01  # the share of the pattern's power below which there is nothing to recover
+
+
+def checkerboard(subject: Subject) -> Outcome:
+    return _recover(subject, patterns.checkerboards(subject))
+
+
+def spike(subject: Subject) -> Outcome:
+    return _recover(subject, patterns.spikes(subject))
+
+
+def semblance(subject: Subject, pattern: Pattern, true: Floats, found: Floats) -> Floats:
+    """1 where the two agree, 0.5 where nothing is found, and 0 where they are opposite."""
+    grid = subject.grid
+    axes_km = grid.east_km, grid.north_km, grid.depth_km
+    widths_km = _WINDOW * np.array([pattern.size_km, pattern.size_km, pattern.layer_km])
+    shared, power, found_power = (
+        local_mean(field, axes_km, widths_km) for field in (true * found, true**2, found**2)
+    )
+    has_pattern = power > max(_FAINTEST * power.max(), 1e-8)
+    return np.where(has_pattern, 0.5 + shared / np.maximum(power + found_power, 1e-12), np.nan)
+
+
+def _recover(subject: Subject, tested: Sequence[Pattern]) -> Outcome:
+    noise_s = draw_noise_s(subject)
+    trials = invert_all(
+        subject,
+        {
+            p.title: partial(synthetic_catalog, subject, travel_times_s(subject, p) + noise_s)
+            for p in tested
+        },
+    )
+    models = [_fields(subject, *pair) for pair in zip(tested, trials, strict=True)]
+    tests = [_numbers(subject, *each) for each in zip(tested, trials, models, strict=True)]
+    sizes_km = np.array([pattern.size_km for pattern in tested])
+    model = xr.concat(models, xr.DataArray(sizes_km, dims="size", attrs={"units": "km"}))
+    for phase in subject.phases.values():
+        passes = model[f"recovery_{phase}"].to_numpy() >= RECOVERED
+        model[f"smallest_size_{phase}"] = subject.variable(
+            np.where(passes.any(axis=0), sizes_km[passes.argmax(axis=0)], np.nan),
+            "km",
+            f"smallest size recovered in {TITLES[phase]}",
+        )
+    phases = subject.run.store.observations().phase[subject.run.store.selected().used]
+    numbers = {
+        "tests": tests,
+        "noise_rms_s": {p: measures.rms(noise_s[phases == i]) for i, p in subject.phases.items()},
+        "recovered_from_semblance": RECOVERED,
+    }
+    plots = figures.of_recovery(subject, tested, model, RECOVERED)
+    return Outcome(model, numbers, _findings(subject, tested, numbers), plots)
+
+
+def _with_ratio(percent: Floats) -> dict[str, Floats]:
+    p, s = percent
+    return {"p": p, "s": s, "pvs": 100 * ((100 + p) / (100 + s) - 1)}
+
+
+def _fields(subject: Subject, pattern: Pattern, trial: RunStore) -> xr.Dataset:
+    true, found = _with_ratio(pattern.percent), _with_ratio(found_percent(subject, trial))
+    model = xr.Dataset()
+    for name, phases in subject.quantities.items():
+        local = semblance(subject, pattern, true[name], found[name])
+        fields, title = subject.on_axes(np.array([true[name], found[name], local])), TITLES[name]
+        model[f"true_dv{name}"] = subject.variable(fields[0], "percent", f"input {title} anomaly")
+        model[f"dv{name}"] = subject.variable(fields[1], "percent", f"recovered {title} anomaly")
+        # The window reaches beyond the rays, where nothing is recovered.
+        model[f"recovery_{name.replace('pvs', 'vpvs')}"] = subject.variable(
+            np.where(subject.sampled[phases].all(axis=0), fields[2], np.nan),
+            "1",
+            f"local semblance of input and recovered {title}",
+        )
+    return model
+
+
+def _numbers(
+    subject: Subject, pattern: Pattern, trial: RunStore, model: xr.Dataset
+) -> dict[str, Any]:
+    numbers: dict[str, Any] = {
+        "pattern": pattern.title,
+        "size_km": pattern.size_km,
+        "layer_km": pattern.layer_km,
+    }
+    for name, phases in subject.quantities.items():
+        dense, key = subject.well_sampled[phases].all(axis=0), name.replace("pvs", "vpvs")
+        true, found, local = (
+            model[variable].to_numpy()[dense]
+            for variable in (f"true_dv{name}", f"dv{name}", f"recovery_{key}")
+        )
+        local = local[np.isfinite(local)]
+        numbers |= {
+            f"input_{key}_percent": measures.rounded(abs(model[f"true_dv{name}"]).max().item()),
+            f"correlation_{key}": measures.correlation(true, found),
+            f"amplitude_{key}": measures.amplitude(true, found),
+            f"recovered_share_{key}": measures.mean(local >= RECOVERED),
+            f"rms_{key}_percent": measures.rms(found),
+        }
+    return numbers | {
+        "median_hypocentre_error_km": measures.median(_mislocation_km(subject, trial)),
+        "misfit": misfit_of(trial),
+    }
+
+
+def _mislocation_km(subject: Subject, trial: RunStore) -> Floats:
+    found = trial.fit(trial.last_iteration(), "hypocentres")
+    ids = trial.table("events")["event_id"].iloc[trial.prepared.read("event_rows")]
+    true = subject.result.events.set_index("event_id").loc[ids]
+    epicentres = trial.frame().to_degrees(*found[:, :2].T)
+    apart_km = distance_km(*epicentres, true["longitude"], true["latitude"])
+    return np.hypot(apart_km, found[:, 2] - true["depth_km"].to_numpy())
+
+
+def _findings(subject: Subject, tested: Sequence[Pattern], numbers: dict[str, Any]) -> list[str]:
+    findings = []
+    for pattern, test in zip(tested, numbers["tests"], strict=True):
+        parts = []
+        for name in subject.quantities:
+            key = name.replace("pvs", "vpvs")
+            if test[f"correlation_{key}"] is not None:
+                parts.append(
+                    f"{TITLES[name]} comes back with a correlation of "
+                    f"{test[f'correlation_{key}']:.2f} and {test[f'amplitude_{key}']:.0%} of its "
+                    "amplitude"
+                )
+            elif test[f"rms_{key}_percent"] is not None:
+                parts.append(
+                    f"{TITLES[name]} has no input and shows {test[f'rms_{key}_percent']:.2g}% rms"
+                )
+        where = f"{pattern.title}, where rays are dense" if pattern.percent.any() else "noise alone"
+        findings.append(f"With {where}: {'; '.join(parts) or 'no place has enough rays'}.")
+    noise = " and ".join(f"{s:.2g} s for {p.upper()}" for p, s in numbers["noise_rms_s"].items())
+    findings.insert(0, findings.pop(len(findings) // 2))  # the report opens with the first
+    return [*findings, f"The synthetic times have an rms noise of {noise}."]

@@ -1,0 +1,168 @@
+"""The resolution matrix R of one grid, which takes true anomalies to those that are found.
+
+A row of R is a node's averaging kernel. It runs over the nodes of both phases, with the
+hypocentres and the station corrections free.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.linalg import hadamard, solve
+from scipy.sparse import csr_array
+from scipy.spatial.distance import cdist
+
+from tomodask.arrays import Floats, Integers
+from tomodask.assessment.linear import Linear, add_up, matrix_of
+from tomodask.assessment.subject import Arrays
+from tomodask.errors import InputError
+from tomodask.solver.row_block import RowBlock
+from tomodask.solver.share import Loader
+from tomodask.tomography.nodes import NodeGrid
+
+GRID = 0
+_KERNEL_TOLERANCE = 1e-6
+_PULL = 100.0  # one over a typical error of an anomaly; any value gives the same kernel
+_WAVES = 48
+_WAVENUMBERS = (1 / 30, 100.0)  # per node spacing
+
+
+def places_km(nodes: NodeGrid) -> Floats:
+    east_km, north_km = nodes.lattice.places_km(np.nonzero(nodes.is_node)[0])
+    return np.column_stack([east_km, north_km, nodes.node_depth_km])
+
+
+def hit_counts(linear: Linear) -> Floats:
+    """How many rays touch each node, by phase."""
+    task = partial(_hits_of_block, linear.grids[GRID].count)
+    return linear.cluster.reduce(task, linear.own(GRID).blocks[:-1], add_up)[0].reshape(2, -1)
+
+
+def exact_matrix(linear: Linear) -> Floats:
+    system, size = linear.own(GRID), 2 * linear.grids[GRID].count
+    normal_of = partial(_normal_of_block, len(system.start))
+    [picks] = linear.cluster.reduce(normal_of, system.blocks[:-1], add_up)
+    whole = picks + normal_of(system.blocks[-1])[0]
+    scale = 1 / np.sqrt(np.maximum(np.diag(whole), 1e-30))[:, None]
+    whole *= scale * scale.T
+    whole[np.diag_indices(len(whole))] += 1e-9  # without smoothing, it is singular
+    return (scale * solve(whole, scale * picks[:, :size], assume_a="pos"))[:size]
+
+
+def exact_moments(linear: Linear) -> Arrays:
+    """For each row: its diagonal element, its sum of squares, and that weighted by distance."""
+    matrix, places = exact_matrix(linear), np.tile(places_km(linear.grids[GRID]), (2, 1))
+    squares = matrix**2
+    moments = np.diag(matrix), squares.sum(axis=1), (squares * cdist(places, places)).sum(axis=1)
+    return {"moments": np.array(moments)}
+
+
+def probed_moments(linear: Linear, count: int) -> Arrays:
+    """The same, from the answers to `count` pairs of patterns.
+
+    The first of a pair is z = ±1, so that z Rz averages to the diagonal, and (Rz)² to the sum of
+    squares (Bekas and others, 2007). Neighbours' signs follow different rows of a Hadamard matrix,
+    and cancel exactly. The second is wz, for a field w whose squared differences average to the
+    distance. Then (R(wz) - w Rz)² averages to the sum weighted by distance.
+    """
+    subject, nodes = linear.subject, linear.grids[GRID]
+    signs = subject.random("signs").choice([-1.0, 1.0], 2 * nodes.count)
+    colours, places = _colours(nodes, count), places_km(nodes)
+    size, stations = len(signs), np.zeros(len(linear.own(GRID).start) - len(signs))
+
+    def probe(batch: range) -> Arrays:
+        firsts = signs * hadamard(count)[list(batch)][:, colours]
+        walks = np.array(
+            [np.tile(_walk(places, subject.spacing_km, subject.random(n)), 2) for n in batch]
+        )
+        truths = [np.append(truth, stations) for truth in (*firsts, *(walks * firsts))]
+        # As anomalies of a few percent, for which the solver's rounding is made.
+        found = np.array(linear.solve([linear.simulated(GRID, truth / 50) for truth in truths]))
+        first, second = np.split(50 * found[:, :size], 2)
+        return {"sums": np.sum([firsts * first, first**2, (second - walks * first) ** 2], axis=1)}
+
+    sums = [
+        subject.remembered(f"probe-{batch.start + 1}-{batch.stop}", partial(probe, batch))["sums"]
+        for batch in linear.batches(count)
+    ]
+    return {"moments": np.sum(sums, axis=0) / count}
+
+
+def kernels(linear: Linear, unknowns: Sequence[int]) -> Floats:
+    """These rows of R. With H the normal matrix and G'G the picks' part, a row is G'G H⁻¹ e.
+
+    H⁻¹ e comes from one more equation that pulls on the unknown, by Sherman and Morrison's formula.
+    """
+    silent = linear.simulated(GRID, np.zeros(len(linear.own(GRID).start)))
+    pulled = [
+        replace(
+            silent,
+            blocks=[*silent.blocks, partial(_pull, unknown, len(silent.start))],
+            entries=[*silent.entries, 1],
+            tolerance=_KERNEL_TOLERANCE,
+        )
+        for unknown in unknowns
+    ]
+    columns = []
+    for unknown, values in zip(unknowns, linear.solve(pulled), strict=True):
+        if (slack := 1 - _PULL * values[unknown]) < 1e-9:
+            raise InputError("neither rays nor smoothing hold the node at assess.kernel_at")
+        columns.append(values / (_PULL * slack))
+    rows = [-adjoint for _, adjoint in linear.misfits([silent] * len(columns), columns)]
+    return np.array(rows)[:, : 2 * linear.grids[GRID].count]
+
+
+def _pull(unknown: int, size: int) -> RowBlock:
+    return RowBlock.from_sparse(csr_array(([_PULL], [unknown], [0, 1]), (1, size)), np.ones(1))
+
+
+def _hits_of_block(count: int, load: Loader) -> list[Floats]:
+    block = load()
+    row = np.repeat(np.arange(len(block.data)), np.diff(block.first_entry))
+    is_p, is_s = (block.columns // count == phase for phase in range(2))
+    # The P ray of an S-P time has a row of its own.
+    is_p &= np.bincount(row[is_s], minlength=len(block.data))[row] == 0
+    return [np.bincount(block.columns[is_p | is_s], minlength=2 * count).astype(float)]
+
+
+def _normal_of_block(size: int, load: Loader) -> list[Floats]:
+    block = load()
+    matrix = matrix_of(block, size).astype(float)
+    normal = (matrix.T @ matrix).toarray()
+    if len(block.basis):  # G'(I - QQ')²G, without filling G's rows in
+        event = np.repeat(np.arange(len(block.groups)), np.diff(block.groups).ravel())
+        columns = (4 * event[:, None] + np.arange(4)).ravel()
+        basis = csr_array((block.basis.ravel(), columns, 4 * np.arange(len(event) + 1)))
+        shared = basis.T @ matrix
+        normal -= shared.T @ (2 * shared - basis.T @ basis @ shared).toarray()
+    return [normal]
+
+
+def _colours(nodes: NodeGrid, count: int) -> Integers:
+    """One of `count` numbers for each unknown, such that like ones lie far apart."""
+    steps = np.array(list(itertools.product(range(-8, 9), range(-8, 9), range(-16, 17))))
+    lengths = np.linalg.norm(steps * [1, 1, 0.5], axis=1)  # levels are half a spacing apart
+    steps, lengths = steps[lengths <= 8], lengths[lengths <= 8]
+
+    def nearest(factors: Sequence[int], difference: int = 0) -> float:
+        return lengths[((steps @ factors) % count == difference) & (lengths > 0)].min(initial=9)
+
+    trials = itertools.combinations(range(2, count // 2 + 1, 1 + count // 64), 2)
+    factors = max(((a, b, 1) for a, b in trials), key=nearest)
+    s_shift = max(range(1, count), key=partial(nearest, factors))
+    lines, levels = np.nonzero(nodes.is_node)
+    colours = np.column_stack([*np.divmod(lines, nodes.lattice.shape[1]), levels]) @ factors
+    return np.append(colours, colours + s_shift) % count
+
+
+def _walk(places: Floats, spacing_km: float, random: np.random.Generator) -> Floats:
+    """A Brownian field: its mean squared difference between two places is their distance in km."""
+    low, high = np.log(np.array(_WAVENUMBERS) / spacing_km)
+    step = (high - low) / _WAVES
+    wavenumbers = np.exp(low + step * (np.arange(_WAVES) + random.random(_WAVES)))
+    directions = random.standard_normal((3, _WAVES))
+    directions *= wavenumbers / np.linalg.norm(directions, axis=0)
+    waves = np.cos(places @ directions + random.uniform(0, 2 * np.pi, _WAVES))
+    return waves @ np.sqrt(4 / np.pi * step / wavenumbers)
