@@ -1,0 +1,99 @@
+"""Workers on this machine, which no other machine can reach."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import dask.config
+from distributed import Client, Future, Nanny, Scheduler, SpecCluster, Worker
+from distributed.comm import inproc
+from distributed.system import MEMORY_LIMIT
+
+from tomodask.errors import RunError
+from tomodask.runtime.clusters.capacity import Capacity
+
+Submit = Callable[[str, Callable[[Any], Any], Any], Future[Any]]  # a key, a function, its item
+
+CONNECT_TIMEOUT_S = 10
+LOOPBACK = "127.0.0.1:0"  # Dask always opens an HTTP port, by default to the whole network
+_RESTART_WAIT_S = 300
+_CONFIG = {
+    "distributed.worker.profile.enabled": False,  # its sampling takes the GIL 100 times a second
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.comm.require-encryption": False,  # these two are set for other clusters
+    "distributed.comm.tls.ca-file": None,
+    "distributed.scheduler.worker-ttl": None,  # a laptop may sleep
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+}
+
+
+class LocalWorkers:
+    def __init__(self, workers: int, processes: bool) -> None:
+        self._workers, self._processes = workers, processes
+        self._lock = threading.Lock()
+        self._resources = ExitStack()
+        self._client: Client | None = None
+
+    @property
+    def client(self) -> Client:
+        with self._lock:
+            self._client = self._client or self._start()
+            return self._client
+
+    def close(self) -> None:
+        self._resources.close()
+        self._client = None
+
+    def capacity(self) -> Capacity:
+        return Capacity(self._workers, self._workers, MEMORY_LIMIT / self._workers, is_local=True)
+
+    def addresses(self) -> list[str]:
+        deadline = time.monotonic() + _RESTART_WAIT_S
+        while not (addresses := sorted(self.client.nthreads())):
+            if time.monotonic() > deadline:
+                raise RunError("the workers died, and did not start again")
+            time.sleep(0.5)
+        return addresses
+
+    @contextmanager
+    def occupied(self, tasks: int) -> Iterator[None]:
+        yield
+
+    @contextmanager
+    def submitting(self, tasks: int) -> Iterator[Submit]:
+        yield lambda key, function, item: self.client.submit(function, item, key=key)
+
+    def _start(self) -> Client:
+        self._resources.enter_context(dask.config.set(_CONFIG))
+        # Else Dask looks for this machine's outward address, and warns if it is offline.
+        inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"
+        # Threads share one copy of the libraries and kernels, which release the GIL.
+        network = {
+            "host": "127.0.0.1" if self._processes else None,
+            "protocol": "tcp://" if self._processes else "inproc://",
+            "dashboard": False,
+            "dashboard_address": LOOPBACK,
+        }
+        worker = {
+            "cls": Nanny if self._processes else Worker,
+            "options": network
+            | {"nthreads": 1, "memory_limit": 0, "silence_logs": logging.CRITICAL},
+        }
+        cluster = SpecCluster(
+            workers=dict.fromkeys(range(self._workers), worker),
+            scheduler={"cls": Scheduler, "options": network},
+            silence_logs=logging.CRITICAL,
+        )
+        self._resources.enter_context(cluster)
+        client = Client(
+            cluster, timeout=CONNECT_TIMEOUT_S, set_as_default=False, direct_to_workers=True
+        )
+        self._resources.callback(client.close)
+        return client

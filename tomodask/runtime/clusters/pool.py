@@ -1,0 +1,35 @@
+"""Where a remote cluster's workers come from."""
+
+from contextlib import ExitStack
+
+from tomodask.runtime.clusters.capacity import Capacity
+from tomodask.runtime.clusters.client import WatchedClient, connect
+
+
+class Pool:
+    """An existing scheduler's workers, whose number is its owner's affair.
+
+    Subclasses ask for workers and give them back. One thread at a time calls `grow` and `shrink`.
+    """
+
+    def __init__(self, address: str) -> None:
+        self.address = address
+
+    def planned_capacity(self) -> Capacity | None:
+        """At full size, if that is known with no worker started."""
+        return None
+
+    def open(self, resources: ExitStack) -> WatchedClient:
+        client = connect(self.address)
+        resources.callback(client.close)
+        return client
+
+    def grow(self, client: WatchedClient, workers: int) -> None:
+        """Have at least so many, present or on their way. Called again every second or so."""
+
+    def shrink(self, client: WatchedClient, workers: int) -> None:
+        """Keep only so many. Called only while this process has no work."""
+
+    def where_to_look(self) -> str:
+        """For a user whose workers do not come."""
+        return f"start one with `dask worker {self.address}`"

@@ -1,0 +1,160 @@
+"""Workers on other machines, which come and go, and may not be what they should be."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from distributed import Future, futures_of
+from distributed.system import MEMORY_LIMIT
+from distributed.utils import silence_logging_cmgr
+
+from tomodask.errors import InputError, RunError
+from tomodask.runtime.clusters.admission import refusal_in, remove_stale_probes, terms_for
+from tomodask.runtime.clusters.capacity import Capacity
+from tomodask.runtime.clusters.client import WatchedClient
+from tomodask.runtime.clusters.local import Submit
+from tomodask.runtime.clusters.pool import Pool
+from tomodask.runtime.clusters.sizing import Sizer
+from tomodask.settings.cluster import ClusterSettings
+
+
+class _Connection:
+    def __init__(self, pool: Pool, settings: ClusterSettings, folder: Path | None) -> None:
+        self._folder = folder
+        self._admitted: set[str] = set()
+        with ExitStack() as resources:
+            resources.enter_context(silence_logging_cmgr(logging.CRITICAL))
+            self.client = pool.open(resources)
+            remove_stale_probes(folder)
+            self.admitted_workers()  # an unfit one is best found before any work is done
+            self.sizer = Sizer(pool, self.client, settings)
+            resources.callback(self.sizer.stop)
+            self.resources = resources.pop_all()
+
+    def admitted_workers(self) -> list[str]:
+        """Those that are there now. One that is unfit is an error."""
+        present = set(self.client.nthreads())
+        if new := sorted(present - self._admitted):
+            with terms_for(self._folder) as terms:
+                replies = self.client.run(terms.gated(bool), workers=new, on_error="return")
+            for address, reply in replies.items():
+                if not isinstance(reply, Exception):
+                    self._admitted.add(address)
+                elif not isinstance(reply, OSError):  # else it has just left
+                    raise refusal_in(reply, address) or InputError(
+                        f"the worker {address} cannot load TomoDask ({reply!r}); give it the same "
+                        "Python and packages as here"
+                    )
+        self._admitted &= present
+        return sorted(self._admitted)
+
+
+class RemoteWorkers:
+    def __init__(self, settings: ClusterSettings, folder: Path | None) -> None:
+        self._settings, self._folder = settings, folder
+        self._pool = _pool_for(settings)
+        self._lock = threading.Lock()
+        self._connection: _Connection | None = None
+
+    @property
+    def client(self) -> WatchedClient:
+        client = self._connected(renew=False).client
+        client.raise_failure()
+        return client
+
+    def close(self) -> None:
+        if self._connection is not None:
+            self._connection.resources.close()
+            self._connection = None
+
+    def capacity(self) -> Capacity:
+        """Of the workers that are there, or of those to be asked for if none has been yet."""
+        if self._connection is None and (planned := self._pool.planned_capacity()):
+            return planned
+        self._connected(renew=True)
+        workers: list[dict[str, Any]] = []
+        while not workers:
+            self.addresses()
+            workers = list(self.client.scheduler_info(n_workers=-1)["workers"].values())
+        return Capacity(
+            len(workers),
+            sum(worker["nthreads"] for worker in workers),
+            min(worker["memory_limit"] or MEMORY_LIMIT / len(workers) for worker in workers),
+            is_local=False,
+        )
+
+    def addresses(self) -> list[str]:
+        connection = self._connected(renew=False)
+        with connection.sizer.occupied(1):
+            while not (addresses := connection.admitted_workers()):
+                time.sleep(0.3)
+        return addresses
+
+    @contextmanager
+    def occupied(self, tasks: int) -> Iterator[None]:
+        connection = self._connected(renew=False)
+        with connection.sizer.occupied(tasks):
+            yield
+
+    @contextmanager
+    def submitting(self, tasks: int) -> Iterator[Submit]:
+        connection = self._connected(renew=True)
+        with connection.sizer.occupied(tasks), terms_for(self._folder) as terms:
+
+            def submit(key: str, function: Callable[[Any], Any], item: Any) -> Future[Any]:
+                connection.client.raise_failure()
+                if isinstance(item, list) and futures_of(item):  # which Dask must see
+                    return connection.client.submit(terms.gated(function), item, key=key)
+                return connection.client.submit(terms.gated(function, item), key=key)
+
+            try:
+                yield submit
+            except ImportError as error:
+                raise refusal_in(error) or error from None
+
+    def _connected(self, renew: bool) -> _Connection:
+        """With `renew`, one that has failed is made again, so that a retry can succeed.
+
+        That is for the calls with which a stage may begin.
+        """
+        with self._lock:
+            old = self._connection
+            if old is not None and not (renew and old.client.failure):
+                return old
+            if old is not None:
+                old.resources.close()
+            try:
+                self._connection = _Connection(self._pool, self._settings, self._folder)
+            except InputError as error:
+                if old is None:
+                    raise
+                raise RunError(str(error)) from None  # the settings did work
+            return self._connection
+
+
+def _pool_for(settings: ClusterSettings) -> Pool:
+    if settings.kind == "scheduler":
+        if settings.address is None:
+            raise InputError('cluster.kind = "scheduler" needs cluster.address')
+        return Pool(settings.address)
+    is_batch = settings.kind != "kubernetes"
+    package, extra = ("dask_jobqueue", "slurm") if is_batch else ("kr8s", "kubernetes")
+    try:
+        import_module(package)
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f'cluster.kind = "{settings.kind}" needs the package {error.name}; install '
+            f"tomodask[{extra}]"
+        ) from None
+    if is_batch:
+        from tomodask.runtime.clusters.jobs import JobPool
+
+        return JobPool(settings)
+    from tomodask.runtime.clusters.pods import PodPool
+
+    return PodPool(settings)
