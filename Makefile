@@ -21,6 +21,7 @@ test: $(READY)
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not long"
 
 test-long: $(READY)
+	tests/deploy/install-packages.sh
 	sh tests/output/install-packages.sh
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m long
 
