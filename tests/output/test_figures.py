@@ -4,6 +4,7 @@ import itertools
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -17,7 +18,9 @@ from tomodask import InputError
 from tomodask.api.report import report
 from tomodask.earth.coordinates import distance_km
 from tomodask.output import paper
+from tomodask.output.chart_figures import plate_figure
 from tomodask.output.coast import cut_coast
+from tomodask.output.data_charts import data_plates
 from tomodask.output.overlays import read_overlays
 from tomodask.output.plots import plot_chart, plot_section, plot_slice, plot_velocity_depth
 from tomodask.output.region import Region
@@ -93,6 +96,12 @@ def test_what_no_ray_samples_is_faded(run, ax):
     _, y, colours = drawn(plot_slice(run, "vp", 8, ax=ax))
     vividness = np.ptp(colours, axis=1)
     assert np.median(vividness[y > 38.71]) < np.median(vividness[y < 38.66]) / 4
+
+
+def test_coverage_beside_an_empty_level_is_the_logarithm_of_the_interpolated_length(run, ax):
+    logs = plot_slice(run, "dws_p", 22, ax=ax).images[0].get_array()  # 100 km at 20, none at 30
+    assert logs[0, 0] == pytest.approx(np.log10(80))
+    assert logs.mask[-1].all()
 
 
 def test_the_depth_of_a_velocity_is_where_the_formula_reaches_it(run, ax):
@@ -266,14 +275,27 @@ def visible_texts(figure):
             )
 
 
+def assert_legible(name, figure):
+    FigureCanvasAgg(figure).draw()
+    texts = [text for text in visible_texts(figure) if text.get_visible() and text.get_text()]
+    boxes = [(text.get_text(), text.get_window_extent()) for text in texts]
+    assert min(text.get_fontsize() for text in texts) >= 6
+    for text, box in boxes:
+        assert all(figure.bbox.contains(*corner) for corner in box.corners()), (name, text)
+    for (text, box), (other, other_box) in itertools.combinations(boxes, 2):
+        assert not box.padded(-0.5).overlaps(other_box.padded(-0.5)), (name, text, other)
+
+
 @pytest.mark.long
 def test_no_label_is_cut_off_or_covers_another(finished):
     for name, _, figure in paper._figures(Scene(open_run(finished[0]))):
-        FigureCanvasAgg(figure).draw()
-        texts = [text for text in visible_texts(figure) if text.get_visible() and text.get_text()]
-        boxes = [(text.get_text(), text.get_window_extent()) for text in texts]
-        assert min(text.get_fontsize() for text in texts) >= 6
-        for text, box in boxes:
-            assert all(figure.bbox.contains(*corner) for corner in box.corners()), (name, text)
-        for (text, box), (other, other_box) in itertools.combinations(boxes, 2):
-            assert not box.padded(-0.5).overlaps(other_box.padded(-0.5)), (name, text, other)
+        assert_legible(name, figure)
+
+
+@pytest.mark.parametrize("days", [1, 3, 12, 90, 365])
+def test_the_dates_fit_their_axis(tmp_path, days):
+    result = make_result(tmp_path)
+    result.events["time"] = pd.Timestamp("2021") + pd.to_timedelta(np.arange(40) * days / 39, "D")
+    scene = Scene(result)
+    (history,) = (plate for plate in data_plates(scene) if plate.name == "history")
+    assert_legible("history", plate_figure(scene, history))

@@ -43,7 +43,8 @@ def _box(chart: Chart, room_mm: float) -> tuple[float, float, float]:
     """The axes' left margin, width and height in mm."""
     longest = max((len(text) for _, text in chart.y.ticks or []), default=0)
     left = float(np.clip(4 + 1.5 * longest, 14, 40))
-    width = room_mm - left - (17 if chart.scale else 6)
+    widest = max((len(text) for _, text in chart.x.ticks or []), default=0)  # a date at the edge
+    width = room_mm - left - (17 if chart.scale else max(6, 0.8 * widest))
     if chart.region:
         height = min(width * chart.region.shape, 150)
         spare = width - height / chart.region.shape

@@ -76,4 +76,6 @@ def fit_limits(colours: Colours, panels: Iterable[Floats]) -> tuple[float, float
         return round(centre - reach, 3), round(centre + reach, 3)
     step = 10.0 ** math.floor(math.log10(max(high - low, abs(high) / 100, 1e-6) / 6))
     first = math.floor(low / step)
-    return round(first * step, 9), round(max(math.ceil(high / step), first + 1) * step, 9)
+    # A few earthquakes in the hills do not stretch a deep scale into the sky.
+    start = max(first * step, math.floor(low)) if colours == "depth" and low < 0 else first * step
+    return round(start, 9), round(max(math.ceil(high / step), first + 1) * step, 9)

@@ -160,9 +160,7 @@ def _dates(edges: np.ndarray) -> tuple[Axis, Floats]:
             break
     least = -(-len(marks) // (7 if unit == "Y" else 4))
     marks = marks[:: next((step for step in (1, 2, 3, 4, 6, 12) if step >= least), least)]
-    texts = [
-        f"{str(mark)[5:].replace('T', ' ')}:00" if unit == "h" else str(mark) for mark in marks
-    ]
+    texts = [f"{str(mark)[-2:]}:00" if unit == "h" else str(mark) for mark in marks]
     places, days = (((v.astype("datetime64[h]") - start) / _DAY) for v in (marks, edges))
     label = f"Time (UTC), from {str(start)[:10]}" if unit == "h" else "Date (UTC)"
     return Axis(label, 0, days[-1], list(zip(places.tolist(), texts, strict=True))), days

@@ -96,10 +96,12 @@ def _corrections(survey: Survey) -> Plate:
     if not reach_s:
         return Plate("corrections", "")
     scale = Scale("ratio", -round_up(reach_s), round_up(reach_s), "Correction (s)")
+    overview = survey.overview
+    region = Region.around(*survey.places(survey.stations), overview.centre[0]).within(overview)
     charts = [
         map_chart(
             f"corrections-{phase.lower()}",
-            survey.overview,
+            region,
             [Series("stations", *survey.places(table), values=values_s[phase])],
             scale,
             f"{phase} corrections",

@@ -62,14 +62,16 @@ def draw_events(axes: Axes, x: Floats, y: Floats) -> None:
 
 
 def draw_stations(axes: Axes, x: Floats, y: Floats, clip: bool = True) -> None:
+    """Triangles that shrink on a small or crowded map."""
+    size = float(np.clip(size_mm(axes)[0] / 2.6 / math.sqrt(max(len(x), 36)), 2, 5))
     axes.plot(
         x,
         y,
         "^",
-        markersize=3.2 if len(x) < 100 else 2.4,
+        markersize=size,
         markerfacecolor="white",
         markeredgecolor="black",
-        markeredgewidth=0.4,
+        markeredgewidth=0.1 + size / 12,
         zorder=5,
         clip_on=clip,
     )

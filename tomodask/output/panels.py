@@ -25,7 +25,8 @@ class Panel:
     """A field on depth, latitude and longitude. It is faded where `mask` is false, grey where NaN.
 
     `label` goes on the colour bar, so it holds the units. Without `limits`, all the "anomaly"
-    panels of a figure share theirs, and so do the "ratio" panels.
+    panels of a figure share theirs, and so do the "ratio" panels. With `log_from`, the colours
+    and `limits` are of the field's log₁₀, and values below `log_from` are grey.
     """
 
     field: xr.DataArray
@@ -33,11 +34,18 @@ class Panel:
     colours: Colours = "anomaly"
     limits: tuple[float, float] | None = None
     mask: xr.DataArray | None = None
+    log_from: float | None = None
 
     @property
     def title(self) -> str:
         """The label without its units."""
         return self.label.rpartition(" (")[0] if self.label.endswith(")") else self.label
+
+    def coloured(self, values: Floats) -> Floats:
+        """The logarithm comes after the cut, or an empty level would blank those beside it."""
+        if self.log_from is None:
+            return values
+        return np.log10(np.where(values >= self.log_from, values, np.nan))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +65,8 @@ def panel_of(scene: Scene, name: str) -> Panel:
     if name in COVERAGES:
         field, scale = scene.model[name], scene.scale(name)
         high = round(float(np.log10(scale.high)), 1)
-        logs = np.log10(field.where(field > 10 ** (high - _COVERAGE_DECADES)).to_numpy())
-        label = f"{QUANTITIES[name].title} (log₁₀ km)"
-        return Panel(field.copy(data=logs), label, "sequential", (high - _COVERAGE_DECADES, high))
+        label, low = f"{QUANTITIES[name].title} (log₁₀ km)", high - _COVERAGE_DECADES
+        return Panel(field, label, "sequential", (low, high), log_from=10**low)
     scale = scene.scale(name)
     limits = scale.low, scale.high
     return Panel(scene.model[name], scale.label, scale.colours, limits, scene.mask(name))

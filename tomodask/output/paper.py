@@ -52,7 +52,10 @@ def _figures(scene: Scene) -> Iterator[tuple[str, str, Figure]]:
         )
         yield "velocity-depth", caption, surface_figure(scene, velocity_km_s)
 
-    marks = f"Dots are earthquakes within {scene.slice_events_km:g} km, and triangles stations."
+    marks = (
+        f"Dots are earthquakes within {scene.slice_events_km:g} km of each depth, and triangles "
+        "are stations."
+    )
     anomalies = scene.measured("dvp", "dvs", "vpvs")
     for name, names, caption in (
         ("slices", anomalies, f"Depth slices. Anomalies are from the 1-D model. {marks} {faded}"),
@@ -62,7 +65,11 @@ def _figures(scene: Scene) -> Iterator[tuple[str, str, Figure]]:
             scene.measured(*UNCERTAINTIES),
             f"One standard deviation. {marks} {faded}",
         ),
-        ("slices-coverage", scene.measured(*COVERAGES), f"The derivative weight sum. {marks}"),
+        (
+            "slices-coverage",
+            scene.measured(*COVERAGES),
+            f"The ray length that each grid point takes (the derivative weight sum). {marks}",
+        ),
     ):
         if names:
             panels = [panel_of(scene, each) for each in names]
@@ -70,7 +77,10 @@ def _figures(scene: Scene) -> Iterator[tuple[str, str, Figure]]:
                 panels = [replace(panel, limits=None) for panel in panels]
             yield name, caption, slice_panels(scene, panels)
 
-    marks = f"Dots are earthquakes, and triangles stations, within {scene.section_events_km:g} km."
+    marks = (
+        f"Earthquakes (dots) and stations (triangles) within {scene.section_events_km:g} km of the "
+        "plane are projected onto it."
+    )
     panels = [panel_of(scene, name) for name in anomalies]
     yield "sections", f"Vertical sections. {marks} {faded}", section_panels(scene, panels)
     yield "section-traces", "The sections' traces. A dot marks each start.", traces_figure(scene)

@@ -69,8 +69,12 @@ class Scene(Survey):
             fields = self.assessments["resolution"].fields_on(model)
             resolved = {"P": fields["resolved"], "S": fields.get("resolved_s", fields["resolved"])}
             return {p: (resolved[p].to_numpy() > 0) & (p in self.phases) for p in "PS"}
+        return self._sampled
+
+    @cached_property
+    def _sampled(self) -> dict[str, Flags]:
         least_km = MIN_RAYS * float(self.latitude[1] - self.latitude[0]) * KM_PER_DEGREE
-        return {p: model[f"dws_{p.lower()}"].to_numpy() >= least_km for p in "PS"}
+        return {p: self.result.model[f"dws_{p.lower()}"].to_numpy() >= least_km for p in "PS"}
 
     def trusted(self, name: str) -> Flags:
         """True where this quantity is resolved, or failing an assessment, sampled."""
@@ -84,7 +88,10 @@ class Scene(Survey):
     def _ray_km(self) -> Floats:
         model = self.result.model
         thickness_km = np.gradient(self.depth_km)[:, None, None]
-        return (model["dws_p"].to_numpy() + model["dws_s"].to_numpy()) * thickness_km + 1e-12
+        ray_km = (model["dws_p"].to_numpy() + model["dws_s"].to_numpy()) * thickness_km
+        # Lone rays from far earthquakes would widen the pictures with what is all faded.
+        is_sampled = self._sampled["P"] | self._sampled["S"]
+        return (ray_km * is_sampled if is_sampled.any() else ray_km) + 1e-12
 
     def _ray_quantiles(self, axis: int, shares: Floats | list[float]) -> Floats:
         places = (self.depth_km, self.latitude, self.longitude)[axis]

@@ -42,7 +42,9 @@ def section_panels(result: Result | Scene, panels: Sequence[Panel]) -> Figure:
             own_width = width * trace.length_km / longest_km
             axes = style.axes_at(figure, x, above + row * pitch, own_width, height)
             draw_section(axes, scene, cuts[column][row], scale, trace, stretch)
-            title = f"({style.letter(row * len(panels) + column)}) Section {trace.name}"
+            title = f"{trace.name}: {panels[column].title}"
+            title = title if len(title) < room / 1.6 - 4 else trace.name
+            title = f"({style.letter(row * len(panels) + column)}) {title}"
             axes.set_title(title, loc="left", y=1, pad=5, parse_math=False)
             axes.tick_params(labelleft=column == 0)
             if column:
@@ -96,7 +98,7 @@ def section_of(scene: Scene, panel: Panel, trace: Trace) -> Cut:
     depth_km = np.linspace(*scene.depth_range_km, _POINTS[1])
     places = *trace.points(along_km), depth_km
     shown = None if panel.mask is None else np.nan_to_num(below_points(panel.mask, *places))
-    return Cut(along_km, depth_km, below_points(panel.field, *places), shown)
+    return Cut(along_km, depth_km, panel.coloured(below_points(panel.field, *places)), shown)
 
 
 def exaggeration(scene: Scene, length_km: float) -> float:

@@ -70,7 +70,7 @@ def slice_of(scene: Scene, panel: Panel, depth_km: float) -> Cut:
     return Cut(
         panel.field["longitude"].to_numpy()[window["longitude"]],
         panel.field["latitude"].to_numpy()[window["latitude"]],
-        plane(panel.field),
+        panel.coloured(plane(panel.field)),
         None if panel.mask is None else plane(panel.mask),
     )
 

@@ -20,7 +20,7 @@ function drawSeries(plot, series) {
       if (width) pen.fillRect(left, top, Math.max(width, 1), height);
     });
   } else if (kind === "stations") {
-    plot.triangles(x, y, coloured, values ? 7 : 4.5);
+    plot.triangles(x, y, coloured, values ? clamp(plot.width / 65, 4.5, 7) : undefined);
   } else if (kind === "events") {
     plot.dots(x, y, coloured, clamp(plot.width / 5 / Math.sqrt(x.length), 1.2, 3), true);
   } else if (kind === "points") {

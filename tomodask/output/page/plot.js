@@ -173,7 +173,7 @@ class Plot {
     }
   }
 
-  triangles(xs, ys, colour = () => "white", size = 4.5) {
+  triangles(xs, ys, colour = () => "white", size = clamp(this.width / 110, 2.8, 4.5)) {
     xs.forEach((x, i) => triangle(this.pen, this.across(x), this.down(ys[i]), size, colour(i)));
   }
 
