@@ -20,7 +20,7 @@ from tomodask.assessment.uncertainty import uncertainty
 from tomodask.catalog.csv_text import write_csv
 from tomodask.errors import DamagedStore, InputError, RunError
 from tomodask.output.model_reading import read_dataset
-from tomodask.output.result import _read_table, open_run
+from tomodask.output.result import open_run, read_table
 from tomodask.output.style import save_figure
 from tomodask.places import as_path, is_remote
 from tomodask.runtime.cluster import Cluster
@@ -123,7 +123,7 @@ def assess(
                 _publish(outcome, heading, output, started)
         scratch.keep_only_this()
         scratch.discard()
-        events = _read_table(out / "events.csv") if "events.csv" in names else None
+        events = read_table(out / "events.csv") if "events.csv" in names else None
         return Assessed(out, _summary_in(out), read_dataset(out / "model.nc"), events)
 
 
