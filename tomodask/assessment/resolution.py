@@ -19,7 +19,7 @@ from tomodask.tomography.nodes import NodeGrid
 from tomodask.tomography.regularisation import volumes_km3
 
 MOST_EXACT_UNKNOWNS = 3000
-_DIAGONAL_SHARE = 0.25  # of the median over well-sampled points
+_DIAGONAL_SHARE = 0.5  # of the median over well-sampled points
 _SPREAD_RAYS = 1 / 3  # in median ray lengths
 
 
