@@ -2,13 +2,14 @@
 
 import shutil
 import tempfile
+import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import command, header, least_seconds, row
+from benchmarks.measure import command, header, row
 from benchmarks.runs import SCRATCH, default_run
 from tomodask.output.report import write_report
 from tomodask.output.result import Result, open_run
@@ -40,7 +41,9 @@ def enlarged(run: Result, folder: Path) -> Result:
 def measure(name: str, run: Result, inversion: str) -> None:
     scratch = Path(tempfile.mkdtemp(dir=SCRATCH))
     shutil.copy(run.folder / "study.toml", scratch)
-    within_s = least_seconds(lambda: write_report(run, scratch / "within.html"))
+    started_s = time.process_time()
+    write_report(run, scratch / "within.html")
+    within_s = time.process_time() - started_s
     page = command("report", run.folder, "--out", scratch / "page.html")
     figures = command("report", run.folder, "--out", scratch / "page.html", "--figures", scratch)
     row(
@@ -59,13 +62,13 @@ def main() -> None:
         "run",
         "events",
         "picks",
-        "`invert`, s",
-        "its page, s",
+        "`invert`, CPU s",
+        "its page, CPU s",
         "`report`, s (CPU)",
         "with `--figures`, s (CPU)",
         "page, MB",
     )
     for name in ("toba", "kahramanmaras", "marmara-random"):
         finished = default_run(name)
-        measure(name, run := open_run(finished.folder), f"{finished.cost.wall_s:.0f}")
+        measure(name, run := open_run(finished.folder), f"{finished.cost.cpu_s:.0f}")
     measure("synthetic, enlarged", enlarged(run, Path(tempfile.mkdtemp(dir=SCRATCH))), "")

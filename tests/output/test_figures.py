@@ -28,6 +28,7 @@ from tomodask.output.result import open_run
 from tomodask.output.scene import Scene
 from tomodask.output.slices import Panel, slice_panels
 from tomodask.output.topography import read_topography
+from tomodask.settings import Settings
 
 AEGEAN = Region(26, 28, 38, 39)
 
@@ -290,6 +291,12 @@ def assert_legible(name, figure):
 def test_no_label_is_cut_off_or_covers_another(finished):
     for name, _, figure in paper._figures(Scene(open_run(finished[0]))):
         assert_legible(name, figure)
+
+
+def test_the_longitudes_of_neighbouring_maps_stay_apart(run):
+    scene = Scene(run, Settings().changed({"report.region": [26.49, 27.51, 38.1, 38.7]}))
+    figure = slice_panels(scene, [Panel(run.model[n], n) for n in ("dvp", "dvs", "vpvs")], [8])
+    assert_legible("slices", figure)
 
 
 @pytest.mark.parametrize("days", [1, 3, 12, 90, 365])

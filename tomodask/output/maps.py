@@ -29,8 +29,9 @@ def map_axes(
     axes.autoscale(False)
     axes.apply_aspect()
     width_mm, height_mm = size_mm(axes)
+    label_mm = 10 if region.east - region.west > 3 else 13  # whole degrees are shorter
     for axis, text, room in (
-        (axes.xaxis, longitude_text, width_mm / 13),
+        (axes.xaxis, longitude_text, width_mm / label_mm),
         (axes.yaxis, latitude_text, height_mm / 9),
     ):
         axis.set_major_locator(MaxNLocator(int(np.clip(room, 2, 6)), steps=[1, 2, 5, 10]))

@@ -86,7 +86,7 @@ def section_figure(scene: Scene, trace: Trace) -> Figure:
 
 @style.paper_style()
 def traces_figure(scene: Scene) -> Figure:
-    width = style.COLUMN_MM - 16
+    width = style.COLUMN_MM - 18
     height = width * _region_with(scene, scene.traces).shape
     figure = style.new_figure(style.COLUMN_MM, height + 8, layout=None)
     draw_traces(style.axes_at(figure, 12, 2, width, height), scene, scene.traces)

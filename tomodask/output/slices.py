@@ -51,10 +51,20 @@ def slice_panels(
             index = style.letter(row * columns + column)
             axes.set_title(f"({index}) {title}", loc="left", y=1, parse_math=False)
             axes.tick_params(labelleft=column == 0, labelbottom=row == rows - 1)
+        _part_longitudes(axes, is_last=column == columns - 1)
         style.colour_bar(
             style.axes_at(figure, x + 0.06 * width, bottom + 7, 0.88 * width, 2.4), scale
         )
     return figure
+
+
+def _part_longitudes(axes: Axes, is_last: bool) -> None:
+    """Hide the last label if it would run off the page, or into the like map's to its right."""
+    west, east = axes.get_xlim()
+    labels = [label for label in axes.get_xticklabels() if west <= label.get_position()[0] <= east]
+    pitch = axes.get_window_extent().width * (1 + (_GAP - 1) / style.size_mm(axes)[0])
+    limit = axes.figure.bbox.x1 if is_last else labels[0].get_window_extent().x0 + pitch
+    labels[-1].set_visible(labels[-1].get_window_extent().x1 <= limit)
 
 
 def slice_of(scene: Scene, panel: Panel, depth_km: float) -> Cut:
