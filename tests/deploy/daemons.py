@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import dask.config
+import distributed  # noqa: F401  (it adds its defaults to the configuration)
 import psutil
 import xarray as xr
 import yaml
@@ -18,11 +19,11 @@ DEPLOY = ROOT / "deploy"
 QUIET = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
-def wait_until(condition, timeout_s=180):
+def wait_until(condition, timeout_s=180, pause_s=0.1):
     deadline = time.monotonic() + timeout_s
     while not (found := condition()):
         assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.1)
+        time.sleep(pause_s)
     return found
 
 

@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
-# Debian's packages for the test on a real SLURM. Where they cannot be had, that test is skipped.
+# Debian's packages for the tests on a real SLURM and PostgreSQL, which are skipped without them.
 set -euo pipefail
-packages=(iproute2 munge openssl procps slurm-client slurmctld slurmd)
+packages=(iproute2 munge openssl postgresql procps slurm-client slurmctld slurmd)
 give_up() {
-    echo "the SLURM test will be skipped, since $1; it needs ${packages[*]}" >&2
+    echo "tests of deployments may be skipped, since $1; they need ${packages[*]}" >&2
     exit 0
 }
 

@@ -1,9 +1,15 @@
 """The files of deploy/, as data."""
 
+import os
+import re
+import sys
+from pathlib import Path
+
 import yaml
 
 from tests.deploy.daemons import DEPLOY
 
+DOCKERFILE = (DEPLOY / "image/Dockerfile").read_text()
 KUSTOMIZATION = yaml.safe_load((DEPLOY / "kubernetes/kustomization.yaml").read_text())
 COMPOSE = yaml.safe_load((DEPLOY / "compose/compose.yaml").read_text())
 MANIFESTS = [
@@ -22,6 +28,16 @@ def of_kind(*kinds):
 
 def on_loopback(arguments, replacements):
     """A container's command, with ports and hosts of the test's own."""
-    for old, new in ({"0.0.0.0": "127.0.0.1"} | replacements).items():
-        arguments = [argument.replace(old, str(new)) for argument in arguments]
+    replacements = {"0.0.0.0": "127.0.0.1"} | replacements
+    # In one pass, since a new port may contain an old one's digits.
+    old = re.compile("|".join(rf"{re.escape(text)}(?!\w)" for text in replacements))
+    arguments = [old.sub(lambda found: str(replacements[found[0]]), each) for each in arguments]
+    assert set(re.findall(r"://([\w.-]+)", " ".join(arguments))) <= {"127.0.0.1"}
     return arguments
+
+
+def image_environment(scratch):
+    """The Dockerfile's variables, with `scratch` for /tmp."""
+    [block] = re.findall(r"^ENV (.*?[^\\])$", DOCKERFILE, flags=re.MULTILINE | re.DOTALL)
+    variables = dict(re.findall(r"(\w+)=(\S+)", block.replace("=/tmp/", f"={scratch}/")))
+    return variables | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}

@@ -8,15 +8,18 @@ import ssl
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import httpx
 import pytest
+import s3fs
 
 from tests.deploy.daemons import (
     ROOT,
     assert_same_model,
     client_config,
+    free_port,
     listening,
     make_secrets,
     wait_until,
@@ -69,6 +72,38 @@ def test_an_inversion_over_tls(daemons, secrets, data, finished, tmp_path, tomod
     key = (secrets / "tls.key").read_text().splitlines()[1]
     assert key not in process.stderr
     assert not any(key.encode() in f.read_bytes() for f in tmp_path.rglob("*") if f.is_file())
+
+
+def test_a_store_on_s3(daemons, data, finished, tmp_path, tomodask_command):
+    port = free_port()
+    daemons.serve(port, "moto.server", "--host", "127.0.0.1", "--port", port)
+    endpoint = f"http://127.0.0.1:{port}"
+    httpx.put(f"{endpoint}/quakes", trust_env=False, timeout=60).raise_for_status()
+    daemons.environment |= {
+        "AWS_ENDPOINT_URL": endpoint,
+        "AWS_ACCESS_KEY_ID": "made-up",
+        "AWS_SECRET_ACCESS_KEY": "a-made-up-secret",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "NO_PROXY": "127.0.0.1",
+    }
+    command = ["invert", data / "study.toml", "--out", "s3://quakes/run"]
+    invert = partial(
+        tomodask_command, *command, "--scheduler", daemons.address, env=daemons.environment
+    )
+    daemons.scheduler()
+    stranger = daemons.worker(AWS_ACCESS_KEY_ID="", AWS_SECRET_ACCESS_KEY="", HOME=str(tmp_path))
+    refused = invert()
+    assert refused.returncode == 2, refused.stderr
+    assert "cannot see s3://quakes/run" in refused.stderr
+    daemons.kill(stranger)
+
+    daemons.worker()
+    process = invert()
+    assert process.returncode == 0, process.stderr
+    assert "a-made-up-secret" not in refused.stderr + process.stderr
+    login = {"key": "made-up", "secret": "a-made-up-secret", "endpoint_url": endpoint}
+    s3fs.S3FileSystem(**login).get("quakes/run/model.nc", str(tmp_path / "model.nc"))
+    assert_same_model(tmp_path, finished[0])
 
 
 def test_a_client_without_the_certificate_is_refused(daemons, secrets, tmp_path, monkeypatch):

@@ -13,7 +13,14 @@ import pytest
 import yaml
 
 from tests.deploy.daemons import DEPLOY, ROOT
-from tests.deploy.manifests import COMPOSE, DASK_CLUSTER, KUSTOMIZATION, MANIFESTS, of_kind
+from tests.deploy.manifests import (
+    COMPOSE,
+    DASK_CLUSTER,
+    DOCKERFILE,
+    KUSTOMIZATION,
+    MANIFESTS,
+    of_kind,
+)
 from tomodask import __version__
 from tomodask.runtime.clusters.pods import PodPool
 from tomodask.settings.cluster import ClusterSettings
@@ -173,5 +180,5 @@ def test_prefect_knows_every_variable(pods):
 def test_the_image_and_the_scripts_pass_their_linters():
     tool("hadolint", DEPLOY / "image/Dockerfile")
     tool("shellcheck", *DEPLOY.rglob("*.sh"), *DEPLOY.rglob("*.sbatch"))
-    copied = re.findall(r"deploy/image/\S+", (DEPLOY / "image/Dockerfile").read_text())
+    copied = re.findall(r"deploy/image/\S+", DOCKERFILE)
     assert all((ROOT / name).is_file() for name in copied)
