@@ -14,6 +14,7 @@ NAMES = (
     "projection",
     "reading",
     "merging",
+    "correlation",
 )
 NEED_REFERENCE_DATA = ("location", "report", "commands", "rays", "solver")
 

@@ -19,12 +19,14 @@ if TYPE_CHECKING:
     from tomodask.api.location import Locator, locate, model1d
     from tomodask.api.report import export, report
     from tomodask.api.start import demo, init
+    from tomodask.api.waveforms import xcorr
     from tomodask.catalog.tables import Catalog
     from tomodask.earth.model1d import Model1D
     from tomodask.hypocentres.locations import Locations
     from tomodask.output.plots import plot_chart, plot_section, plot_slice, plot_velocity_depth
     from tomodask.output.result import Result, open_run
     from tomodask.service.status import status
+    from tomodask.waveforms.job import Measurements
     from tomodask_flows.reprocess import reprocess
     from tomodask_flows.serve import serve
 
@@ -33,6 +35,7 @@ _HOMES = {
     "Catalog": "tomodask.catalog.tables",
     "Locations": "tomodask.hypocentres.locations",
     "Locator": "tomodask.api.location",
+    "Measurements": "tomodask.waveforms.job",
     "Model1D": "tomodask.earth.model1d",
     "Result": "tomodask.output.result",
     "add_to_catalog": "tomodask.api.catalog",
@@ -57,6 +60,7 @@ _HOMES = {
     "reprocess": "tomodask_flows.reprocess",
     "serve": "tomodask_flows.serve",
     "status": "tomodask.service.status",
+    "xcorr": "tomodask.api.waveforms",
 }
 
 __all__ = [
@@ -64,6 +68,7 @@ __all__ = [
     "InputError",
     "Locations",
     "Locator",
+    "Measurements",
     "Model1D",
     "Result",
     "RunError",
@@ -90,6 +95,7 @@ __all__ = [
     "reprocess",
     "serve",
     "status",
+    "xcorr",
 ]
 
 

@@ -57,7 +57,7 @@ def read_input(
 
 def input_files(data: Data) -> list[Path]:
     """Every file that `read_input` would open, once. A catalog store is not among them."""
-    files = [file for role in _ROLES for path in getattr(data, role) for file in _files_of(path)]
+    files = [file for role in _ROLES for path in getattr(data, role) for file in files_of(path)]
     files += [_model_file(data.model)] if data.model is not None else []
     unique: dict[Path, Path] = {}
     for file in files:
@@ -95,7 +95,7 @@ class _Reader:
 
     def _add_path(self, path: Path) -> list[Records]:
         parts = []
-        for file in _files_of(path):
+        for file in files_of(path):
             key = file.resolve()
             if key not in self._by_file or (file == path and self._by_file[key] is None):
                 self._by_file[key] = self._read_file(file, is_named=file == path)
@@ -122,7 +122,7 @@ class _Reader:
         return None
 
 
-def _files_of(path: Path) -> Iterator[Path]:
+def files_of(path: Path) -> Iterator[Path]:
     """A file, or the files in and below a folder, by name. Hidden ones and stores are left out."""
     if not path.is_dir():
         yield path

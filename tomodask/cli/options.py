@@ -24,7 +24,7 @@ Workers = Annotated[
 ]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Join this Dask cluster.")]
 
-_FILE_LISTS = ("--picks", "--stations", "--events")
+_FILE_LISTS = ("--picks", "--stations", "--events", "--waveforms")
 
 
 def repeat_file_options(arguments: Sequence[str]) -> list[str]:

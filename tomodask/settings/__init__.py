@@ -12,6 +12,7 @@ from tomodask.settings.inversion import Grid, Inversion, Location, Selection, So
 from tomodask.settings.model1d import Minimum1D
 from tomodask.settings.report import Report
 from tomodask.settings.service import Service
+from tomodask.settings.waveforms import Correlation, Waveforms
 
 
 class Settings(Section):
@@ -27,6 +28,8 @@ class Settings(Section):
     solver: Solver = Solver()
     update: Update = Update()
     assess: Assess = Assess()
+    waveforms: Waveforms = Waveforms()
+    correlation: Correlation = Correlation()
     report: Report = Report()
     service: Service = Service()
     cluster: ClusterSettings = ClusterSettings()

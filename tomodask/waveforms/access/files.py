@@ -1,0 +1,99 @@
+"""Reading miniSEED and SAC files, and listing what they hold."""
+
+import glob
+import io
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import obspy
+import pandas as pd
+from obspy.io.mseed.core import _is_mseed
+from obspy.io.sac.core import _is_sac
+
+from tomodask.catalog.tables import Schema, conform
+from tomodask.waveforms.access.reasons import UNREADABLE, LeftOut
+
+# A row for each unbroken trace, or one with a `fault` for a file that cannot be read.
+INDEX_COLUMNS: Schema = {
+    "file": ("str", ""),
+    "stamp": ("str", ""),
+    "fault": ("str", ""),
+    "network": ("str", ""),
+    "station": ("str", ""),
+    "start_s": ("float64", float("nan")),  # since 1970, as all times in this package
+    "end_s": ("float64", float("nan")),
+    "event": ("str", ""),  # the epicentre in a SAC header, which tells records apart
+}
+_OBSPY = threading.RLock()
+
+
+@contextmanager
+def obspy_alone() -> Iterator[None]:
+    """ObsPy's C libraries keep global state, so only one thread may be in them."""
+    with _OBSPY, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def stamp_of(path: Path) -> str:
+    """Text that changes when the file does."""
+    try:
+        status = path.stat()
+    except OSError:
+        return "absent"
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+
+
+def read_file(path: Path, **options: Any) -> obspy.Stream:
+    """The file's traces, each with its `stats.file`."""
+    with obspy_alone():
+        try:
+            # Never ObsPy's own guess, since one of its formats is a pickle.
+            kind = "MSEED" if _is_mseed(str(path)) else "SAC" if _is_sac(str(path)) else None
+            if kind is None:
+                raise ValueError("it is neither miniSEED nor SAC, or is cut short")
+            if kind == "SAC":  # is read whole, which keeps its header true
+                options = {"headonly": options.get("headonly", False)}
+            stream = obspy.read(glob.escape(str(path)), kind, check_compression=False, **options)
+        except Exception as error:  # ObsPy raises plain ones
+            raise LeftOut(UNREADABLE, " ".join(str(error).split()), [str(path)]) from None
+    for trace in stream:
+        trace.stats.file = str(path)
+    return stream
+
+
+def read_reply(content: bytes, address: str) -> obspy.Stream:
+    with obspy_alone():
+        try:
+            stream = obspy.read(io.BytesIO(content), "MSEED")
+        except Exception:
+            raise LeftOut(UNREADABLE, "the reply is not miniSEED", [address]) from None
+    for trace in stream:
+        trace.stats.file = address
+    return stream
+
+
+def index_files(paths: Sequence[Path]) -> pd.DataFrame:
+    rows = []
+    for path in paths:
+        known = {"file": str(path), "stamp": stamp_of(path)}
+        try:
+            rows += [known | _described(trace.stats) for trace in read_file(path, headonly=True)]
+        except LeftOut as fault:
+            rows.append(known | {"fault": fault.detail})
+    return conform(pd.DataFrame(rows), INDEX_COLUMNS)
+
+
+def _described(stats: Any) -> dict[str, Any]:
+    header = stats.get("sac", {})
+    return {
+        "network": stats.network,
+        "station": stats.station,
+        "start_s": stats.starttime.timestamp,
+        "end_s": stats.endtime.timestamp,
+        "event": " ".join(f"{header[name]:.3f}" for name in ("evla", "evlo") if name in header),
+    }

@@ -1,0 +1,1 @@
+"""Differential times by cross-correlation."""

@@ -1,0 +1,72 @@
+"""Which events and picks are correlated."""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from tomodask.arrays import Integers
+from tomodask.catalog.selection import OF_EVENT, USED
+from tomodask.earth.coordinates import Frame
+from tomodask.errors import InputError
+from tomodask.settings.waveforms import Correlation
+
+_PLACE = ["longitude", "latitude", "depth_km"]
+
+
+def pair_events(events: pd.DataFrame, picks: pd.DataFrame, settings: Correlation) -> Integers:
+    """Rows of `events`, two to a pair and the lower first. Sets each event's status."""
+    faults = {
+        "no hypocentre": events[_PLACE].isna().any(axis=1),
+        "no origin time": events["time"].isna() | ~events["has_clock"],
+        "no picks": ~events["event_id"].isin(picks["event_id"]),
+        "space in the id": events["event_id"].str.contains(r"\s"),  # dt.cc could not hold it
+    }
+    events["status"] = np.select(list(faults.values()), list(faults), USED)
+    rows = np.flatnonzero(events["status"] == USED)
+    if len(rows) < 2:
+        counts = ", ".join(f"{n:,} {why}" for why, n in events["status"].value_counts().items())
+        raise InputError(
+            "correlation needs two events with picks, a hypocentre and an origin time "
+            f"({counts or 'there are none'}); give --events, or make them with `tomodask locate`"
+        )
+    longitude, latitude, depth_km = events[_PLACE].to_numpy()[rows].T
+    points_km = np.c_[*Frame.around(longitude, latitude).to_map(longitude, latitude), depth_km]
+    apart_km, near = KDTree(points_km).query(points_km, min(settings.neighbours + 1, len(rows)))
+    own = np.broadcast_to(np.arange(len(rows))[:, None], near.shape)
+    is_pair = (apart_km <= settings.max_separation_km) & (near != own)
+    if not is_pair.any():
+        raise InputError(
+            f"no two events are within correlation.max_separation_km = "
+            f"{settings.max_separation_km:g}; the nearest are {apart_km[:, 1].min():.1f} km apart"
+        )
+    pairs = np.unique(np.sort(rows[np.c_[own[is_pair], near[is_pair]]], axis=1), axis=0)
+    events.loc[np.setdiff1d(rows, pairs), "status"] = "no neighbour"
+    return pairs
+
+
+def choose_picks(events: pd.DataFrame, picks: pd.DataFrame, settings: Correlation) -> pd.DataFrame:
+    """The picks with their event's row, their times in seconds, and a status."""
+    picks = picks[["event_id", "network", "station", "phase", "time"]].copy()
+    # Files of one catalog may differ in whether they name a station's network.
+    named = picks[picks["network"] != ""].groupby("station")["network"]
+    only = named.first()[named.nunique() == 1]
+    picks["network"] = picks["station"].map(only).fillna(picks["network"]).astype("str")
+    picks["event"] = pd.Index(events["event_id"]).get_indexer(picks["event_id"])
+    origins = events["time"].to_numpy()[picks["event"]]
+    picks["time_s"] = (picks["time"] - pd.Timestamp(0)).dt.total_seconds()
+    picks["travel_s"] = (picks["time"] - origins).dt.total_seconds()
+    of_event = events["status"].to_numpy(object)[picks["event"]]
+    record = ["event", "network", "station"]
+    is_later = picks.sort_values("time", kind="stable").duplicated([*record, "phase"]).sort_index()
+    s_time_s = picks["time_s"].where(picks["phase"] == "S")
+    to_s = s_time_s.groupby([picks[name] for name in record]).transform("min") - picks["time_s"]
+    faults = {
+        "no time": picks["time"].isna(),
+        "space in the station's code": picks["station"].str.contains(r"\s"),
+        "not the first arrival": is_later,
+        "S inside the P window": (picks["phase"] == "P") & (to_s < settings.p_window_s[1]),
+    }
+    own = np.select(list(faults.values()), list(faults), USED)
+    picks["status"] = np.where(of_event == USED, own, OF_EVENT + of_event)
+    picks["detail"] = ""
+    return picks

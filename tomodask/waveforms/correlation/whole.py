@@ -1,0 +1,123 @@
+"""From a catalog and its waveforms to dt.cc."""
+
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tomodask.arrays import Integers
+from tomodask.catalog.selection import USED
+from tomodask.catalog.tables import Catalog
+from tomodask.earth.model1d import PHASES
+from tomodask.errors import InputError
+from tomodask.waveforms.access.archive import Files, open_archive
+from tomodask.waveforms.correlation.pairs import choose_picks, pair_events
+from tomodask.waveforms.correlation.station import VERDICTS, StationTask, correlate_station
+from tomodask.waveforms.job import Job, Measurements, counts_of, key_of, refuse_if_none_used
+
+_JUDGING = {"max_separation_km", "neighbours", "min_coefficient", "min_peak_lead", "min_links"}
+_LINES_AT_ONCE = 200_000
+
+
+def correlate(catalog: Catalog, job: Job) -> Measurements:
+    settings, events = job.settings.correlation, catalog.events.copy()
+    pairs = pair_events(events, catalog.picks, settings)
+    picks = choose_picks(events, catalog.picks, settings)
+    archive = open_archive(job.settings.waveforms, job.cluster, job.cache)
+    channels = job.settings.waveforms.channels
+    cache = job.cache_for(settings.model_dump(exclude=_JUDGING), channels)
+    (cache / "pairs").write({"events": pairs})
+    tasks = [
+        StationTask(
+            *codes,
+            own[["event", "phase", "time_s", "travel_s"]],
+            archive.narrowed(codes[1]),
+            channels,
+            settings,
+            cache / "pairs",
+            cache / key_of(codes),
+        )
+        for codes, own in picks[picks["status"] == USED].groupby(["network", "station"])
+    ]
+    with job.cluster.progress.stage("correlate"):
+        found = job.cluster.map(correlate_station, tasks)
+    faults = {row: fault for each in found for row, fault in each.faults.items()}
+    picks.loc[list(faults), "status"] = [fault.reason for fault in faults.values()]
+    picks.loc[list(faults), "detail"] = [fault.explanation for fault in faults.values()]
+    refuse_if_none_used(picks, "pick has a waveform that can be used")
+
+    times = pd.concat([each.times.assign(station=np.int32(n)) for n, each in enumerate(found)])
+    kept, counts = _keep(times, settings.min_links)
+    _write_times(job.staging / "dt.cc", kept, pairs, events, [task.station for task in tasks])
+    events["links"] = np.bincount(pairs[kept["pair"]].ravel(), minlength=len(events))
+    events.loc[(events["status"] == USED) & (events["links"] == 0), "status"] = "no time kept"
+    summary = {
+        "events": counts_of(events),
+        "picks": counts_of(picks),
+        "pairs": {"read": len(pairs), "used": int(kept["pair"].nunique())},
+        "times": counts,
+        "median_coefficient": round(float(kept["coefficient"].median()), 4),
+        "work": {name: sum(each.work[name] for each in found) for name in found[0].work},
+        "unreadable_files": archive.unreadable if isinstance(archive, Files) else {},
+    }
+    tables = {
+        "events": events.drop(columns=["agency", "has_clock"]),
+        "picks": picks.drop(columns=["event", "time_s", "travel_s"]),
+        "stations": _by_station(tasks, times, kept),
+    }
+    return Measurements(tables, summary)
+
+
+def _keep(times: pd.DataFrame, min_links: int) -> tuple[pd.DataFrame, dict[str, object]]:
+    if times.empty:
+        raise InputError("no two neighbouring events have a window on the same channel")
+    left_out = Counter({VERDICTS[n]: count for n, count in times["verdict"].value_counts().items()})
+    kept = times[times["verdict"] == 0].astype({"pair": int, "phase": int})
+    kept = kept[kept.groupby("pair")["pair"].transform("size") >= min_links]
+    left_out["too few links"] = left_out.pop(USED, 0) - len(kept)
+    if kept.empty:
+        reasons = ", ".join(f"{count:,} {why}" for why, count in (+left_out).most_common())
+        raise InputError(
+            f"no differential time is kept: {reasons}. The highest coefficient is "
+            f"{times['coefficient'].max():.2f}; see the settings in [correlation]"
+        )
+    counts = {"read": len(times), "used": len(kept), "left_out": dict((+left_out).most_common())}
+    return kept.sort_values(["pair", "station", "phase"]), counts
+
+
+def _write_times(
+    path: Path, kept: pd.DataFrame, pairs: Integers, events: pd.DataFrame, stations: list[str]
+) -> None:
+    """hypoDD's dt.cc. The weight is the squared coefficient."""
+    ids, last = events["event_id"].tolist(), -1
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for first in range(0, len(kept), _LINES_AT_ONCE):
+            part = kept.iloc[first : first + _LINES_AT_ONCE]
+            columns = (
+                part[n].tolist() for n in ("pair", "station", "dt_s", "coefficient", "phase")
+            )
+            for pair, station, dt_s, coefficient, phase in zip(*columns, strict=True):
+                if pair != last:
+                    file.write(f"# {ids[pairs[pair, 0]]} {ids[pairs[pair, 1]]} 0.0\n")
+                    last = pair
+                file.write(
+                    f"{stations[station]:<7} {dt_s:9.5f} {coefficient**2:.4f} {PHASES[phase]}\n"
+                )
+
+
+def _by_station(tasks: list[StationTask], times: pd.DataFrame, kept: pd.DataFrame) -> pd.DataFrame:
+    def count(table: pd.DataFrame) -> Integers:
+        return np.bincount(table["station"], minlength=len(tasks))
+
+    medians = kept.groupby("station")["coefficient"].median().reindex(range(len(tasks)))
+    return pd.DataFrame(
+        {
+            "network": [task.network for task in tasks],
+            "station": [task.station for task in tasks],
+            "correlated": count(times),
+            "kept_p": count(kept[kept["phase"] == 0]),
+            "kept_s": count(kept[kept["phase"] == 1]),
+            "median_coefficient": medians.to_numpy(float).round(3),
+        }
+    )
