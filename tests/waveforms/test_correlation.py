@@ -59,7 +59,6 @@ def test_the_published_lag(shared_data, tmp_path, band, published_s):
         settings={"correlation": settings},
     )
     dt_s, _ = read_times(tmp_path / "dt.cc")["a", "b", "UH1", "P"]
-    print(dt_s)
     assert -dt_s == pytest.approx(published_s, abs=0.001)  # which is added to b's pick
 
 

@@ -6,18 +6,17 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from tomodask.settings.base import Section
 from tomodask.settings.data import Paths
-from tomodask.settings.inversion import Positive
+from tomodask.settings.inversion import Positive, Range
 
 
-def _rising(pair: tuple[float, float]) -> tuple[float, float]:
-    if pair[0] >= pair[1]:
-        raise ValueError("the first number should be less than the second")
+def _above_zero(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] <= 0:
+        raise ValueError("both numbers should be greater than 0")
     return pair
 
 
-Span = Annotated[tuple[float, float], AfterValidator(_rising)]
-PositiveSpan = Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
-Band = PositiveSpan | Literal["none"]
+PositiveRange = Annotated[Range, AfterValidator(_above_zero)]
+Band = PositiveRange | Literal["none"]
 Words = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
 
@@ -45,9 +44,9 @@ class Correlation(Section):
     """The corners of the band-pass filter, or "none"."""
     sampling_hz: Positive = 100.0
     """Windows are resampled to this rate."""
-    p_window_s: Span = (-0.2, 0.6)
+    p_window_s: Range = (-0.2, 0.6)
     """The start and the end of the window, from the P pick."""
-    s_window_s: Span = (-0.3, 1.2)
+    s_window_s: Range = (-0.3, 1.2)
     """The same, from the S pick."""
     max_lag_s: Positive = 0.3
     """The largest error expected in the difference of two picks."""

@@ -50,7 +50,7 @@ def choose_picks(events: pd.DataFrame, picks: pd.DataFrame, settings: Correlatio
     # Files of one catalog may differ in whether they name a station's network.
     named = picks[picks["network"] != ""].groupby("station")["network"]
     only = named.first()[named.nunique() == 1]
-    picks["network"] = picks["station"].map(only).fillna(picks["network"]).astype("str")
+    picks["network"] = picks["station"].map(only).astype("str").fillna(picks["network"])
     picks["event"] = pd.Index(events["event_id"]).get_indexer(picks["event_id"])
     origins = events["time"].to_numpy()[picks["event"]]
     picks["time_s"] = (picks["time"] - pd.Timestamp(0)).dt.total_seconds()

@@ -30,15 +30,18 @@ def correlate(catalog: Catalog, job: Job) -> Measurements:
     (cache / "pairs").write({"events": pairs})
     tasks = [
         StationTask(
-            *codes,
+            network,
+            station,
             own[["event", "phase", "time_s", "travel_s"]],
-            archive.narrowed(codes[1]),
+            archive.narrowed(station),
             channels,
             settings,
             cache / "pairs",
-            cache / key_of(codes),
+            cache / key_of(network, station),
         )
-        for codes, own in picks[picks["status"] == USED].groupby(["network", "station"])
+        for (network, station), own in picks[picks["status"] == USED].groupby(
+            ["network", "station"]
+        )
     ]
     with job.cluster.progress.stage("correlate"):
         found = job.cluster.map(correlate_station, tasks)
