@@ -5,7 +5,7 @@ variance components are (Rao's MINQUE): the residuals of the regularised fit are
 filtered to each length, and the variances are those for which simulated data leave the same power.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,11 +13,12 @@ import numpy as np
 from scipy.optimize import nnls
 
 from tomodask.arrays import Floats
-from tomodask.assessment.fields import RandomField, sampling_matrix
+from tomodask.assessment.fields import BandField, RandomField, sampling_matrix
 from tomodask.assessment.linear import Linear
+from tomodask.assessment.simulation import Draw, Simulation
 from tomodask.assessment.subject import Arrays
 from tomodask.solver.systems import System
-from tomodask.tomography.sensitivity import pack, unpack
+from tomodask.tomography.sensitivity import unpack
 
 _LENGTHS = (1, 2, 4, 8, 16)  # in node spacings
 _TRIAL_ANOMALY = 0.03  # any size would do, since all is linear
@@ -47,7 +48,8 @@ class Earth:
         self.linear, self._subject = linear, linear.subject
         grid, measured = self._subject.grid, self._subject.phases.values()
         lengths_km = [round(count * self._subject.spacing_km, 6) for count in _LENGTHS]
-        self._fields = {length_km: RandomField(grid, length_km) for length_km in lengths_km}
+        self._fields: dict[float, RandomField] = {km: BandField(grid, km) for km in lengths_km[:-1]}
+        self._fields[lengths_km[-1]] = RandomField(grid, lengths_km[-1])
         self._sampling = [sampling_matrix(nodes, grid) for nodes in linear.grids]
         prior = linear.equations.prior
         self._corrections_s = np.outer(prior.corrections_s, np.ones(prior.station_count))
@@ -63,10 +65,10 @@ class Earth:
         )
         self._own, self._fitted = own, list(fitted.values())
 
-    def draw(
-        self, variances: dict[Component, float], grid: int, *purpose: object
-    ) -> tuple[Floats, Floats, System]:
-        """Slowness anomalies on the regular grid, station terms, and one grid's equations."""
+    def simulate(self, draws: Iterable[Draw]) -> Simulation:
+        return Simulation(self.linear, draws, self._fitted[0])
+
+    def draw(self, variances: dict[Component, float], *purpose: object) -> Draw:
         random = self._subject.random(*purpose)
         anomaly = np.zeros((2, *self._subject.grid.shape), np.float32)
         for component, variance in variances.items():
@@ -76,10 +78,8 @@ class Earth:
                 anomaly += size[:, None, None, None] * field
         corrections_s = self._corrections_s * random.standard_normal(self._corrections_s.shape)
         corrections_s *= np.sqrt(variances.get(STATIONS, 0.0))
-        truth = pack(np.array([self._sampling[grid] @ a.ravel() for a in anomaly]), corrections_s)
-        noise = np.sqrt(variances.get(NOISE, 0.0)), self._subject.seed("noise", *purpose)
-        fitted = self._fitted[grid] if noise[0] else None
-        return anomaly, corrections_s, self.linear.simulated(grid, truth, fitted, *noise)
+        noise = variances.get(NOISE, 0.0) ** 0.5, self._subject.seed("noise", *purpose)
+        return Draw(anomaly, corrections_s, *noise)
 
     def calibrate(self) -> dict[Component, float]:
         """Each component's variance. A phase without picks gets the other's, independently."""
@@ -113,10 +113,8 @@ class Earth:
 
     def _try(self, trials: Sequence[tuple[Component, int]]) -> Arrays:
         grids = [draw % len(self._own) for _, draw in trials]
-        systems = [
-            self.draw({component: 1.0}, grid, "trial", component, draw)[2]
-            for (component, draw), grid in zip(trials, grids, strict=True)
-        ]
+        simulation = self.simulate(self.draw({c: 1.0}, "trial", c, draw) for c, draw in trials)
+        systems = [simulation.system(index, grid) for index, grid in enumerate(grids)]
         return {"power": self._powers(grids, systems, self.linear.solve(systems))}
 
     def _powers(

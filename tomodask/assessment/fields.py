@@ -10,6 +10,8 @@ from tomodask.earth.model3d import RegularGrid
 from tomodask.tomography.nodes import NodeGrid
 
 FLATTENING = 0.5  # a random body's height over its width
+_LONGER_SHARE = 2**-1.5  # at which two fields an octave apart cancel at the longest wavelengths
+_BAND_VARIANCE = 1 + _LONGER_SHARE**2 - 2 * _LONGER_SHARE * 0.8**1.5
 
 
 def _window(to_km: Floats, from_km: Floats, width_km: float) -> Floats:
@@ -23,7 +25,7 @@ def _along_axes(field: Floats, matrices: Sequence[Floats]) -> Floats:
     return field
 
 
-def local_mean(field: Floats, axes_km: Sequence[Floats], widths_km: Sequence[float]) -> Floats:
+def local_mean(field: Floats, axes_km: Sequence[Floats], widths_km: Floats) -> Floats:
     windows = [
         _window(axis, axis, width) * np.abs(np.gradient(axis))
         for axis, width in zip(axes_km, widths_km, strict=True)
@@ -54,6 +56,18 @@ class RandomField:
     def filtered(self, field: Floats) -> Floats:
         """Times the square root of the covariance."""
         return _along_axes(field, self._roots)
+
+
+class BandField(RandomField):
+    """Unit variance in a band of wavelengths: what is twice as long or more is taken out."""
+
+    def __init__(self, grid: RegularGrid, length_km: float) -> None:
+        super().__init__(grid, length_km)
+        self._longer = RandomField(grid, 2 * length_km)
+
+    def filtered(self, field: Floats) -> Floats:
+        band = super().filtered(field) - _LONGER_SHARE * self._longer.filtered(field)
+        return band / _BAND_VARIANCE**0.5
 
 
 def sampling_matrix(nodes: NodeGrid, grid: RegularGrid) -> csr_array:

@@ -1,7 +1,7 @@
 """The run's last equations, solved for other data than its own."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,8 +15,7 @@ from tomodask.solver.systems import System
 from tomodask.tomography.equations import Equations
 from tomodask.tomography.nodes import NodeGrid
 
-BATCH = 16  # solves between two checkpoints, unless the workers can take more
-_LEAST_FREEDOM = 0.1  # of a row whose residual its hypocentre has absorbed
+BATCH = 32  # solves between two checkpoints, unless the workers can take more
 
 
 def matrix_of(block: RowBlock, unknowns: int) -> csr_array:
@@ -31,31 +30,12 @@ def misfit_of(block: RowBlock, unknowns: Floats) -> tuple[Floats, Floats]:
     return residuals, adjoint
 
 
-@dataclass(frozen=True, eq=False)
-class Simulated:
-    """Loads a block with the data that `truth` would give.
-
-    The noise is the residuals of `fitted` with random signs (a wild bootstrap), so that each row
-    keeps the scatter that goes with its robust weight.
-    """
-
-    load: Loader
-    truth: Floats
-    fitted: Floats | None = None
-    noise_scale: float = 0.0
-    seed: tuple[int, ...] = ()
-
-    def __call__(self) -> RowBlock:
-        block = self.load()
-        data = np.zeros(len(block.data))
-        # Without the projection, which the solver applies.
-        plain = replace(block, basis=block.basis[:0])
-        plain.multiply(self.truth, 0.0, data, np.zeros(len(self.truth)))
-        if self.fitted is not None:
-            freedom = np.maximum(1 - (block.basis**2).sum(axis=1), _LEAST_FREEDOM)
-            signs = np.random.default_rng(self.seed).choice([-1.0, 1.0], len(data))
-            data += self.noise_scale * signs * misfit_of(block, self.fitted)[0] / np.sqrt(freedom)
-        return replace(block, data=data)
+def _with_truth(load: Loader, truth: Floats) -> RowBlock:
+    block = load()
+    data = np.zeros(len(block.data))
+    # Without the projection, which the solver applies.
+    replace(block, basis=block.basis[:0]).multiply(truth, 0.0, data, np.zeros(len(truth)))
+    return replace(block, data=data)
 
 
 class Linear:
@@ -69,20 +49,11 @@ class Linear:
         smoothing = self.subject.chosen["inversion.smoothing"]
         return self.equations.system(grid, smoothing, 0 * self.equations.starts[grid])
 
-    def simulated(
-        self,
-        grid: int,
-        truth: Floats,
-        fitted: Floats | None = None,
-        noise_scale: float = 0.0,
-        seed: int = 0,
-    ) -> System:
+    def simulated(self, grid: int, truth: Floats) -> System:
+        """With the data that these unknowns would give, free of noise."""
         system = self.own(grid)
         *picks, regularisation = system.blocks
-        blocks = [
-            Simulated(load, truth, fitted, noise_scale, (seed, index))
-            for index, load in enumerate(picks)
-        ]
+        blocks = [partial(_with_truth, load, truth) for load in picks]
         return replace(system, blocks=[*blocks, regularisation])
 
     def solve(self, systems: Sequence[System]) -> list[Floats]:
@@ -97,8 +68,8 @@ class Linear:
         sums = self.cluster.reduce(_misfits_of_block, by_block, add_up)
         return [(float(total[0]), total[1:]) for total in sums]
 
-    def batches(self, count: int) -> list[range]:
-        size = max(BATCH, self.cluster.capacity().threads)
+    def batches(self, count: int, solves_each: int = 1) -> list[range]:
+        size = -(-max(BATCH, self.cluster.capacity().threads) // solves_each)
         return [range(first, min(first + size, count)) for first in range(0, count, size)]
 
 

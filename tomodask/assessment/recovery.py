@@ -151,5 +151,5 @@ def _findings(subject: Subject, tested: Sequence[Pattern], numbers: dict[str, An
         where = f"{pattern.title}, where rays are dense" if pattern.percent.any() else "noise alone"
         findings.append(f"With {where}: {'; '.join(parts) or 'no place has enough rays'}.")
     noise = " and ".join(f"{s:.2g} s for {p.upper()}" for p, s in numbers["noise_rms_s"].items())
-    findings.insert(0, findings.pop(len(findings) // 2))  # the report opens with the first
-    return [*findings, f"The synthetic times have an rms noise of {noise}."]
+    # The largest comes first, since the report opens with one sentence.
+    return [*findings[::-1], f"The synthetic times have an rms noise of {noise}."]

@@ -9,7 +9,6 @@ import xarray as xr
 from tomodask.arrays import Floats
 from tomodask.assessment import figures, measures
 from tomodask.assessment import resolution_matrix as matrix
-from tomodask.assessment.fields import local_mean
 from tomodask.assessment.linear import Linear
 from tomodask.assessment.outcome import Outcome
 from tomodask.assessment.subject import TITLES, Subject
@@ -90,13 +89,8 @@ def resolution(subject: Subject) -> Outcome:
 
 def _on_axes(subject: Subject, nodes: NodeGrid, values: Floats, blurred: bool = False) -> Floats:
     """Blurring over half a node spacing takes most of the probes' scatter out."""
-    grid = subject.grid
-    fields = nodes.to_grid(values, grid)[0]
-    if blurred:
-        axes_km = grid.east_km, grid.north_km, grid.depth_km
-        widths_km = grid.spacing_km * np.array([1, 1, 0.5])
-        fields = np.array([local_mean(field, axes_km, widths_km) for field in fields])
-    return subject.on_axes(fields)
+    fields = nodes.to_grid(values, subject.grid)[0]
+    return subject.on_axes(subject.blurred(fields, 0.5) if blurred else fields)
 
 
 def _kernel_node(subject: Subject, nodes: NodeGrid, hits: Floats) -> int:

@@ -85,7 +85,7 @@ def probed_moments(linear: Linear, count: int) -> Arrays:
 
     sums = [
         subject.remembered(f"probe-{batch.start + 1}-{batch.stop}", partial(probe, batch))["sums"]
-        for batch in linear.batches(count)
+        for batch in linear.batches(count, 2)
     ]
     return {"moments": np.sum(sums, axis=0) / count}
 

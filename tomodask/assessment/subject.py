@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from tomodask.arrays import Flags, Floats
+from tomodask.assessment.fields import FLATTENING, local_mean
 from tomodask.earth.coordinates import Frame
 from tomodask.earth.model3d import RegularGrid
 from tomodask.errors import DamagedStore
@@ -108,6 +109,12 @@ class Subject:
         depth_km, latitude, longitude = (self.result.model[axis].to_numpy() for axis in AXES)
         places = *self.frame.to_map(*np.meshgrid(longitude, latitude)), depth_km[:, None, None]
         return np.array([self.grid.interpolate(field, *places) for field in fields], np.float32)
+
+    def blurred(self, fields: Floats, spacings: float) -> Floats:
+        """Fields on the regular grid, under a Gaussian window of so many node spacings."""
+        widths_km = spacings * self.spacing_km * np.array([1, 1, FLATTENING])
+        axes_km = list(vars(self.grid).values())
+        return np.array([local_mean(field, axes_km, widths_km) for field in fields])
 
     def variable(self, values: Any, units: str, title: str, leading: str = "") -> xr.DataArray:
         return xr.DataArray(

@@ -61,7 +61,8 @@ def checkerboard(recipe: Recipe) -> Model3D:
     return Model3D(recipe.frame, recipe.reference, grid, np.array([anomaly, anomaly]))
 
 
-def make_study(recipe: Recipe) -> SyntheticStudy:
+def make_study(recipe: Recipe, model: Model3D | None = None) -> SyntheticStudy:
+    """The true `model` is by default the recipe's checkerboard."""
     random = np.random.default_rng(recipe.seed)
 
     def scatter(count: int, width_km: float, depths_km: tuple[float, float]) -> Floats:
@@ -84,7 +85,7 @@ def make_study(recipe: Recipe) -> SyntheticStudy:
     picked = (phase == 0) | (random.random(len(event)) < 0.8)
     station, event, phase = station[picked], event[picked], phase[picked]
 
-    model = checkerboard(recipe)
+    model = model or checkerboard(recipe)
     times_s = Tracer(model).trace(events_km[event], stations_km[station], phase).times_s
     times_s += random.normal(0, np.array(recipe.noise_s)[phase])
     is_blunder = random.random(len(event)) < recipe.blunder_share

@@ -1,26 +1,24 @@
 """Error bars, from inverting random Earths that are as rough as the picks say this one is."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.ndimage import convolve1d
 
 from tomodask.arrays import Floats
 from tomodask.assessment import figures
 from tomodask.assessment.calibration import NOISE, Component, Earth, anomaly_percent
-from tomodask.assessment.fields import local_mean
 from tomodask.assessment.linear import Linear
 from tomodask.assessment.measures import median, rounded
 from tomodask.assessment.outcome import Outcome
+from tomodask.assessment.simulation import Draw, delays_s
 from tomodask.assessment.subject import Arrays, Subject
 from tomodask.catalog.selection import USED
 from tomodask.location import robust
 from tomodask.location.uncertainty import covariances, ellipsoids, hypocentre_derivatives
-from tomodask.rays.medium import prepare_medium
-from tomodask.rays.samples import sample_paths
 from tomodask.runtime.store import Store
 from tomodask.tomography.fixed import fixed_points
 from tomodask.tomography.run_store import Block, RunStore
@@ -35,26 +33,24 @@ INCLUDED = (
 NOT_INCLUDED = (
     "rays that would bend otherwise in the true Earth",
     "anisotropy, wrong phases and clock drifts",
-    "places that are rougher than the sampled volume is on average",
+    "sharp edges, beside which the error can be half their contrast",
 )
 _TITLES = {"vp": "Vp", "vs": "Vs", "vpvs": "Vp/Vs"}
+_WINDOW_SPACINGS, _FAINT_DETAIL = 1.5, 0.05
 _FREE_KM = 100.0  # bounds the shift along a direction that the picks leave open
 
 
 def uncertainty(subject: Subject) -> Outcome:
     earth, count = Earth(Linear(subject)), subject.options.samples
     variances = earth.calibrate()
-    squares, shifts = np.zeros((3, *subject.grid.shape)), np.zeros(1)
-    for batch in earth.linear.batches(count):
+    sums: dict[str, Any] = dict.fromkeys(("squares", "detail", "shifts"), 0.0)
+    for batch in earth.linear.batches(count, len(earth.linear.grids)):
         name = f"sample-{batch.start + 1}-{batch.stop}"
         found = subject.remembered(name, partial(_sample, earth, variances, batch))
-        squares, shifts = squares + found["squares"], shifts + found["shifts"]
-
-    # Over half a cell, which takes some of the sampling's scatter out.
-    grid, width_km = subject.grid, subject.grid.spacing_km / 2
-    axes_km = grid.east_km, grid.north_km, grid.depth_km
-    squares = np.array([local_mean(s, axes_km, [width_km] * 2 + [width_km / 2]) for s in squares])
-    relative = dict(zip(_TITLES, subject.on_axes(np.sqrt(squares / count)), strict=True))
+        sums = {name: total + found[name] / count for name, total in sums.items()}
+    # Blurred, which takes some of the sampling's scatter out.
+    squares = subject.blurred(sums["squares"], 0.25).clip(0) * _ruggedness(subject, sums["detail"])
+    relative = dict(zip(_TITLES, subject.on_axes(np.sqrt(squares)), strict=True))
     model = xr.Dataset(
         {
             f"{name}_std": subject.variable(
@@ -65,7 +61,7 @@ def uncertainty(subject: Subject) -> Outcome:
             for name, title in _TITLES.items()
         }
     )
-    events = _events(subject, shifts / count)
+    events = _events(subject, sums["shifts"])
     numbers = _numbers(subject, model, events, variances)
     plots = figures.of_uncertainty(subject, model)
     return Outcome(model, numbers, _findings(subject, numbers), plots, events)
@@ -75,40 +71,69 @@ def _sample(earth: Earth, variances: dict[Component, float], batch: range) -> Ar
     """Sums over some draws: of the squared relative errors, and of the hypocentres' shifts."""
     linear, subject = earth.linear, earth.linear.subject
     store, settings = subject.run.store, subject.run.settings.grid
-    grids = [draw % len(linear.grids) for draw in batch]
-    drawn = [earth.draw(variances, g, "sample", n) for g, n in zip(grids, batch, strict=True)]
-    solutions = linear.solve([system for *_, system in drawn])
-
+    simulation = earth.simulate(earth.draw(variances, "sample", number) for number in batch)
+    grids = range(len(linear.grids))
+    solutions = iter(
+        linear.solve([simulation.system(draw, g) for draw in range(len(batch)) for g in grids])
+    )
     fixed, slowness = fixed_points(store, settings), 1 + store.model(subject.last).anomaly
-    squares, errors = np.zeros((3, *subject.grid.shape)), (subject.work.group / "errors").ensure()
-    groups = [errors / str(index) for index in range(len(batch))]
-    for grid, (true, true_s, _), values, group in zip(grids, drawn, solutions, groups, strict=True):
-        nodes = linear.grids[grid]
-        on_nodes, found_s = unpack(values, nodes)
-        found = average_grids([nodes], [on_nodes], subject.grid, settings.is_adaptive)
+    squares, detail = np.zeros((2, 3, *subject.grid.shape))
+    for group in simulation.draws:
+        on_nodes, found_s = zip(*(unpack(next(solutions), n) for n in linear.grids), strict=True)
+        found = average_grids(linear.grids, on_nodes, subject.grid, settings.is_adaptive)
         if fixed is not None:
             found[:, fixed] = 0
-        group.write({"anomaly": found - true, "corrections_s": found_s - true_s}, compress=False)
-        p, s = (found - true) / slowness
-        squares += np.array([p, s, s - p]) ** 2
-    task = partial(_shifts_of_block, store, subject.last, groups)
-    return {"squares": squares, "shifts": np.concatenate(linear.cluster.map(task, store.blocks()))}
+        error = Draw(
+            found - group.read("anomaly"), np.mean(found_s, axis=0) - group.read("corrections_s")
+        )
+        error.save(group)
+        squares += _cell_squares(_with_ratio(error.anomaly / slowness))
+        detail += _detail(subject, found)
+    task = partial(_shifts_of_block, store, subject.last, simulation.draws)
+    shifts = np.concatenate(linear.cluster.map(task, store.blocks()))
+    return {"squares": squares, "detail": detail, "shifts": shifts}
+
+
+def _with_ratio(anomaly: Floats) -> Floats:
+    return np.array([*anomaly, anomaly[1] - anomaly[0]])
+
+
+def _cell_squares(fields: Floats) -> Floats:
+    """Mean squares over the cells. Rays see the field between its points, where it is smaller."""
+    between = fields
+    for axis in (1, 2, 3):
+        between = convolve1d(between, [1 / 6, 2 / 3, 1 / 6], axis, mode="nearest")
+    return fields * between
+
+
+def _detail(subject: Subject, anomaly: Floats) -> Floats:
+    fields = _with_ratio(anomaly)
+    return (fields - subject.blurred(fields, 1)) ** 2
+
+
+def _ruggedness(subject: Subject, expected: Floats) -> Floats:
+    """The factor on the variance where the run shows more fine detail than the draws, or less.
+
+    A window holds few independent values, so it counts for half and the average for half.
+    """
+    store = subject.run.store
+    shown = _detail(subject, store.model(subject.last).anomaly - store.model(0).anomaly)
+    shown, expected = (subject.blurred(detail, _WINDOW_SPACINGS) for detail in (shown, expected))
+    # Where the draws show next to nothing, the run's detail says nothing either.
+    floor = _FAINT_DETAIL * expected.max(axis=(1, 2, 3), keepdims=True) + 1e-20
+    return (1 + (shown + floor) / (expected + floor)) / 2
 
 
 def _shifts_of_block(store: RunStore, last: int, errors: list[Store], block: Block) -> Floats:
     """The sum of the outer products of the shifts that the models' errors give each hypocentre."""
-    selected, (located, paths) = store.selected(block), store.rays(last, block)
-    observations, model = selected.observations, store.model(last)
+    selected, located = store.selected(block), store.located(last, block)[0]
+    observations = selected.observations
     precision = robust.precision(observations, store.noise_s(last)) * selected.traced
     weight = precision * robust.row_factor(np.nan_to_num(located.residual_s) * precision)
     derivatives = hypocentre_derivatives(observations, located) * weight[:, None]
     normal = observations.sum_by_event(derivatives[:, :, None] * derivatives[:, None])
     inverse, total = np.linalg.inv(normal + np.eye(4) / _FREE_KM**2), np.zeros(normal.shape)
-    for group in errors:
-        medium = prepare_medium(replace(model, anomaly=group.read("anomaly")))
-        delay_s = sample_paths(medium, paths, observations.phase, weight > 0).anomaly_time_s
-        if (corrections_s := group.read("corrections_s")).size:
-            delay_s += corrections_s[observations.phase, observations.station]
+    for delay_s in delays_s(store, last, block, errors):
         pull = observations.sum_by_event(derivatives * (weight * delay_s)[:, None])
         shift = np.einsum("eij,ej->ei", inverse, pull)
         total += shift[:, :, None] * shift[:, None]

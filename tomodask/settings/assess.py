@@ -80,7 +80,7 @@ class Assess(Section):
     """For the trade-off curves, beside the run's own. By default, an eighth to eight times it."""
     damping_lengths_km: Values = Field((), examples=[[10.0, 30.0]])
     """The same for the damping. By default, a quarter and a sixteenth of the run's length."""
-    samples: int = Field(48, ge=8, le=10_000)
+    samples: int = Field(32, ge=8, le=10_000)
     """Random models that are inverted for the error bars."""
 
     @model_validator(mode="after")
