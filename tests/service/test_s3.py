@@ -1,0 +1,147 @@
+"""Regions in a bucket of a real S3 server, which has no rename and no link."""
+
+import json
+import logging
+import os
+import time
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from moto.server import ThreadedMotoServer
+from s3fs import S3FileSystem
+
+import tomodask
+from tests.service.processes import start
+from tests.service.regions import (
+    NEXT,
+    assert_latest_is_whole,
+    assert_same_result,
+    drop,
+    make_region,
+    picks_of,
+    record_of,
+    status_of,
+    update,
+    write_study,
+)
+from tomodask.places import as_path
+from tomodask.runtime import locks
+from tomodask.runtime.files import files_below
+from tomodask.service import versions
+from tomodask.service.collecting import collect
+from tomodask.service.region import Region
+
+SECRET = "a-made-up-secret-key"
+
+
+@pytest.fixture(scope="module")
+def s3():
+    """The variables that lead to the server, and to nothing else."""
+    logging.getLogger("werkzeug").setLevel(logging.ERROR)
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_"))]:
+            patch.delenv(name)
+        variables = {
+            "AWS_EC2_METADATA_DISABLED": "true",
+            "AWS_ACCESS_KEY_ID": "a-made-up-key",
+            "AWS_SECRET_ACCESS_KEY": SECRET,
+            "AWS_DEFAULT_REGION": "us-east-1",
+            "AWS_CONFIG_FILE": os.devnull,
+            "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+            "no_proxy": "127.0.0.1",
+        }
+        for name, value in variables.items():
+            patch.setenv(name, value)
+        server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+        server.start()
+        variables["AWS_ENDPOINT_URL"] = "http://{}:{}".format(*server.get_host_and_port())
+        patch.setenv("AWS_ENDPOINT_URL", variables["AWS_ENDPOINT_URL"])
+        S3FileSystem.clear_instance_cache()
+        yield variables
+        server.stop()
+        S3FileSystem.clear_instance_cache()
+
+
+@pytest.fixture
+def regions(s3):
+    bucket = as_path(f"s3://test-{uuid.uuid4().hex}")
+    bucket.fs.mkdir(bucket.path.strip("/"))
+    return bucket / "regions"
+
+
+def test_the_inbox_and_the_status(study, regions):
+    path = make_region(regions / "izmir", study, [1, 2])
+    (path / "inbox/bad.txt").write_text("nonsense")
+    collect(Region(path), Region(path).settings())
+    assert len(tomodask.read_catalog(catalog=path / "catalog.zarr").events) == 2
+    assert tomodask.status(str(regions))["izmir"]["set_aside"] == ["bad.txt"]
+
+
+def test_a_missing_bucket_and_credentials_in_the_address_are_bad_input(s3):
+    with pytest.raises(tomodask.InputError, match="no region here"):
+        tomodask.status("s3://no-such-bucket/regions")
+    with pytest.raises(tomodask.InputError, match="in the environment"):
+        tomodask.status("s3://key:secret@bucket/regions")
+
+
+def test_one_contender_gets_the_lock(regions):
+    contenders = [locks.lock_at(regions / "lock") for _ in range(4)]
+    assert contenders[0].acquire()
+    with ThreadPoolExecutor() as threads:
+        assert not any(threads.map(locks.Lease.acquire, contenders[1:]))
+    contenders[0].release()
+    assert contenders[1].acquire() and contenders[0].is_taken()
+    contenders[1].release()
+
+
+def test_a_silent_holder_loses_the_lock_and_learns_of_it(regions):
+    stalled, other = (locks.lock_at(regions / "lock") for _ in range(2))
+    assert stalled.acquire()
+    [claim] = (regions / "lock").iterdir()
+    claim.write_text(json.dumps({"machine": "another", "process": 1, "expires": time.time() - 1}))
+    assert other.acquire()
+    with pytest.raises(tomodask.RunError, match="another process has taken it"):
+        stalled.confirm()
+    stalled.release()
+    other.confirm()
+    other.release()
+
+
+@pytest.mark.long
+def test_versions_are_as_on_a_disk_though_publishing_breaks_off(
+    study, regions, s3, prefect, updated, cluster, monkeypatch
+):
+    path = make_region(regions / "izmir", study)
+    (path / "inbox/model1d.csv").unlink()
+    (path / "start.csv").write_bytes((updated / "inbox/model1d.csv").read_bytes())
+    write_study(path, data={"model": "start.csv"})
+    process = start("reprocess", regions, environment=prefect.environment | s3)
+    told = process.communicate()
+    assert process.returncode == 0, told[1]
+    assert_same_result(path / "versions/0001", updated / "versions/0001")
+
+    drop(path, "next.csv", picks_of(study, NEXT))
+    copy_file = versions.copy_file
+    for last in ("model.nc", "version.json", "summary.json"):
+
+        def copy_until(source, target, last=last):
+            if target.name == last:
+                raise OSError("the connection broke")
+            copy_file(source, target)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(versions, "copy_file", copy_until)
+            assert "connection broke" in str(update(path, cluster).error)
+        assert assert_latest_is_whole(path) == status_of(path)["version"] == 1
+
+    write_study(path, data={"model": "start.csv"}, service={"keep_stores": 1})
+    assert update(path, cluster).published == path / "versions/0002"
+    assert assert_latest_is_whole(path) == 2
+    assert record_of(path / "versions/0002")["update"]["kind"] == "incremental"
+    assert_same_result(path / "versions/0002", updated / "versions/0002")
+    assert not files_below(path / "pending") and not files_below(path / "versions/0001/store.zarr")
+    assert "izmir/versions/0002/report.html" in (regions / "index.html").read_text()
+    assert update(path, cluster).message == "nothing new"
+    assert SECRET not in "".join(told)
+    assert not any(SECRET.encode() in file.read_bytes() for file in files_below(regions))
