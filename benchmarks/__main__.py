@@ -15,6 +15,7 @@ NAMES = (
     "reading",
     "merging",
     "correlation",
+    "updates",
 )
 NEED_REFERENCE_DATA = ("location", "report", "commands", "rays", "solver")
 

@@ -1,3 +1,5 @@
+import io
+import logging
 import os
 import subprocess
 import sys
@@ -10,6 +12,15 @@ from tests.service.regions import NEXT, copy_region, drop, make_region, picks_of
 from tomodask.runtime.cluster import Cluster
 
 PASSWORD = "tomodask:a-password-for-tests"
+
+
+@pytest.fixture
+def logged():
+    """Our warnings. A cluster that silences Dask's log silences pytest's `caplog` with it."""
+    handler = logging.StreamHandler(io.StringIO())
+    logging.getLogger("tomodask").addHandler(handler)
+    yield handler.stream
+    logging.getLogger("tomodask").removeHandler(handler)
 
 
 @pytest.fixture(scope="module")

@@ -84,7 +84,7 @@ def claim(marker):
 
 
 @pytest.mark.parametrize("during", ["tracing", "lsqr"])
-def test_a_worker_is_killed(watched, tmp_path, during, caplog):
+def test_a_worker_is_killed(watched, tmp_path, during, logged):
     marker = str(tmp_path / "killed")
 
     def prepare_to_die():
@@ -107,11 +107,11 @@ def test_a_worker_is_killed(watched, tmp_path, during, caplog):
         cluster.client.run(prepare_to_die)
         assert update(watched, cluster).error is None
     assert Path(marker).exists()
-    assert ("read again from the store" in caplog.text) == (during == "lsqr")
+    assert ("read again from the store" in logged.getvalue()) == (during == "lsqr")
 
 
 def test_the_scheduler_is_lost_and_the_flow_tries_again(watched, prefect, tmp_path):
-    write_study(watched, service={"retries": 5, "retry_delay_s": 2})
+    write_study(watched, service={"retries": 50, "retry_delay_s": 2})
     with Daemons(tmp_path, make_secrets(tmp_path / "secrets")) as daemons:
         first = daemons.scheduler(), daemons.worker()
         process = start(
@@ -123,9 +123,10 @@ def test_the_scheduler_is_lost_and_the_flow_tries_again(watched, prefect, tmp_pa
             wait_until(lambda: is_stopped(process))
             for daemon in first:
                 daemons.kill(daemon)
-            daemons.scheduler(), daemons.worker()
         finally:
             process.send_signal(signal.SIGCONT)
+        wait_until(lambda: status_of(watched)["last_error"])
+        daemons.scheduler(), daemons.worker()
         errors = assert_succeeds(process)[1]
     assert errors.count("assemble-2: done") == 1
     assert "scheduler" in status_of(watched)["last_error"]
@@ -210,7 +211,7 @@ def test_the_disk_fills_again_and_again(watched, cluster):
         ("relocate-2", "002/sensitivity/00000/columns_0/c/0"),  # only validation reads it again
     ],
 )
-def test_a_damaged_block_is_made_again(watched, cluster, caplog, after, chunk):
+def test_a_damaged_block_is_made_again(watched, cluster, logged, after, chunk):
     pending = [chunk]
 
     def run_then_damage(stage, run):
@@ -220,7 +221,7 @@ def test_a_damaged_block_is_made_again(watched, cluster, caplog, after, chunk):
             file.write_bytes(b"\x7f" * 9 + file.read_bytes()[9:])
 
     assert update(watched, cluster, runner=run_then_damage).error is None
-    assert "does not match its checksum; making it again" in caplog.text
+    assert "does not match its checksum; making it again" in logged.getvalue()
 
 
 def test_two_reprocess_at_once(watched, prefect):

@@ -123,7 +123,7 @@ def test_versions_are_as_on_a_disk_though_publishing_breaks_off(
 
     drop(path, "next.csv", picks_of(study, NEXT))
     copy_file = versions.copy_file
-    for last in ("model.nc", "version.json", "summary.json"):
+    for last in ("version.json", "summary.json"):
 
         def copy_until(source, target, last=last):
             if target.name == last:

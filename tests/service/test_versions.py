@@ -24,6 +24,7 @@ from tests.service.regions import (
     versions_of,
     write_study,
 )
+from tomodask.catalog.selection import OUTSIDE_REGION
 from tomodask.service import versions
 from tomodask.service.holding import Verdict, compare_withheld
 from tomodask.service.region import Region
@@ -150,7 +151,8 @@ def test_a_copy_that_followed_links_gets_its_link_back(published, tmp_path):
 
 @pytest.mark.long
 def test_regions_cut_their_parts_from_one_catalog(study, tmp_path, cluster):
-    events, shared = study.true_events, {"catalog": "../national.zarr"}
+    events, shared = study.true_events.copy(), {"catalog": "../national.zarr"}
+    events.loc[0, "longitude"] = 35  # far from both
     boxes = {"west": [26, 27, 37, 40], "east": [27, 28, 37, 40]}
     late = events[events["longitude"] > 27.1].tail(6)["event_id"].astype(int)
     for name, box in boxes.items():
@@ -161,11 +163,11 @@ def test_regions_cut_their_parts_from_one_catalog(study, tmp_path, cluster):
     found = {n: tomodask.open_run(update(tmp_path / n, cluster).published).events for n in boxes}
     for name, side in (("west", -1), ("east", 1)):
         used = found[name][found[name]["status"] == "used"]
-        inside = events[side * (events["longitude"] - 27) > 0.03]
+        inside = events[(side * (events["longitude"] - 27)).between(0.03, 1)]
         assert set(inside["event_id"]) - set(late.astype(str)) <= set(used["event_id"])
         assert (side * (used["longitude"] - 27) > -0.03).all()
         left_out = record_of(tmp_path / name / "latest")["catalog"]["left_out"]
-        assert sum(left_out.values()) == len(early) - len(found[name]) > 0
+        assert left_out == {OUTSIDE_REGION: 1}
 
     drop(tmp_path / "west", "late.csv", picks_of(study, late))  # with no hypocentres
     assert update(tmp_path / "west", cluster).message == "nothing new"
@@ -185,14 +187,14 @@ def test_a_schedule_rests_after_a_failure_and_a_command_does_not(due, cluster):
     assert (found["state"], found["error"], found["last_error"]) == ("ok", None, "the disk is away")
 
 
-def test_credentials_reach_no_message_and_no_file(due, cluster, monkeypatch, caplog):
+def test_credentials_reach_no_message_and_no_file(due, cluster, monkeypatch, logged):
     monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "a-made-up-secret")
 
     def echoing(stage, run):
         raise KeyError("a-made-up-secret was refused by https://me:another-secret@example.invalid")
 
-    told = str(update(due, cluster, runner=echoing).error) + caplog.text
-    assert "was refused" in told
+    told = str(update(due, cluster, runner=echoing).error) + logged.getvalue()
+    assert told.count("was refused") > 1
     for content in (told.encode(), *(f.read_bytes() for f in due.parent.rglob("*") if f.is_file())):
         assert b"made-up-secret" not in content and b"another-secret" not in content
 
