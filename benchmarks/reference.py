@@ -50,3 +50,19 @@ def score_against_lotos(run: Path) -> dict[str, float]:
             model[f"dv{phase}"], points[f"dv{phase}_percent"]
         )[0, 1]
     return scores
+
+
+def calaveras() -> dict[str, object]:
+    folder = DATA / "calaveras"
+    files = {"events": "event.sel", "stations": "station.dat", "model": "model1d.csv"}
+    given = {role: folder / name for role, name in files.items()}
+    return given | {"dt": [folder / "dt.cc", folder / "dt.ct"]}
+
+
+def score_against_hypodd(run: Path) -> tuple[float, float]:
+    """The share of its events relocated, and their median distance in m, less the mean shift."""
+    ours, theirs = (np.loadtxt(folder / "hypoDD.reloc") for folder in (run, DATA / "calaveras"))
+    _, here, there = np.intersect1d(ours[:, 0], theirs[:, 0], return_indices=True)
+    metres = 111_000, 111_300 * np.cos(np.radians(theirs[0, 1])), 1000
+    apart_m = (ours[here, 1:4] - theirs[there, 1:4]) * metres
+    return len(here) / len(theirs), np.median(np.linalg.norm(apart_m - apart_m.mean(0), axis=1))

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     )
     from tomodask.api.invert import forecast, invert
     from tomodask.api.location import Locator, locate, model1d
+    from tomodask.api.relocation import relocate
     from tomodask.api.report import export, report
     from tomodask.api.start import demo, init
     from tomodask.api.waveforms import xcorr
@@ -56,6 +57,7 @@ _HOMES = {
     "plot_slice": "tomodask.output.plots",
     "plot_velocity_depth": "tomodask.output.plots",
     "read_catalog": "tomodask.api.catalog",
+    "relocate": "tomodask.api.relocation",
     "report": "tomodask.api.report",
     "reprocess": "tomodask_flows.reprocess",
     "serve": "tomodask_flows.serve",
@@ -91,6 +93,7 @@ __all__ = [
     "plot_slice",
     "plot_velocity_depth",
     "read_catalog",
+    "relocate",
     "report",
     "reprocess",
     "serve",

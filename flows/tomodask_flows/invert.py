@@ -32,13 +32,21 @@ def invert(
     events: Source = None,
     catalog: Source = None,
     model: Source = None,
+    dt: Source = None,
     settings: Overrides | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Result:
     """`tomodask.invert`, run as a flow: on the configured Prefect API, else a temporary server."""
     given = gather_input(
-        study, settings, picks=picks, stations=stations, events=events, catalog=catalog, model=model
+        study,
+        settings,
+        picks=picks,
+        stations=stations,
+        events=events,
+        catalog=catalog,
+        model=model,
+        dt=dt,
     )
     folder = as_path(out) if is_remote(out) else Path(out)
     with (

@@ -5,6 +5,7 @@ import json
 import logging
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,7 @@ _SYNTHETIC = {
     *("amplitude_percent", "amplitude_s_percent", "shift_s_cells"),
 }
 # Each assessment, and the settings that it reads.
+_PICKS_ALONE = "This rests on the picks, and leaves out what the run's differential times add."
 _ASSESSMENTS: dict[str, tuple[Callable[[Subject], Outcome], set[str]]] = {
     "checkerboard": (checkerboard, {*_SYNTHETIC, "pattern"}),
     "spike": (spike, {*_SYNTHETIC, "shapes", "true_model"}),
@@ -118,6 +120,8 @@ def assess(
                 raise RunError(
                     f"{error}; delete {store.root.path}, and run `tomodask invert` again"
                 ) from None
+            if "times" in result.summary:
+                outcome = replace(outcome, findings=[*outcome.findings, _PICKS_ALONE])
             heading = {"assessment": name, "run_key": store.key, "key": key, "settings": options}
             with cluster.progress.stage("write"):
                 _publish(outcome, heading, output, started)

@@ -7,9 +7,11 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tomodask.catalog.differential import Differential, read_differential
 from tomodask.catalog.reading import read_input
 from tomodask.catalog.skipping import log_skipped
 from tomodask.catalog.tables import Catalog
+from tomodask.errors import InputError
 from tomodask.settings import Settings
 from tomodask.study import load_settings
 
@@ -47,6 +49,22 @@ class Input:
         catalog = read_input(data, **objects)
         log_skipped(catalog.skipped)
         return catalog
+
+    def read_differential(self) -> Differential | None:
+        data = self.settings.data
+        if "dt" in self.objects:
+            raise InputError("dt takes the paths of files in hypoDD's dt.cc or dt.ct format")
+        if not data.dt:
+            return None
+        differential = read_differential(data.dt, data.strict)
+        log_skipped(differential.skipped)
+        return differential
+
+    def with_four_picks(self) -> "Input":
+        """Where no model is solved for, an event needs no more, unless the settings ask for it."""
+        if "min_picks" in self.settings.selection.model_fields_set:
+            return self
+        return replace(self, settings=self.settings.changed({"selection.min_picks": 4}))
 
     def pinned(self) -> "Input":
         """With the catalog store's version named, so that later adds cannot change the input."""

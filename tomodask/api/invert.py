@@ -50,6 +50,7 @@ def invert(
     events: Source = None,
     catalog: Source = None,
     model: Source = None,
+    dt: Source = None,
     settings: Overrides | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -68,6 +69,8 @@ def invert(
         A catalog store's path, or a `Catalog`.
     model
         The starting model: a 1-D or NetCDF file, a run's folder, a table or a `Model1D`.
+    dt
+        Paths of differential times in hypoDD's formats, to use beside the picks.
     settings
         Such as ``{"inversion.smoothing": 10}``.
     workers, scheduler
@@ -79,7 +82,14 @@ def invert(
         For bad input or settings. Earlier results in `out` are left as they were.
     """
     given = gather_input(
-        study, settings, picks=picks, stations=stations, events=events, catalog=catalog, model=model
+        study,
+        settings,
+        picks=picks,
+        stations=stations,
+        events=events,
+        catalog=catalog,
+        model=model,
+        dt=dt,
     )
     out = as_path(out) if is_remote(out) else Path(out)
     with Cluster(workers, scheduler, given.settings.cluster, as_path(out)) as cluster:
@@ -95,6 +105,7 @@ def forecast(
     events: Source = None,
     catalog: Source = None,
     model: Source = None,
+    dt: Source = None,
     settings: Overrides | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -104,7 +115,14 @@ def forecast(
     Nothing is written to `out`. A run that cannot fit raises `InputError`, as `invert` would.
     """
     given = gather_input(
-        study, settings, picks=picks, stations=stations, events=events, catalog=catalog, model=model
+        study,
+        settings,
+        picks=picks,
+        stations=stations,
+        events=events,
+        catalog=catalog,
+        model=model,
+        dt=dt,
     )
     with Cluster(workers, scheduler, given.settings.cluster) as cluster:
         capacity = cluster.capacity()
@@ -129,7 +147,8 @@ def run_inversion(
     if data.previous is not None and _same_place(data.previous, out):
         raise InputError("an update keeps the earlier run as it is; choose another --out", out)
     with cluster.progress.stage("read"):
-        catalog = given.read()
+        catalog, differential = given.read(), given.read_differential()
+        catalog.skipped += differential.skipped if differential else []
     provenance = {
         "inputs": input_hashes(settings),
         "catalog_version": data.catalog_version,
@@ -153,7 +172,7 @@ def run_inversion(
                 log.info("making a full run: %s", update["reason"])
             store.mark_done("update", update)
             store.mark_done("settings", settings.model_dump(mode="json", include=RUN_SECTIONS))
-            run = Run(store, settings, cluster, given.start, previous)
+            run = Run(store, settings, cluster, given.start, previous, differential)
             publish = partial(_publish, run, given, catalog, folder, provenance, read_s, started[1])
             result = _run_stages(run, catalog, runner, publish)
             store.keep_only_this()
@@ -248,6 +267,7 @@ def save_input(given: Input, catalog: Catalog, folder: Path) -> Settings:
         write_csv(table, folder / SAVED_INPUT[name])
     kept = {
         "previous": given.settings.data.previous,
+        "dt": given.settings.data.dt,
         "model": given.start and given.settings.data.model,
     }
     data = Data.model_validate(kept | {name: SAVED_INPUT[name] for name in tables})

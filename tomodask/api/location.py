@@ -1,19 +1,15 @@
 """Locating in a given model, and finding the minimum 1-D one."""
 
-import logging
-import time
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from tomodask.api.inputs import Input, Overrides, Source, gather_input
-from tomodask.api.invert import SAVED_INPUT, announce_compilation, save_input
+from tomodask.api.jobs import Job, run_job
 from tomodask.catalog.matching import match_stations
-from tomodask.catalog.reading import input_files, read_input
-from tomodask.catalog.selection import USED, refuse_empty
-from tomodask.catalog.statistics import catalog_statistics
+from tomodask.catalog.reading import read_input
+from tomodask.catalog.selection import refuse_empty
 from tomodask.catalog.tables import Catalog
 from tomodask.earth.coordinates import Frame
 from tomodask.errors import InputError
@@ -24,20 +20,10 @@ from tomodask.hypocentres.input_checks import check_completeness
 from tomodask.hypocentres.locations import Locations
 from tomodask.hypocentres.routine import Routine, finder_for
 from tomodask.hypocentres.start import Start
-from tomodask.hypocentres.summary import input_hashes, versions
 from tomodask.minimum1d import report as model_page
 from tomodask.minimum1d.whole import minimum_model
-from tomodask.places import as_path, is_remote
-from tomodask.rays.first_arrival import trace_rays
-from tomodask.rays.layered_times import LayeredTimes
 from tomodask.runtime.cluster import Cluster
-from tomodask.runtime.folder import OutputFolder
 from tomodask.runtime.store import Store
-from tomodask.study import format_settings
-from tomodask.tomography.identity import method_key, run_key
-from tomodask.tomography.run_store import FORMAT_VERSION
-
-log = logging.getLogger(__name__)
 
 
 def locate(
@@ -60,7 +46,7 @@ def locate(
     given = gather_input(
         study, settings, picks=picks, stations=stations, events=events, catalog=catalog, model=model
     )
-    given = _with_four_picks(given)
+    given = given.with_four_picks()
 
     def work(catalog: Catalog, cluster: Cluster, saved: Store) -> Locations:
         start, catalog = _start_and_stations(given, catalog)
@@ -75,7 +61,10 @@ def locate(
         refuse_empty(found.events["status"].to_numpy(), found.picks["status"].to_numpy())
         return found
 
-    return _run("locate", given, out, workers, scheduler, work)
+    job = Job(
+        "locate", set(), work, location_page.write_report, files.write_quakeml, ("events.xml",)
+    )
+    return run_job(job, given, out, workers, scheduler)
 
 
 def model1d(
@@ -102,7 +91,9 @@ def model1d(
     def work(catalog: Catalog, cluster: Cluster, saved: Store) -> Locations:
         return minimum_model(catalog, given.settings, cluster, saved)
 
-    return _run("model1d", given, out, workers, scheduler, work)
+    own = "velest.mod", "velest.sta"
+    job = Job("model1d", {"model1d"}, work, model_page.write_report, files.write_velest, own)
+    return run_job(job, given, out, workers, scheduler)
 
 
 class Locator:
@@ -115,7 +106,7 @@ class Locator:
     def __init__(
         self, model: Source, stations: Source = None, settings: Overrides | None = None
     ) -> None:
-        given = _with_four_picks(gather_input(None, settings, model=model, stations=stations))
+        given = gather_input(None, settings, model=model, stations=stations).with_four_picks()
         start, catalog = _start_and_stations(given, given.read())
         if catalog.stations.empty:
             raise InputError("there are no stations; give them, or a run's folder as the model")
@@ -133,12 +124,6 @@ class Locator:
         return self._routine.locate(replace(catalog, stations=self._stations))
 
 
-def _with_four_picks(given: Input) -> Input:
-    if "min_picks" in given.settings.selection.model_fields_set:
-        return given
-    return replace(given, settings=given.settings.changed({"selection.min_picks": 4}))
-
-
 def _start_and_stations(given: Input, catalog: Catalog) -> tuple[Start, Catalog]:
     if catalog.model is None:
         raise InputError(
@@ -148,57 +133,3 @@ def _start_and_stations(given: Input, catalog: Catalog) -> tuple[Start, Catalog]
     if catalog.stations.empty and start.stations is not None:
         catalog = replace(catalog, stations=start.stations)
     return start, catalog
-
-
-def _run(
-    job: str,
-    given: Input,
-    out: str | Path,
-    workers: int | None,
-    scheduler: str | None,
-    work: Callable[[Catalog, Cluster, Store], Locations],
-) -> Locations:
-    """Do a command's work unless its folder already holds the result, and publish it."""
-    given, started = given.pinned(), time.perf_counter()
-    settings, out = given.settings, as_path(out) if is_remote(out) else Path(out)
-    catalog = given.read()
-    method = method_key(
-        catalog, settings, given.start, also={"model1d"} if job == "model1d" else set()
-    )
-    provenance = {
-        "command": job,
-        "key": run_key(catalog, settings, method, None),
-        "inputs": input_hashes(settings),
-        "catalog_version": settings.data.catalog_version,
-    }
-    earlier = files.published_summary(out)
-    names = files.names_of(job, earlier.get("tables", []))
-    possible = [*files.OCCASIONAL, *(SAVED_INPUT.values() if given.objects else ()), *names]
-    with (
-        Cluster(workers, scheduler, settings.cluster, as_path(out)) as cluster,
-        OutputFolder(out, possible, input_files(settings.data), job=job) as folder,
-    ):
-        if provenance.items() <= earlier.items() and folder.is_intact(names):
-            log.info("%s already holds this run", out)
-            return Locations.read(out)
-        announce_compilation(
-            trace_rays if job == "locate" and given.start and given.start.is_3d else LayeredTimes
-        )
-        saved = Store(folder.path / ".tomodask" / "unfinished")
-        found = work(catalog, cluster, saved / str(provenance["key"]))
-        with cluster.progress.stage("write"):
-            summary = {"format_version": FORMAT_VERSION, **provenance, **found.summary}
-            summary |= {
-                "statistics": catalog_statistics(found.events[found.events["status"] == USED]),
-                "seconds": {job: round(time.perf_counter() - started, 2)},
-                "versions": versions(),
-            }
-            found = replace(found, summary=summary, folder=out)
-            settings = save_input(given, catalog, folder.staging) if given.objects else settings
-            (folder.staging / "study.toml").write_text(format_settings(settings), encoding="utf-8")
-            page = model_page if job == "model1d" else location_page
-            page.write_report(found, given.settings, folder.staging / "report.html")
-            files.write_all(found, folder.staging)
-            folder.publish(keep=["study.toml"])
-        saved.remove()
-    return found

@@ -39,6 +39,8 @@ class Recipe:
     amplitude: float = 0.08
     noise_s: tuple[float, float] = (0.05, 0.10)
     blunder_share: float = 0.02
+    clusters: int = 0  # with some, events gather about so many places, taking them in turn
+    cluster_km: float = 2.0  # their standard deviation
     seed: int = 1
 
 
@@ -76,6 +78,10 @@ def make_study(recipe: Recipe, model: Model3D | None = None) -> SyntheticStudy:
     lowest_m, highest_m = recipe.elevation_range_m
     stations_km = scatter(recipe.stations, recipe.width_km, (-highest_m / 1e3, -lowest_m / 1e3))
     events_km = scatter(recipe.events, 0.85 * recipe.width_km, recipe.depth_range_km)
+    if recipe.clusters:
+        centres_km = events_km[np.arange(recipe.events) % recipe.clusters]
+        events_km = centres_km + random.normal(0, recipe.cluster_km, centres_km.shape)
+        events_km[:, 2] = np.abs(events_km[:, 2])
     # Near stations record an event most often, but not always.
     remoteness = np.linalg.norm(events_km[:, None, :2] - stations_km[:, :2], axis=2)
     remoteness *= random.lognormal(0, 0.5, remoteness.shape)

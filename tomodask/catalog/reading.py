@@ -59,6 +59,7 @@ def input_files(data: Data) -> list[Path]:
     """Every file that `read_input` would open, once. A catalog store is not among them."""
     files = [file for role in _ROLES for path in getattr(data, role) for file in files_of(path)]
     files += [_model_file(data.model)] if data.model is not None else []
+    files += data.dt
     unique: dict[Path, Path] = {}
     for file in files:
         unique.setdefault(file.resolve(), file)

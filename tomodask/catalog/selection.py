@@ -118,6 +118,15 @@ def select_before_location(
     catalog: Catalog, rules: Selection, branches: Integers | None = None
 ) -> Statuses:
     """Apply the rules that need no hypocentre. Picks of different `branches` are no repeats."""
+    statuses = select_regardless_of_picks(catalog, rules, branches)
+    statuses.require_picks(rules.min_picks)
+    return statuses
+
+
+def select_regardless_of_picks(
+    catalog: Catalog, rules: Selection, branches: Integers | None = None
+) -> Statuses:
+    """The same, but an event may have any number of picks."""
     events, picks = catalog.events, catalog.picks
     statuses = Statuses(
         np.full(len(events), USED, dtype=object),
@@ -144,7 +153,6 @@ def select_before_location(
         is_near = in_region(longitude, latitude, rules.region, _REGION_MARGIN_DEG)
         statuses.reject_events(is_placed & ~is_near, OUTSIDE_REGION)
     _check_network(catalog.stations, statuses)
-    statuses.require_picks(rules.min_picks)
     return statuses
 
 

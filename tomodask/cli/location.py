@@ -1,10 +1,10 @@
-"""`tomodask locate` and `model1d`."""
+"""`tomodask model1d`, `locate` and `relocate`."""
 
 from typer import Typer
 
 import tomodask
 from tomodask.cli import options
-from tomodask.cli.printing import print_layers, print_locations
+from tomodask.cli.printing import print_layers, print_locations, print_relocation
 
 
 def locate(
@@ -51,6 +51,29 @@ def model1d(
     print_locations(found)
 
 
+def relocate(
+    out: options.Out,
+    study: options.Study = None,
+    picks: options.Picks = None,
+    stations: options.Stations = None,
+    events: options.Events = None,
+    catalog: options.CatalogStore = None,
+    model: options.Model = None,
+    dt: options.Differential = None,
+    assignments: options.Assignments = None,
+    strict: options.Strict = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Relocate events by double differences, from their picks or from hypoDD's files.
+
+    Example: tomodask relocate --picks picks.pha --stations station.dat --dt dt.cc --out relocated
+    """
+    given = options.collect_input(picks, stations, events, catalog, model, assignments, strict)
+    given |= {"dt": dt or None, "workers": workers, "scheduler": scheduler}
+    print_relocation(tomodask.relocate(study, out=out, **given))
+
+
 def register(app: Typer) -> None:
-    for command in (model1d, locate):
+    for command in (model1d, locate, relocate):
         app.command()(command)

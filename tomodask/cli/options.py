@@ -12,6 +12,9 @@ Study = Annotated[
 Picks = Annotated[list[Path] | None, Option(metavar="FILE...", help="Arrival times.")]
 Stations = Annotated[list[Path] | None, Option(metavar="FILE...", help="Station coordinates.")]
 Events = Annotated[list[Path] | None, Option(metavar="FILE...", help="Event lists.")]
+Differential = Annotated[
+    list[Path] | None, Option("--dt", metavar="FILE...", help="hypoDD's dt.cc and dt.ct.")
+]
 CatalogStore = Annotated[Path | None, Option("--catalog", metavar="STORE", help="A catalog store.")]
 Model = Annotated[Path | None, Option(metavar="FILE|RUN_DIR", help="The starting model.")]
 Assignments = Annotated[
@@ -24,7 +27,7 @@ Workers = Annotated[
 ]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Join this Dask cluster.")]
 
-_FILE_LISTS = ("--picks", "--stations", "--events", "--waveforms")
+_FILE_LISTS = ("--picks", "--stations", "--events", "--dt", "--waveforms")
 
 
 def repeat_file_options(arguments: Sequence[str]) -> list[str]:

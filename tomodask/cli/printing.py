@@ -26,6 +26,8 @@ def print_result(result: "Result") -> None:
     _print_misfits(
         result.summary, "iteration", range(len(solves) + 1), ["smoothing", "", *smoothings]
     )
+    if "times" in result.summary:
+        print_differential_fit(result.summary)
     _print_counts(result.summary, result.folder)
 
 
@@ -35,6 +37,30 @@ def print_locations(found: "Locations") -> None:
     print("\nQuality: " + ", ".join(f"{count:,} {name}" for name, count in classes.items()))
     assert found.folder is not None
     _print_counts(found.summary, found.folder)
+
+
+def print_relocation(found: "Locations") -> None:
+    summary, clusters = found.summary, found.tables["clusters"]
+    for warning in summary["warnings"]:
+        log.warning("%s", warning)
+    print_differential_fit(summary)
+    print(f"\n{'cluster':>8}{'events':>8}{'depth, km':>11}{'strike':>8}{'dip':>6}{'planarity':>11}")
+    for row in clusters[:10].itertuples():
+        plane = f"{row.strike_deg:>8.0f}{row.dip_deg:>6.0f}{row.planarity:>11.2f}"
+        print(f"{row.cluster:>8}{row.events:>8,}{row.depth_km:>11.2f}{plane * (row.dip_deg >= 0)}")
+    if len(clusters) > 10:
+        print(f"and {len(clusters) - 10:,} smaller ones")
+    assert found.folder is not None
+    _print_counts(summary, found.folder, "times")
+
+
+def print_differential_fit(fit: dict[str, Any]) -> None:
+    for kind, name in (("ct", "Catalog"), ("cc", "Correlation")):
+        if fit[f"rms_{kind}_s"] is not None:
+            print(
+                f"{name} times: {fit[f'kept_{kind}']:.0%} kept, with an rms residual of "
+                f"{1e3 * fit[f'rms_{kind}_s']:.1f} ms (from {1e3 * fit[f'start_rms_{kind}_s']:.1f})"
+            )
 
 
 def print_layers(found: "Locations") -> None:
@@ -81,17 +107,17 @@ def _print_misfits(
         print("".join(f"{cell:>10}" for cell in [*row, last]).rstrip())
 
 
-def _print_counts(summary: dict[str, Any], folder: Path) -> None:
+def _print_counts(summary: dict[str, Any], folder: Path, data: str = "picks") -> None:
     from tomodask.catalog.selection import describe_left_out
 
     used = (
         f"{summary[noun]['used']:,} of {summary[noun]['read']:,} {noun}"
-        for noun in ("events", "picks", "stations")
+        for noun in ("events", data, "stations")
     )
     print(f"\nUsed {', '.join(used)}")
     left_out = [
         line
-        for noun in ("events", "picks")
+        for noun in ("events", data)
         for line in describe_left_out(summary[noun]["left_out"], noun)
     ]
     if summary["skipped"]["count"]:

@@ -36,6 +36,7 @@ def invert(
     events: options.Events = None,
     catalog: options.CatalogStore = None,
     model: options.Model = None,
+    dt: options.Differential = None,
     assignments: options.Assignments = None,
     strict: options.Strict = False,
     workers: options.Workers = None,
@@ -52,7 +53,7 @@ def invert(
     Example: tomodask invert --picks hyp.out --stations STATION0.HYP --out run
     """
     arguments = options.collect_input(picks, stations, events, catalog, model, assignments, strict)
-    arguments |= {"workers": workers, "scheduler": scheduler}
+    arguments |= {"dt": dt or None, "workers": workers, "scheduler": scheduler}
     if dry_run:
         print_forecast(tomodask.forecast(study, out=out or Path(), **arguments))
     elif out is None:

@@ -16,12 +16,11 @@ from tomodask.output.result import TABLES
 log = logging.getLogger(__name__)
 
 OCCASIONAL = SIDE_FILES  # where a format cannot hold a code or an id
-_OWN = {"locate": ("events.xml",), "model1d": ("velest.mod", "velest.sta")}
 
 
-def names_of(job: str, further_tables: Sequence[str]) -> list[str]:
+def names_of(further_tables: Sequence[str]) -> list[str]:
     tables = [f"{name}.csv" for name in (*TABLES, *further_tables)]
-    return [*tables, *_OWN[job], "study.toml", "report.html", "summary.json"]
+    return [*tables, "study.toml", "report.html", "summary.json"]
 
 
 def published_summary(folder: Path) -> dict[str, Any]:
@@ -32,19 +31,14 @@ def published_summary(folder: Path) -> dict[str, Any]:
     return summary if isinstance(summary, dict) else {}
 
 
-def write_all(found: Locations, folder: Path) -> None:
-    (_write_quakeml if found.summary["command"] == "locate" else _write_velest)(found, folder)
-    found.write(folder)
-
-
-def _write_quakeml(found: Locations, folder: Path) -> None:
+def write_quakeml(found: Locations, folder: Path) -> None:
     export = quakeml.located(found.events, found.picks, folder)
     quakeml.write(export)
     for note in export.finish():
         log.info("events.xml: %s", note)
 
 
-def _write_velest(found: Locations, folder: Path) -> None:
+def write_velest(found: Locations, folder: Path) -> None:
     stations = found.stations[found.stations[["picks_p", "picks_s"]].sum(axis=1) > 0].reset_index(
         drop=True
     )

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from tomodask.arrays import Flags, Floats
+from tomodask.arrays import Flags, Floats, Integers
 from tomodask.earth.coordinates import Frame
 from tomodask.earth.model1d import Model1D
 from tomodask.earth.model3d import Model3D
@@ -21,6 +21,7 @@ from tomodask.location.grid_search import search, tables_for
 from tomodask.location.joint import layered_times
 from tomodask.location.observations import Observations
 from tomodask.location.refinement import Limits, Located, TravelTimes, refine
+from tomodask.rays.layered_times import LayeredTimes
 from tomodask.rays.tables import Tables
 from tomodask.rays.tracing import Bundle, Tracer
 from tomodask.runtime.cluster import Cluster
@@ -74,6 +75,12 @@ class Finder:
         sources_km = start.hypocentres[observations.event, :3]
         rays = Bundle(self.tracer, sources_km, observations.receiver_km, observations.phase)
         return self._refine(observations, noise_s, start, rays), rays
+
+    def times(self, sources_km: Floats, receivers_km: Floats, phases: Integers) -> TravelTimes:
+        """First arrivals from about these sources, which are yet to be traced."""
+        if self.model.anomaly.any():
+            return Bundle(self.tracer, sources_km, receivers_km, phases)
+        return LayeredTimes(self.model.reference, self.model.frame.radius_km, receivers_km, phases)
 
     def find(self, noise_s: Floats, block: tuple[Observations, Floats]) -> tuple[Located, Located]:
         """What the search finds for observations and their guesses, and that refined."""

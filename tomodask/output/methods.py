@@ -16,10 +16,15 @@ _MINIMUM_1D = (
     "Kissling, E., Ellsworth, W. L., Eberhart-Phillips, D. and Kradolfer, U. (1994). Initial "
     "reference models in local earthquake tomography. J. Geophys. Res., 99, 19635–19646."
 )
+_DOUBLE_DIFFERENCE = (
+    "Zhang, H. and Thurber, C. H. (2003). Double-difference tomography: the method and its "
+    "application to the Hayward fault, California. Bull. Seismol. Soc. Am., 93, 1875–1889."
+)
 
 
 def references(scene: Scene) -> list[str]:
-    return sorted([*_REFERENCES, *[_MINIMUM_1D] * (scene.summary["start_model"] == "minimum")])
+    more = [_MINIMUM_1D] * (scene.summary["start_model"] == "minimum")
+    return sorted([*_REFERENCES, *more, *[_DOUBLE_DIFFERENCE] * ("times" in scene.summary)])
 
 
 def methods_paragraph(scene: Scene) -> str:
@@ -37,9 +42,24 @@ def methods_paragraph(scene: Scene) -> str:
             if scene.summary["solves"]
             else ["The starting model was not changed."]
         ),
+        *_differential_times(scene),
         "Colour maps are from Crameri (2018), and shorelines from Wessel and Smith (1996).",
     ]
     return " ".join(sentences)
+
+
+def _differential_times(scene: Scene) -> list[str]:
+    if "times" not in scene.summary:
+        return []
+    fits = [
+        f"{1e3 * rms_s:.1f} ms over the {scene.summary[f'kept_{kind}']:.0%} of {name} times kept"
+        for kind, name in (("ct", "catalog"), ("cc", "correlation"))
+        if (rms_s := scene.summary[f"rms_{kind}_s"]) is not None
+    ]
+    return [
+        "Differential times were inverted with the absolute ones (Zhang and Thurber, 2003), and "
+        f"weighted by residual and separation; their rms residual is {_listed(fits)}."
+    ]
 
 
 def _selection(scene: Scene) -> list[str]:

@@ -4,6 +4,7 @@ import copy
 import logging
 import time
 import uuid
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -30,6 +31,8 @@ __all__ = ["LIBRARY_BYTES", "Capacity", "Cluster", "WorkerLost"]
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
+# A relocation's tasks carry their own data, which the client has anyway.
+warnings.filterwarnings("ignore", "Sending large graph", UserWarning, "distributed")
 
 _COMBINED_AT_ONCE = 8
 

@@ -10,6 +10,7 @@ from tomodask.settings.cluster import ClusterSettings
 from tomodask.settings.data import Data
 from tomodask.settings.inversion import Grid, Inversion, Location, Selection, Solver, Update
 from tomodask.settings.model1d import Minimum1D
+from tomodask.settings.relocation import Relocation
 from tomodask.settings.report import Report
 from tomodask.settings.service import Service
 from tomodask.settings.waveforms import Correlation, Waveforms
@@ -23,6 +24,7 @@ class Settings(Section):
     selection: Selection = Selection()
     location: Location = Location()
     model1d: Minimum1D = Minimum1D()
+    relocation: Relocation = Relocation()
     grid: Grid = Grid()
     inversion: Inversion = Inversion()
     solver: Solver = Solver()

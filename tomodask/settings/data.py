@@ -45,6 +45,8 @@ class Data(Section):
     """Files or folders of station coordinates."""
     events: Paths = Field((), examples=[["events.csv"]])
     """Event lists. Events need no hypocentre or origin time."""
+    dt: Paths = Field((), examples=[["dt.cc", "dt.ct"]])
+    """Differential times as hypoDD has them, for `relocate` and `invert`."""
     catalog: Place | None = Field(None, examples=["catalog.zarr"])
     """A catalog store, made by `tomodask catalog add`."""
     catalog_version: PositiveInt | None = Field(None, examples=[1])

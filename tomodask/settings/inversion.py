@@ -148,6 +148,8 @@ class Inversion(Section):
 
     iterations: Auto | Annotated[int, Field(ge=0, le=100)] = "auto"
     """How many times to solve and relocate. "auto" stops when the fit stops improving."""
+    catalog_pairs: bool = False
+    """Add differential times from the picks of neighbours, by the rules of [relocation]."""
     minimum_1d: bool = False
     """First find the minimum 1-D model and its station corrections, as [model1d] says."""
     f_test: bool = False

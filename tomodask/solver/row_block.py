@@ -111,19 +111,19 @@ def _multiply(
     for group in range(len(groups)):
         start, stop = groups[group, 0], groups[group, 1]
         for row in range(start, stop):
-            scratch[row] = _row_times(columns, values, first_entry[row], first_entry[row + 1], x)
+            scratch[row] = row_times(columns, values, first_entry[row], first_entry[row + 1], x)
         _project(basis, start, stop, scratch)
         for row in range(start, stop):
             scratch[row] = u[row] = scratch[row] - c * u[row]
             norm_squared += u[row] * u[row]
         _project(basis, start, stop, scratch)
         for row in range(start, stop):
-            _add_row(columns, values, first_entry[row], first_entry[row + 1], scratch[row], adjoint)
+            add_row(columns, values, first_entry[row], first_entry[row + 1], scratch[row], adjoint)
     return norm_squared
 
 
 @inline_kernel
-def _row_times(columns: Integers, values: Floats, start: int, stop: int, x: Floats) -> float:
+def row_times(columns: Integers, values: Floats, start: int, stop: int, x: Floats) -> float:
     # Four sums, so that each addition need not wait for the last.
     one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
     entry, end = np.uint64(start), np.uint64(stop)
@@ -141,7 +141,7 @@ def _row_times(columns: Integers, values: Floats, start: int, stop: int, x: Floa
 
 
 @inline_kernel
-def _add_row(
+def add_row(
     columns: Integers, values: Floats, start: int, stop: int, factor: float, total: Floats
 ) -> None:
     # A row's columns differ, so four can be loaded before any is stored. That saves a third.

@@ -20,6 +20,7 @@ from tomodask.tomography.design import node_grids
 from tomodask.tomography.differences import differencing
 from tomodask.tomography.fixed import fixed_points
 from tomodask.tomography.nodes import NodeGrid
+from tomodask.tomography.pairs.stored import has_links
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import Block, RunStore
 from tomodask.tomography.sensitivity import depth_cells, sensitivities
@@ -78,7 +79,11 @@ class StoredBlock:
         return reweighting, precision
 
 
-def _departure(store: RunStore, iteration: int) -> Medium:
+def hypocentre_freedom_km(store: RunStore) -> float:
+    return 2 * store.record("locate")["spacing_km"]
+
+
+def departure_of(store: RunStore, iteration: int) -> Medium:
     model = store.model(iteration)
     return prepare_medium(replace(model, anomaly=model.anomaly - store.model(0).anomaly))
 
@@ -88,7 +93,7 @@ def _assemble_block(store: RunStore, settings: Settings, iteration: int, block: 
     observations, used = selected.observations, selected.used
     located, paths = store.rays(iteration - 1, block)
     samples = sample_paths(
-        cached(_departure, store, iteration - 1), paths, observations.phase, used
+        cached(departure_of, store, iteration - 1), paths, observations.phase, used
     )
 
     # The unknowns are the whole departure from the start, so today's is added back to the data.
@@ -107,8 +112,8 @@ def _assemble_block(store: RunStore, settings: Settings, iteration: int, block: 
         residual_s, data_s, derivatives = (mixing @ v for v in (residual_s, data_s, derivatives))
     reweighting = used * residual_factor(residual_s, precision, settings.inversion.residual_taper_s)
     row_weight = precision * reweighting
-    freedom_km = 2 * store.record("locate")["spacing_km"]
-    basis = hypocentre_basis(observations, derivatives * row_weight[:, None], freedom_km)
+    derivatives = derivatives * row_weight[:, None]
+    basis = hypocentre_basis(observations, derivatives, hypocentre_freedom_km(store))
 
     cells, lengths = depth_cells(samples, grid, cached(fixed_points, store, settings.grid)), []
     stations = corrected_stations(store, settings)
@@ -130,6 +135,8 @@ def _assemble_block(store: RunStore, settings: Settings, iteration: int, block: 
             first_entry, columns, values = matrix_of(nodes)
             lengths.append(np.diff(first_entry))
             yield from ((f"columns_{index}", columns), (f"values_{index}", values))
+        if has_links(store):
+            yield "derivatives", derivatives
         event = block.events.start + observations.event
         yield (
             "rows",

@@ -12,6 +12,7 @@ from tomodask.catalog.matching import match_stations
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import DamagedStore, InputError
 from tomodask.hypocentres.start import Start
+from tomodask.runtime.files import sha256_of
 from tomodask.settings import Settings
 from tomodask.tomography.run import Record
 from tomodask.tomography.run_store import RunStore
@@ -20,6 +21,7 @@ _SECTIONS = {"selection", "location", "grid", "inversion"}
 _PACKAGES = (
     "hypocentres",
     "minimum1d",
+    "relocation",
     "catalog",
     "earth",
     "location",
@@ -36,7 +38,12 @@ def method_key(
 ) -> str:
     """A name that changes with the settings, the starting model or the code."""
     sections = _SECTIONS | set(also) | ({"model1d"} if settings.inversion.minimum_1d else set())
+    if not also and _has_pairs(settings):
+        sections.add("relocation")
     digest = hashlib.sha256(settings.model_dump_json(include=sections).encode() + _code_hash())
+    if "relocation" in sections:
+        for path in filter(None, (*settings.data.dt, settings.relocation.known_depths)):
+            digest.update(sha256_of(path).encode() if path.is_file() else b"")
     if catalog.model is not None:
         digest.update(catalog.model.to_frame().to_numpy().tobytes())
     if start is not None:
@@ -69,6 +76,8 @@ def plan_update(
 
     if folder is None:
         return full(None)
+    if _has_pairs(settings):
+        return full("differential times tie new events to the earlier ones")
     try:
         previous = RunStore.open(folder)
         earlier = previous.record("update")
@@ -87,6 +96,10 @@ def plan_update(
         return full(f"{change:.0%} of the picks have changed since the last full run")
     record = {"kind": "incremental", "reason": None, "change": round(change, 4), "method": method}
     return previous, record
+
+
+def _has_pairs(settings: Settings) -> bool:
+    return bool(settings.data.dt) or settings.inversion.catalog_pairs
 
 
 def full_run(method: str, reason: str | None) -> Record:

@@ -1,6 +1,7 @@
 """Tracing rays and relocating in a new model."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from tomodask.location.refinement import Limits, Located, refine
 from tomodask.rays.samples import ray_density_km, sample_paths
 from tomodask.rays.tracing import Bundle, Paths, Tracer
 from tomodask.tomography.fit import measure_fit
+from tomodask.tomography.pairs.stored import has_links
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import Block, RunStore, Selected
 from tomodask.tomography.worker_cache import cached
@@ -75,6 +77,10 @@ def finish_block(
 def _relocate_block(store: RunStore, iteration: int, search: bool, block: Block) -> BlockFit:
     selected, noise_s = store.selected(block), store.noise_s(iteration - 1)
     before, paths = store.rays(iteration - 1, block)
+    if has_links(store):  # whose places the solve has found, and the picks alone would spoil
+        solved = (store.iteration(iteration) / "linked").read("hypocentres", block.events)
+        known = selected.observations.with_known_parts(solved)
+        selected = replace(selected, observations=replace(selected.observations, known=known))
     found = relocated(store, iteration, selected, before.hypocentres, noise_s, paths, search)
     return finish_block(store, iteration, block, selected, *found)
 

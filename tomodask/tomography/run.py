@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from tomodask.catalog.differential import Differential
 from tomodask.hypocentres.start import Start
 from tomodask.runtime.cluster import Cluster
 from tomodask.settings import Settings
@@ -18,3 +19,4 @@ class Run:
     cluster: Cluster
     start: Start | None = None  # a 3-D starting model. Stages after the first two read the store's.
     previous: RunStore | None = None  # the finished run that this one updates
+    differential: Differential | None = None  # from files; only the stage that links reads it

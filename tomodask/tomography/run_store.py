@@ -126,13 +126,14 @@ class RunStore:
         writer = "prepare"
         if group == "iterations" and (number := int(rest[0])) > 0:
             job = {"nodes": "assemble", "sensitivity": "assemble", "model": "solve"}
+            job["linked"] = "solve"
             writer = f"{job.get(rest[1], 'relocate')}-{number}"
-        elif group in ("iterations", "selection"):
+        elif group in ("iterations", "selection", "links", "links-start"):
             writer = "locate"
-        order = ["prepare", "start-model", "check-room", "locate"]
+        order = ["prepare", "start-model", "check-room", "locate", "link"]
         for number in range(1, self.last_iteration() + 2):
             order += [f"{job}-{number}" for job in ("assemble", "solve", "relocate")]
-        for stage in reversed(order[order.index(writer) :]):
+        for stage in reversed([*order[order.index(writer) :], "fit-pairs"]):
             (self.group / "stages" / stage).remove()
         return writer
 

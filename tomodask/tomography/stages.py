@@ -14,6 +14,8 @@ from tomodask.tomography.assemble import assemble
 from tomodask.tomography.carry import carry_model, carry_rays
 from tomodask.tomography.forecast import check_room
 from tomodask.tomography.locate import locate
+from tomodask.tomography.pairs.assembly import assemble_with_pairs
+from tomodask.tomography.pairs.stages import link_events, measure_pairs, wants_links
 from tomodask.tomography.prepare import prepare
 from tomodask.tomography.relocate import relocate
 from tomodask.tomography.run import Record, Run
@@ -51,17 +53,22 @@ def stages(run: Run, catalog: Catalog) -> Iterator[Stage]:
     yield Stage("start-model", partial(choose_start_model, given=catalog.model))
     yield Stage("check-room", check_room)
     yield Stage("locate", locate)
+    if is_linked := wants_links(run):
+        yield Stage("link", partial(link_events, catalog=catalog))
     for iteration in itertools.count(1):
         if is_enough(run, iteration - 1):
-            return
+            break
         if iteration == 1 and run.previous is not None:
             yield Stage("solve-1", partial(carry_model, previous=run.previous))
             yield Stage(fit_stage(1), partial(carry_rays, previous=run.previous))
         else:
-            yield Stage(f"assemble-{iteration}", partial(assemble, iteration=iteration))
+            work = assemble_with_pairs if is_linked else assemble
+            yield Stage(f"assemble-{iteration}", partial(work, iteration=iteration))
             yield Stage(f"solve-{iteration}", partial(update_model, iteration=iteration))
             yield Stage(fit_stage(iteration), partial(relocate, iteration=iteration))
         run.store.release(iteration - 1)
+    if is_linked:
+        yield Stage("fit-pairs", measure_pairs)
 
 
 def run_stages(

@@ -2,6 +2,7 @@
 
 from scipy.special import fdtri
 
+from tomodask.tomography.pairs.stored import has_links
 from tomodask.tomography.run import Run
 from tomodask.tomography.run_store import fit_stage
 
@@ -15,6 +16,8 @@ def is_enough(run: Run, done: int) -> bool:
     if run.previous is not None:
         return done > run.settings.update.iterations  # the first only carries the earlier run over
     fewest, most = _AUTO_ITERATIONS if settings.iterations == "auto" else [settings.iterations] * 2
+    if settings.iterations == "auto" and has_links(run.store):
+        fewest += 2  # the differential times' weights settle later
     if done >= most:
         return True
     if settings.f_test:

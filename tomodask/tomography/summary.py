@@ -7,6 +7,7 @@ from tomodask.catalog.tables import Catalog
 from tomodask.hypocentres.summary import count_all, versions, warn_of_data
 from tomodask.output.result import Result
 from tomodask.tomography.equations import prior_of
+from tomodask.tomography.pairs.stored import has_links
 from tomodask.tomography.run import Run
 from tomodask.tomography.run_store import FORMAT_VERSION, fit_stage
 
@@ -36,7 +37,11 @@ def summarise(run: Run, catalog: Catalog, result: Result, stages: list[str]) -> 
         "seconds": {stage: store.record(stage)["seconds"] for stage in stages},
         "versions": versions(),
     }
-    return summary | {"warnings": _warnings(result, solves)}
+    warnings = _warnings(result, solves)
+    if has_links(store):
+        summary |= {"times": store.record("link")["times"], **store.record("fit-pairs")["fit"]}
+        warnings += store.record("link")["warnings"]
+    return summary | {"warnings": warnings}
 
 
 def _warnings(result: Result, solves: list[dict[str, Any]]) -> list[str]:

@@ -14,6 +14,8 @@ from tomodask.tomography.assemble import FOLDS
 from tomodask.tomography.equations import Equations
 from tomodask.tomography.fixed import fixed_points
 from tomodask.tomography.nodes import NodeGrid
+from tomodask.tomography.pairs.stored import has_links
+from tomodask.tomography.pairs.systems import keep_hypocentres, with_pairs
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.sensitivity import unpack
 from tomodask.tomography.smoothing import best_smoothing
@@ -28,7 +30,11 @@ def update_model(run: Run, iteration: int) -> Record:
     equations = Equations(run, iteration)
     smoothing, trials = _smoothing(run, iteration, equations)
     systems = [equations.system(i, smoothing, start) for i, start in enumerate(equations.starts)]
-    solutions = equations.solve(systems)
+    if has_links(run.store):
+        systems = [with_pairs(each, run.store, iteration, i) for i, each in enumerate(systems)]
+        solutions = keep_hypocentres(run.store, iteration, equations.solve(systems))
+    else:
+        solutions = equations.solve(systems)
 
     parts = [unpack(s.values, nodes) for s, nodes in zip(solutions, equations.grids, strict=True)]
     start, settings = equations.start_model, run.settings

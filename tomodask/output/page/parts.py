@@ -27,7 +27,9 @@ def fit_part(survey: Survey) -> Part:
     return Part("Fit", [*fit_plates(survey), *_iterations(survey), _stations(survey)])
 
 
-def provenance_part(survey: Survey, notes: Sequence[str] = ()) -> Part:
+def provenance_part(
+    survey: Survey, notes: Sequence[str] = (), sections: set[str] | None = None
+) -> Part:
     summary = survey.summary
     rows = [(path, f"SHA-256 {digest}") for path, digest in summary.get("inputs", {}).items()]
     facts = {
@@ -40,7 +42,7 @@ def provenance_part(survey: Survey, notes: Sequence[str] = ()) -> Part:
     settings = [
         (f"{section}.{key}", _setting(value, chosen.get(f"{section}.{key}")))
         for section, values in survey.settings.model_dump(
-            mode="json", include={"selection", "location", "grid", "inversion"}
+            mode="json", include=sections or {"selection", "location", "grid", "inversion"}
         ).items()
         for key, value in values.items()
         if value not in (None, [])

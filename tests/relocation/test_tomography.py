@@ -1,0 +1,47 @@
+"""Differential times in the tomography."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import tomodask
+from benchmarks.clustered import clustered_study, measure_errors
+
+SETTINGS = {"inversion.iterations": 5, "inversion.smoothing": 6, "grid.rotations": [0, 45]}
+
+
+@pytest.fixture(scope="module")
+def clustered(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("clustered")
+    study, dt = clustered_study(folder)
+
+    def invert(name, settings=None, **more):
+        given = {"catalog": study.catalog, "settings": SETTINGS | (settings or {})}
+        return tomodask.invert(out=folder / name, **given, **more)
+
+    return study, dt, invert
+
+
+def test_they_sharpen_hypocentres_and_the_velocities_near_them(clustered):
+    study, dt, invert = clustered
+    plain, linked = (
+        measure_errors(study, run) for run in (invert("plain"), invert("linked", dt=dt))
+    )
+    assert linked["relative_km"] < 0.25 * plain["relative_km"]
+    assert linked["absolute_km"] < 0.7 * plain["absolute_km"]
+    assert linked["vp_percent"] < 0.85 * plain["vp_percent"]
+    assert linked["vs_percent"] < 0.85 * plain["vs_percent"]
+    run = invert("linked", dt=dt)
+    assert run.summary["rms_cc_s"] < 0.004
+    assert "Zhang" in (run.folder / "report.html").read_text()
+
+
+@pytest.mark.long
+def test_the_solver_may_be_distributed_and_the_pairs_built_from_picks(clustered):
+    study, dt, invert = clustered
+    settings = {"inversion.catalog_pairs": True, "inversion.iterations": 2}
+    local = invert("local", settings, dt=dt, workers=1)
+    spread = invert("spread", settings | {"solver.placement": "distributed"}, dt=dt, workers=2)
+    xr.testing.assert_identical(local.model, spread.model)
+    assert local.summary["times"]["from_picks"] > len(study.catalog.picks)
+    assert local.summary["rms_ct_s"] == pytest.approx(np.sqrt(2) * 0.075, rel=0.15)

@@ -1,0 +1,50 @@
+"""Double-difference relocation."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from tomodask.api.inputs import Overrides, Source, gather_input
+from tomodask.api.jobs import Job, run_job
+from tomodask.catalog.tables import Catalog
+from tomodask.hypocentres.locations import Locations
+from tomodask.relocation import reloc_file, report
+from tomodask.relocation.whole import relocate_catalog
+from tomodask.runtime.cluster import Cluster
+from tomodask.runtime.store import Store
+
+
+def relocate(
+    study: str | Path | None = None,
+    *,
+    out: str | Path,
+    picks: Source = None,
+    stations: Source = None,
+    events: Source = None,
+    catalog: Source = None,
+    model: Source = None,
+    dt: Source = None,
+    settings: Overrides | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Locations:
+    """Relocate events by their differential times, in a 1-D or 3-D model.
+
+    `dt` is a path or a list of paths to hypoDD's dt.cc and dt.ct. Without a dt.ct, pairs are built
+    from the picks. The other arguments are those of `invert`. The result's `tables` has "clusters".
+    """
+    sources = {"picks": picks, "stations": stations, "events": events, "catalog": catalog}
+    given = gather_input(study, settings, **sources, model=model, dt=dt).with_four_picks()
+
+    def work(catalog: Catalog, cluster: Cluster, saved: Store) -> Locations:
+        start, differential = given.start, given.read_differential()
+        if catalog.stations.empty and start is not None and start.stations is not None:
+            catalog = replace(catalog, stations=start.stations)
+        if differential is not None:
+            catalog = replace(catalog, skipped=catalog.skipped + differential.skipped)
+        return relocate_catalog(catalog, differential, start, given.settings, cluster)
+
+    def write_own(found: Locations, folder: Path) -> None:
+        reloc_file.write_reloc(found, folder / reloc_file.NAME)
+
+    job = Job("relocate", {"relocation"}, work, report.write_report, write_own, (reloc_file.NAME,))
+    return run_job(job, given, out, workers, scheduler)

@@ -1,0 +1,178 @@
+"""Differential times as arrays, and their weights."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from tomodask.arrays import Flags, Floats, Integers
+from tomodask.location import robust
+from tomodask.settings.relocation import Step
+
+KINDS = ("ct", "cc")  # from the catalog's picks, and from correlation
+_MIN_NOISE_S = (0.005, 0.001)
+_SIGMA_PER_MEDIAN = 1.4826
+_SAMPLE = 40_000
+_BIN_TIMES, _MOST_BINS = 200, 8
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Each time is the first ray's arrival less the second's, each from its event's reference."""
+
+    event: Integers  # by ray
+    station: Integers
+    phase: Integers
+    first: Integers  # by time: the rays, as int32
+    second: Integers
+    time_s: Floats
+    weight: Floats  # 1 for a typical time of its kind and phase
+    kind: Integers
+
+    @classmethod
+    def between(
+        cls,
+        events: Sequence[Integers],
+        stations: Sequence[Integers],
+        phase: Integers,
+        time_s: Floats,
+        weight: Floats,
+        kind: Integers,
+    ) -> Self:
+        """From each time's two events and two stations."""
+        width = 2 * (int(max(each.max(initial=0) for each in stations)) + 1)
+        keys = [
+            event.astype(np.int64) * width + 2 * station + phase
+            for event, station in zip(events, stations, strict=True)
+        ]
+        rays = np.union1d(*map(np.unique, keys))
+        first, second = (np.searchsorted(rays, key).astype(np.int32) for key in keys)
+        of_rays = rays // width, rays % width // 2, (rays % 2).astype(np.int8)
+        weight = weight.copy()
+        for group in range(4):
+            if (members := 2 * kind + phase == group).any():
+                weight[members] /= np.median(weight[members])
+        return cls(*of_rays, first, second, time_s, weight, kind.astype(np.int8))
+
+    def take(self, times: Integers | Flags) -> Self:
+        """Some of the times, with only the rays that they need."""
+        first, second = self.first[times], self.second[times]
+        is_needed = np.zeros(len(self.event), bool)
+        is_needed[first] = is_needed[second] = True
+        place = np.cumsum(is_needed, dtype=np.int32) - 1
+        of_rays = (values[is_needed] for values in (self.event, self.station, self.phase))
+        of_times = (values[times] for values in (self.time_s, self.weight, self.kind))
+        return type(self)(*(*of_rays, place[first], place[second], *of_times))
+
+    @cached_property
+    def events(self) -> tuple[Integers, Integers]:
+        """Each time's two."""
+        event = self.event.astype(np.int32)
+        return event[self.first], event[self.second]
+
+    @cached_property
+    def pairs(self) -> tuple[Integers, Integers]:
+        """The distinct pairs of events, as rows, and each time's pair."""
+        count = int(self.event.max(initial=0)) + 1
+        keys = np.minimum(*self.events).astype(np.int64) * count + np.maximum(*self.events)
+        starts = np.flatnonzero(np.diff(keys, prepend=-1))  # a pair's times mostly lie together
+        distinct, of_run = np.unique(keys[starts], return_inverse=True)
+        of_time = of_run.astype(np.int32).repeat(np.diff(starts, append=len(keys)))
+        return np.column_stack(np.divmod(distinct, count)), of_time
+
+    @cached_property
+    def groups(self) -> list[Integers]:
+        """The catalog's P and S times, then the correlation's."""
+        group = 2 * self.kind + self.phase[self.first]
+        return [np.flatnonzero(group == each).astype(np.int32) for each in range(4)]
+
+    def residual_s(self, arrival_s: Floats) -> Floats:
+        """Given each ray's predicted arrival."""
+        return self.time_s - (arrival_s[self.first] - arrival_s[self.second])
+
+    def separation_km(self, hypocentres: Floats) -> Floats:
+        pairs, of_time = self.pairs
+        return np.linalg.norm(np.subtract(*hypocentres[pairs.T, :3]), axis=1)[of_time]
+
+    def by_ray(self, values: Floats, sign: int = 1) -> Floats:
+        """Sums over each ray's times. `sign` is for those in which it is the second."""
+        first, second = (
+            np.bincount(ray, values, len(self.event)) for ray in (self.first, self.second)
+        )
+        return first + sign * second
+
+    def by_event(self, values: Floats, count: int) -> Floats:
+        return np.bincount(self.event, self.by_ray(values), count)
+
+
+def weigh(
+    links: Links, residual_s: Floats, separation_km: Floats, step: Step
+) -> tuple[Floats, Floats]:
+    """One over each time's noise, and the weight of its equation, which is 0 if it is rejected.
+
+    The noise is measured for each kind and phase, and by separation, since two rays' paths differ
+    more as their events lie further apart.
+    """
+    precision, weight = np.zeros(len(residual_s)), np.zeros(len(residual_s))
+    rules = (
+        (step.catalog_weight, step.catalog_separation_km),
+        (step.correlation_weight, step.correlation_separation_km),
+    )
+    size_s = np.abs(residual_s) * links.weight
+    # Each event's four unknowns absorb some of the noise.
+    unknowns = 4 * (np.count_nonzero(np.bincount(links.event)) - 1)
+    inflation = _SIGMA_PER_MEDIAN / np.sqrt(max(1 - unknowns / len(size_s), 0.25))
+    for group, times in enumerate(links.groups):
+        if len(times) == 0:
+            continue
+        kind = group // 2
+        like = times if len(times) >= 30 else np.concatenate(links.groups[2 * kind : 2 * kind + 2])
+        like = like[:: 1 + len(like) // _SAMPLE]
+        like = like[np.argsort(separation_km[like], kind="stable")]
+        bins = np.array_split(like, np.clip(len(like) // _BIN_TIMES, 1, _MOST_BINS))
+        medians_s = [np.median(size_s[each]) for each in (like, *bins)]
+        typical_s, *noises_s = np.maximum(inflation * np.array(medians_s), _MIN_NOISE_S[kind])
+        apart_km, own_s = separation_km[times], size_s[times]
+        middles_km = [separation_km[each[len(each) // 2]] for each in bins]
+        noise_s = np.interp(apart_km, middles_km, np.maximum.accumulate(noises_s))
+        factor = rules[kind][0] * robust.row_factor(own_s / noise_s)
+        if step.cutoff_sigmas is not None:
+            factor *= own_s <= step.cutoff_sigmas * typical_s
+        if (limit_km := rules[kind][1]) is not None:  # hypoDD's tricube
+            factor *= np.maximum(1 - (apart_km / limit_km) ** 3, 0) ** 3
+        precision[times] = own = links.weight[times] / noise_s
+        weight[times] = own * factor
+    return precision, weight
+
+
+def fit_record(
+    kind: Integers, kept: Flags, start_residual_s: Floats, residual_s: Floats, totals: Integers
+) -> dict[str, float | None]:
+    """The unweighted rms of the kept times, and their share of each kind's `totals`."""
+    record: dict[str, float | None] = {}
+    for index, name in enumerate(KINDS):
+        own = kept & (kind == index)
+        for prefix, values in (("start_", start_residual_s[own]), ("", residual_s[own])):
+            rms_s = round(float(np.sqrt(np.mean(values**2))), 6) if len(values) else None
+            record[f"{prefix}rms_{name}_s"] = rms_s
+        record[f"kept_{name}"] = (
+            round(float(own.sum() / totals[index]), 4) if totals[index] else None
+        )
+    return record
+
+
+def whitening(event: Integers, derivatives: Floats, load: Floats, damping: Floats) -> Floats:
+    """For each event, a matrix M with M'N M = I, where N is its own 4 x 4 normal matrix.
+
+    In the unknowns y of x = M y, LSQR need not untangle depth from origin time. `load` is the sum
+    of each ray's squared weights, and `damping` is the weight on each event's four unknowns.
+    """
+    normal = np.zeros((len(damping), 4, 4))
+    for i, j in zip(*np.tril_indices(4), strict=True):
+        products = load * derivatives[:, i] * derivatives[:, j]
+        normal[:, i, j] = np.bincount(event, products, len(damping))
+    normal[:, range(4), range(4)] *= 1 + 1e-10
+    normal[:, range(4), range(4)] += damping**2
+    return np.linalg.inv(np.linalg.cholesky(normal)).transpose(0, 2, 1)

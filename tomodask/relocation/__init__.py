@@ -1,0 +1,1 @@
+"""Double-difference relocation, from a catalog to its tables and report."""

@@ -1,0 +1,115 @@
+"""The model to relocate in, which events take part, and where they start."""
+
+import io
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tomodask.arrays import Floats, Integers
+from tomodask.catalog import selection
+from tomodask.catalog.selection import USED, Statuses
+from tomodask.catalog.tables import Catalog
+from tomodask.catalog.text import read_text
+from tomodask.earth.coordinates import Frame
+from tomodask.errors import InputError
+from tomodask.hypocentres.arrangement import places_km, wadati_of
+from tomodask.hypocentres.finder import Finder, flat_model
+from tomodask.hypocentres.routine import Routine, finder_for, select_and_arrange
+from tomodask.hypocentres.start import Start
+from tomodask.minimum1d.starting import fitted_model
+from tomodask.relocation.linking import Places
+from tomodask.runtime.cluster import Cluster
+from tomodask.settings import Settings
+
+NO_HYPOCENTRE = "no hypocentre to start from"
+_NETWORK_RADIUS_KM = 2000.0
+
+
+def start_of(catalog: Catalog, settings: Settings, cluster: Cluster) -> Start:
+    """The catalog's 1-D model, else one fitted to its picks."""
+    model = catalog.model
+    if model is None:
+        if catalog.picks.empty:
+            raise InputError("there is no model, and no picks to fit one to; give --model")
+        statuses, arranged = select_and_arrange(catalog, settings, named=False)
+        statuses.require_any()
+        assert arranged is not None
+        wadati = wadati_of(arranged, catalog.picks)
+        model = cluster.run(partial(fitted_model, arranged, settings), wadati)
+    return Start(flat_model(Frame(0, 0), model, 100.0))
+
+
+def starting_places(
+    catalog: Catalog, start: Start, stations: pd.DataFrame, settings: Settings, cluster: Cluster
+) -> tuple[Finder, Statuses, Places]:
+    """`stations` are those that the data name."""
+    finder, events, choice = (
+        finder_for(start, stations, settings),
+        catalog.events,
+        settings.relocation.start,
+    )
+    columns = ["time", "longitude", "latitude", "depth_km"]
+    origins = events[columns].copy()
+    has_picks = events["event_id"].isin(catalog.picks["event_id"].unique())
+    is_located = has_picks & origins.isna().any(axis=1)
+    if choice == "located" or (choice == "auto" and start.stations is not None):
+        is_located = has_picks
+    if is_located.any():
+        own = events[is_located]
+        part = replace(
+            catalog,
+            events=own,
+            picks=catalog.picks[catalog.picks["event_id"].isin(own["event_id"])],
+        )
+        found = Routine(start, finder, settings).locate(part, cluster, check=True).events
+        found = found.set_index(own.index).dropna(subset="depth_km")
+        origins.loc[found.index] = found[columns].astype(origins.dtypes)
+
+    frame = finder.model.frame
+    on_map_km = np.column_stack(frame.to_map(origins["longitude"], origins["latitude"]))
+    statuses = selection.select_regardless_of_picks(catalog, settings.selection)
+    statuses.reject_events(origins.isna().any(axis=1), NO_HYPOCENTRE)
+    statuses.reject_events(~(np.hypot(*on_map_km.T) <= _NETWORK_RADIUS_KM), "far from the network")
+    if (region := settings.selection.region) is not None:
+        is_inside = selection.in_region(origins["longitude"], origins["latitude"], region, 0)
+        statuses.reject_events(~is_inside, selection.OUTSIDE_REGION)
+    depth_km = origins["depth_km"].clip(*finder.depth_range_km)
+    hypocentres = np.column_stack([on_map_km, depth_km, np.zeros(len(events))])
+    hypocentres[statuses.events != USED] = np.nan
+    places = Places(hypocentres, origins["time"].to_numpy(), places_km(catalog.stations, frame))
+    return finder, statuses, places
+
+
+def wanted_deepening_km(
+    ids: pd.Series, cluster: Integers, depth_km: Floats, settings: Settings
+) -> dict[int, float]:
+    """By cluster number, how far down it must move to lie where the settings say."""
+    options, shifts_km = settings.relocation, {}
+    if options.known_depths is not None:
+        known_km = ids.map(_known_depths(options.known_depths)).to_numpy(float)
+        is_known = np.isfinite(known_km) & (cluster > 0)
+        if not is_known.any():
+            raise InputError("it gives the depth of no event in a cluster", options.known_depths)
+        deeper_km = pd.Series((known_km - depth_km)[is_known])
+        shifts_km |= deeper_km.groupby(cluster[is_known]).mean().to_dict()
+    for number, wanted_km in options.centroid_depths_km.items():
+        if not 1 <= number <= cluster.max():
+            raise InputError(
+                f"relocation.centroid_depths_km names cluster {number}, and the clusters are "
+                f"numbered from 1 to {cluster.max()}"
+            )
+        shifts_km[number] = wanted_km - float(depth_km[cluster == number].mean())
+    return shifts_km
+
+
+def _known_depths(path: Path) -> pd.Series:
+    try:
+        table = pd.read_csv(io.StringIO(read_text(path)), dtype={"event_id": str})
+        return table["depth_km"].astype(float).groupby(table["event_id"]).mean()
+    except InputError:
+        raise
+    except (KeyError, ValueError):
+        raise InputError("this is not a CSV table of event_id and depth_km", path) from None

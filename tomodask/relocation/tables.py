@@ -1,0 +1,185 @@
+"""The tables and the summary of a relocation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tomodask.arrays import Flags, Floats, Integers
+from tomodask.catalog.selection import USED, Statuses
+from tomodask.catalog.tables import Catalog
+from tomodask.hypocentres.finder import Finder
+from tomodask.hypocentres.locations import Locations
+from tomodask.hypocentres.summary import count_all
+from tomodask.location.links import KINDS, Links, fit_record
+from tomodask.location.uncertainty import ellipsoids
+from tomodask.relocation.linking import Places, Tally, first_of_its_place
+from tomodask.relocation.planes import best_plane
+
+NOT_LINKED = "not linked to another event"
+TOO_FEW_KEPT = "too few differential times fit"
+_MIN_RAYS = 5  # one more than an event has unknowns
+_PLANE_COLUMNS = ["strike_deg", "dip_deg", "planarity", "length_km", "width_km", "off_plane_km"]
+_HISTOGRAM_BINS = 61
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Events and stations are the catalog's rows."""
+
+    finder: Finder
+    statuses: Statuses
+    places: Places
+    links: Links
+    cluster: Integers
+    hypocentres: Floats
+    start_residual_s: Floats
+    residual_s: Floats
+    kept: Flags
+    errors: tuple[Floats, Floats] | None  # covariances, and errors beside the neighbours
+
+
+def tabulate(
+    catalog: Catalog, outcome: Outcome, tally: Tally, totals: Integers, from_picks: bool
+) -> Locations:
+    """`totals` are the usable times of each kind, within clusters or not."""
+    links, statuses, count = outcome.links, outcome.statuses, len(catalog.events)
+    statuses.reject_events(outcome.cluster == 0, NOT_LINKED)
+    is_kept_ray = links.by_ray(outcome.kept * 1.0) > 0
+    statuses.reject_events(np.bincount(links.event, is_kept_ray, count) < _MIN_RAYS, TOO_FEW_KEPT)
+    is_used = statuses.events == USED
+    kept = outcome.kept & is_used[links.events[0]] & is_used[links.events[1]]
+    if not kept.any():
+        raise tally.refusal("relocation.schedule leaves no event enough differential times")
+    if rejected := int((~kept).sum()):
+        tally.left_out["rejected by residual or separation"] = rejected
+
+    events = _event_table(catalog.events, outcome, kept, is_used)
+    is_kept_ray = links.by_ray(kept * 1.0) > 0
+    rays = [links.station[is_kept_ray & (links.phase == phase)] for phase in range(2)]
+    stations = catalog.stations.assign(
+        picks_p=np.bincount(rays[0], minlength=len(catalog.stations)),
+        picks_s=np.bincount(rays[1], minlength=len(catalog.stations)),
+    )
+    picks = _pick_table(catalog, outcome, kept, from_picks)
+    clusters = _cluster_table(events, outcome)
+    summary = count_all(catalog, events, picks, stations) | {
+        "times": tally.record() | {"used": int(kept.sum())},
+        "clusters": len(clusters),
+        "warnings": tally.warnings() + _warnings(events),
+    }
+    summary |= fit_record(links.kind, kept, outcome.start_residual_s, outcome.residual_s, totals)
+    tables = {"clusters": clusters, "residuals": _residual_table(outcome, kept)}
+    model1d = outcome.finder.model.reference.to_frame()
+    return Locations(events, picks, stations, model1d, summary, tables=tables)
+
+
+def _event_table(
+    given: pd.DataFrame, outcome: Outcome, kept: Flags, is_used: Flags
+) -> pd.DataFrame:
+    """An event that is not relocated keeps its starting hypocentre, or else the catalog's."""
+    links, frame, count = outcome.links, outcome.finder.model.frame, len(given)
+    starts = outcome.places.hypocentres
+    hypocentres = np.where(is_used[:, None], outcome.hypocentres, starts)
+    origin = np.round(np.nan_to_num(hypocentres[:, 3]) * 1e4).astype(np.int64) * 100
+    table = given[["event_id"]].assign(
+        time=outcome.places.reference_times + origin.astype("m8[us]")
+    )
+
+    def put(prefix: str, places: Floats) -> None:
+        longitude, latitude = frame.to_degrees(*places[:, :2].T)
+        columns = {"latitude": latitude, "longitude": longitude, "depth_km": places[:, 2]}
+        for name, values in columns.items():
+            values = np.where(np.isfinite(places[:, 0]), values, given[name])
+            table[prefix + name] = values.round(4 if name == "depth_km" else 7)
+
+    put("", hypocentres)
+    pairs = links.pairs[0][np.unique(links.pairs[1][kept])]
+    table["magnitude"], table["cluster"] = given["magnitude"], outcome.cluster
+    table["links"] = np.bincount(pairs.ravel(), minlength=count)
+    for index, kind in enumerate(KINDS):
+        own = kept & (links.kind == index)
+        by_ray = links.by_ray(own * 1.0)
+        counts = [np.bincount(links.event, by_ray * (links.phase == p), count) for p in range(2)]
+        table[f"times_{kind}_p"], table[f"times_{kind}_s"] = np.array(counts, int)
+        squares = links.by_event(own * outcome.residual_s**2, count)
+        table[f"rms_{kind}_s"] = np.sqrt(
+            squares / np.where(sum(counts), sum(counts), np.nan)
+        ).round(5)
+    covariance, beside_km = outcome.errors or (np.zeros((count, 3, 3)), np.zeros(count))
+    north_deg = frame.north_azimuth_deg(*np.nan_to_num(hypocentres[:, :2]).T)
+    errors = ellipsoids(np.pad(covariance, [(0, 0), (0, 1), (0, 1)]), north_deg)
+    del errors["error_time_s"]
+    for name, values in (errors | {"error_to_neighbours_km": beside_km}).items():
+        values = values.round(1 if name.endswith("deg") else 5)
+        table[name] = np.where(is_used & (outcome.errors is not None), values, np.nan)
+    put("start_", starts)
+    is_at_limit = np.isclose(hypocentres[:, 2:3], outcome.finder.depth_range_km, atol=1e-3)
+    table["depth_at_limit"] = is_used & is_at_limit.any(axis=1)
+    if not given["has_clock"].all():
+        table["has_clock"] = given["has_clock"]
+    return table.assign(status=outcome.statuses.events)
+
+
+def _pick_table(catalog: Catalog, outcome: Outcome, kept: Flags, from_picks: bool) -> pd.DataFrame:
+    links, statuses, width = outcome.links, outcome.statuses, 2 * len(catalog.stations)
+    is_kept = links.by_ray(kept * (links.kind == 0) * 1.0) > 0
+    station = first_of_its_place(catalog.stations)[statuses.station_of_pick.clip(0)]
+    keys = statuses.event_of_pick * width + 2 * station + (catalog.picks["phase"] == "S")
+    is_paired = np.isin(keys, (links.event * width + 2 * links.station + links.phase)[is_kept])
+    statuses.reject_picks(
+        ~(is_paired & from_picks) & (statuses.events == USED)[statuses.event_of_pick],
+        "in no differential time that is kept" if from_picks else "a dt.ct stands in for it",
+    )
+    given = ["event_id", "station", "phase", "time", "network", "phase_name", "uncertainty_s"]
+    return catalog.picks[[*given, "prior_weight"]].assign(status=statuses.final_picks())
+
+
+def _cluster_table(events: pd.DataFrame, outcome: Outcome) -> pd.DataFrame:
+    frame, used = outcome.finder.model.frame, events[events["status"] == USED]
+    rows: list[dict[str, Any]] = []
+    for number, members in used.groupby("cluster").groups.items():
+        places_km = outcome.hypocentres[members, :3]
+        east_km, north_km, depth_km = places_km.mean(axis=0)
+        longitude, latitude = frame.to_degrees(east_km, north_km)
+        rows.append(
+            {
+                "cluster": number,
+                "events": len(members),
+                "latitude": round(float(latitude), 6),
+                "longitude": round(float(longitude), 6),
+                "depth_km": round(depth_km, 4),
+            }
+            | dict.fromkeys(_PLANE_COLUMNS, np.nan)
+            | best_plane(places_km, float(frame.north_azimuth_deg(east_km, north_km)))
+        )
+    return pd.DataFrame(rows)
+
+
+def _residual_table(outcome: Outcome, kept: Flags) -> pd.DataFrame:
+    """Histograms of the kept times' residuals, with the middle of each bin."""
+    tables = []
+    for index, kind in enumerate(KINDS):
+        if (own := kept & (outcome.links.kind == index)).any():
+            reach_s = max(2 * float(np.quantile(np.abs(outcome.residual_s[own]), 0.99)), 1e-3)
+            edges = np.linspace(-reach_s, reach_s, _HISTOGRAM_BINS + 1)
+            counts = {
+                "start": np.histogram(outcome.start_residual_s[own], edges)[0],
+                "end": np.histogram(outcome.residual_s[own], edges)[0],
+            }
+            middles_s = ((edges[1:] + edges[:-1]) / 2).round(7)
+            tables.append(pd.DataFrame({"kind": kind, "residual_s": middles_s, **counts}))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _warnings(events: pd.DataFrame) -> list[str]:
+    warnings, used = [], int((events["status"] == USED).sum())
+    if used < len(events) / 2:
+        warnings.append(f"only {used:,} of the {len(events):,} events are relocated")
+    if at_limit := int(events["depth_at_limit"].sum()):
+        warnings.append(
+            f"{at_limit:,} events are held at a depth limit (depth_at_limit in events.csv); if "
+            "many would rise above the surface, they start too shallow or the model is wrong"
+        )
+    return warnings

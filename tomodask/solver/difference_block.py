@@ -1,0 +1,86 @@
+"""A block of equations that are each the difference of two rays' rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from tomodask.arrays import Floats, Integers
+from tomodask.kernels import kernel
+from tomodask.solver.row_block import add_row, row_times
+
+_PROBES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class DifferenceBlock:
+    """The equations W D G x = d. G has a CSR row for each ray, and D takes their differences.
+
+    They are never multiplied out, so a ray is stored once however many equations it is in.
+    """
+
+    first_entry: Integers  # as in a RowBlock
+    columns: Integers
+    values: Floats
+    first: Integers  # by equation, int32: its two rays
+    second: Integers
+    weight: Floats  # W
+    data: Floats  # d, which is already weighted
+    shared_columns: int = 0  # both rays can have entries in the first so many
+
+    @property
+    def nbytes(self) -> int:
+        return sum(getattr(value, "nbytes", 0) for value in vars(self).values())
+
+    def projected_data(self) -> Floats:
+        return self.data.copy()
+
+    def multiply(self, x: Floats, c: float, u: Floats, adjoint: Floats) -> float:
+        """Set u <- W D G x - c u, add G'D'W u to `adjoint`, and return |u|^2."""
+        by_ray = np.zeros((len(self.first_entry) - 1, 2))
+        matrix = self.first_entry, self.columns, self.values
+        return _multiply(*matrix, self.first, self.second, self.weight, x, c, u, by_ray, adjoint)
+
+    def withheld_residuals(self, x: Floats) -> Floats:
+        return np.zeros(0)
+
+    def add_column_squares(self, squares: Floats) -> None:
+        """Exact where the two rays cannot cancel. Elsewhere it is estimated by random probes."""
+        rays = len(self.first_entry) - 1
+        load = sum(np.bincount(ray, self.weight**2, rays) for ray in (self.first, self.second))
+        matrix = csr_array((self.values**2, self.columns, self.first_entry), (rays, len(squares)))
+        shared, random = self.shared_columns, np.random.default_rng(0)
+        squares[shared:] += (load @ matrix)[shared:]
+        for _ in range(_PROBES if shared else 0):
+            probe, adjoint = random.choice([-1.0, 1.0], len(self.data)), np.zeros(len(squares))
+            self.multiply(np.zeros(len(squares)), 1.0, probe, adjoint)
+            squares[:shared] += adjoint[:shared] ** 2 / _PROBES
+
+
+@kernel
+def _multiply(
+    first_entry: Integers,
+    columns: Integers,
+    values: Floats,
+    first: Integers,
+    second: Integers,
+    weight: Floats,
+    x: Floats,
+    c: float,
+    u: Floats,
+    by_ray: Floats,
+    adjoint: Floats,
+) -> float:
+    # A ray's time and its share of the adjoint lie side by side, for the cache's sake.
+    for ray in range(len(by_ray)):
+        by_ray[ray, 0] = row_times(columns, values, first_entry[ray], first_entry[ray + 1], x)
+    norm_squared = 0.0
+    for row in range(len(u)):
+        i, j = np.uint32(first[row]), np.uint32(second[row])
+        u[row] = value = weight[row] * (by_ray[i, 0] - by_ray[j, 0]) - c * u[row]
+        norm_squared += value * value
+        by_ray[i, 1] += weight[row] * value
+        by_ray[j, 1] -= weight[row] * value
+    for ray in range(len(by_ray)):
+        add_row(columns, values, first_entry[ray], first_entry[ray + 1], by_ray[ray, 1], adjoint)
+    return norm_squared
