@@ -18,7 +18,7 @@ NAMES = (
     "correlation",
     "updates",
 )
-NEED_REFERENCE_DATA = ("location", "report", "commands", "rays", "solver")
+NEED_REFERENCE_DATA = ("location", "relocation", "report", "commands", "rays", "solver")
 
 
 def main() -> None:

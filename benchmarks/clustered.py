@@ -1,4 +1,4 @@
-"""A synthetic study whose earthquakes lie in clusters, with correlation times between neighbours."""
+"""A synthetic study of clustered earthquakes, with correlation times between neighbours."""
 
 from dataclasses import replace
 from pathlib import Path

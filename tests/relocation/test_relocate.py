@@ -112,7 +112,9 @@ def test_events_that_would_rise_above_the_limit_are_held_there(plane, relocate):
 
 def test_blunders_and_a_start_far_off_do_not_mislead(plane, relocate):
     picks, start = plane.picks(0.003), plane.events.copy()
-    picks.loc[::23, "time"] += pd.Timedelta("0.3s")
+    picks.loc[::23, "time"] += (1e6 * np.random.default_rng(0).uniform(0.1, 0.9, 147)).astype(
+        "m8[us]"
+    )
     start.loc[5, "depth_km"] += 5
     found = relocate(picks=picks, events=start)
     errors_km = np.linalg.norm(plane.relative_errors_km(found.events), axis=1)
@@ -139,7 +141,8 @@ def test_relocating_in_a_runs_model(study, finished, tmp_path):
 
 def test_unknown_names_and_damage_are_counted(plane, relocate, tmp_path):
     dt = plane.write_dt_cc(tmp_path / "dt.cc", 0.005)
-    extra = "#100 999 0\nST1 .1 1 P\nST2 .1 1 S\n# 0100 101 0\nXX .1 1 P\nST1 x 1 P\n# 100 102 -999\nST1 .1 1 P\n"
+    extra = "#100 999 0\nST1 .1 1 P\nST2 .1 1 S\n# 0100 101 0\nXX .1 1 P\nST1 x 1 P\n"
+    extra += "# 100 102 -999\nST1 .1 1 P\n"
     lines = dt.read_text().count("\n")
     dt.write_text(dt.read_text() + extra)
     summary = relocate(dt=dt).summary
