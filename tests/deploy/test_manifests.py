@@ -11,6 +11,7 @@ import jsonschema
 import kubernetes_validate
 import pytest
 import yaml
+from typer.main import get_command
 
 from tests.deploy.daemons import DEPLOY, ROOT
 from tests.deploy.manifests import (
@@ -22,8 +23,11 @@ from tests.deploy.manifests import (
     of_kind,
 )
 from tomodask import __version__
+from tomodask.cli.main import app
+from tomodask.cli.options import collect_settings
 from tomodask.runtime.clusters.pods import PodPool
 from tomodask.settings.cluster import ClusterSettings
+from tomodask.study import load_settings
 
 CRDS = files("dask_kubernetes") / "operator/deployment/helm/dask-kubernetes-operator/crds"
 
@@ -105,6 +109,13 @@ def test_the_default_settings_name_the_manifests_scheduler(operators_objects, po
     variables = pods["worker"]["spec"]["containers"][0]["env"]
     addresses = [each["value"] for each in variables if each["name"] == "DASK_SCHEDULER_ADDRESS"]
     assert addresses == [f"tls://{service}:8786"]
+
+
+def test_the_services_command_chooses_kubernetes(pods):
+    _, name, *arguments = pods["service"]["spec"]["containers"][0]["args"]
+    given = get_command(app).commands[name].make_context(name, arguments).params
+    overrides = collect_settings(given["assignments"], False)
+    assert load_settings(None, overrides).cluster.kind == "kubernetes"
 
 
 def test_every_pod_is_bounded_probed_and_unprivileged(pods):
