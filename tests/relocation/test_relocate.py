@@ -233,7 +233,9 @@ def test_a_difference_block_is_its_matrix():
     first, second = random.integers(0, 50, (2, 200), dtype=np.int32)
     weight, x, u = random.random(200), random.normal(size=30), random.normal(size=200)
     parts = rays.indptr.astype(np.int64), rays.indices.astype(np.uint32), rays.data
-    block = DifferenceBlock(*parts, first, second, weight, u.copy(), shared_columns=30)
+    block = DifferenceBlock(
+        *parts, u.copy(), first=first, second=second, weight=weight, shared_columns=30
+    )
     matrix = csr_array(diags_array(weight) @ (rays[first].astype(float) - rays[second]))
     expected, adjoint, squares = matrix @ x - 0.3 * u, np.zeros(30), np.zeros(30)
     assert block.multiply(x, 0.3, u, adjoint) == pytest.approx(expected @ expected)

@@ -15,7 +15,7 @@ from tomodask.location.robust import row_factor
 from tomodask.settings.relocation import Step
 from tomodask.solver.difference_block import DifferenceBlock
 from tomodask.solver.row_block import RowBlock
-from tomodask.solver.share import RowShare
+from tomodask.solver.share import Loader, RowShare
 from tomodask.solver.systems import System, solve
 
 _TOLERANCE = 1e-4
@@ -76,10 +76,10 @@ class Linearised:
             4 * np.arange(len(links.event) + 1),
             (4 * links.event[:, None] + np.arange(4)).astype(np.uint32).ravel(),
             np.einsum("ri,rij->rj", self._derivatives, matrices[links.event]).astype("f4").ravel(),
-            links.first[kept],
-            links.second[kept],
-            self.weight[kept],
             np.zeros(0),
+            first=links.first[kept],
+            second=links.second[kept],
+            weight=self.weight[kept],
         )
         rows = [self.damping[:, :, None] * matrices, self._centroid_rows()]
         events, sizes = np.arange(count), np.bincount(self.clusters.cluster)
@@ -111,7 +111,7 @@ class Linearised:
             replace(differences, data=(self.weight * residual_s)[self.weight > 0]),
             replace(damping, data=pull),
         )
-        loaders = [lambda: blocks[0], lambda: blocks[1]]
+        loaders: list[Loader] = [lambda: blocks[0], lambda: blocks[1]]
         system = System(loaders, [], np.zeros(departure.size), tolerance)
         values = solve([system], RowShare([loaders], [departure.size], np.inf))[0].values
         return np.einsum("eij,ej->ei", self._whitening, values.reshape(-1, 4))

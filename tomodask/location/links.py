@@ -62,9 +62,9 @@ class Links:
         is_needed = np.zeros(len(self.event), bool)
         is_needed[first] = is_needed[second] = True
         place = np.cumsum(is_needed, dtype=np.int32) - 1
-        of_rays = (values[is_needed] for values in (self.event, self.station, self.phase))
-        of_times = (values[times] for values in (self.time_s, self.weight, self.kind))
-        return type(self)(*(*of_rays, place[first], place[second], *of_times))
+        of_rays = self.event[is_needed], self.station[is_needed], self.phase[is_needed]
+        of_times = self.time_s[times], self.weight[times], self.kind[times]
+        return type(self)(*of_rays, place[first], place[second], *of_times)
 
     @cached_property
     def events(self) -> tuple[Integers, Integers]:
@@ -101,10 +101,10 @@ class Links:
         first, second = (
             np.bincount(ray, values, len(self.event)) for ray in (self.first, self.second)
         )
-        return first + sign * second
+        return np.asarray(first + sign * second, float)
 
     def by_event(self, values: Floats, count: int) -> Floats:
-        return np.bincount(self.event, self.by_ray(values), count)
+        return np.asarray(np.bincount(self.event, self.by_ray(values), count), float)
 
 
 def weigh(

@@ -147,7 +147,7 @@ def _from_files(
 ) -> _Times:
     tally.read, keep = len(times), np.ones(len(times), bool)
 
-    def reject(failed: Flags, reason: str) -> None:
+    def reject(failed: Flags | np.bool, reason: str) -> None:
         if count := int((failed & keep).sum()):
             tally.left_out[reason] += count
         keep[failed] = False

@@ -87,7 +87,8 @@ def wanted_deepening_km(
     ids: pd.Series, cluster: Integers, depth_km: Floats, settings: Settings
 ) -> dict[int, float]:
     """By cluster number, how far down it must move to lie where the settings say."""
-    options, shifts_km = settings.relocation, {}
+    options = settings.relocation
+    shifts_km: dict[int, float] = {}
     if options.known_depths is not None:
         known_km = ids.map(_known_depths(options.known_depths)).to_numpy(float)
         is_known = np.isfinite(known_km) & (cluster > 0)

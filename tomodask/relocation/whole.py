@@ -85,15 +85,12 @@ def relocate_catalog(
         with cluster.progress.stage("bootstrap"):
             errors = _errors(cluster, parts, [each.end for each in found], rules, len(number))
     order = np.argsort(np.concatenate([times for _, times, _ in parts]))
-    by_time = [
-        np.concatenate([value(each) for each in found])[order]
-        for value in (
-            lambda r: r.start_residual_s,
-            lambda r: r.end.residual_s,
-            lambda r: r.end.weight > 0,
-        )
-    ]
-    outcome = Outcome(finder, statuses, places, links, number, hypocentres, *by_time, errors)
+    before_s = np.concatenate([each.start_residual_s for each in found])[order]
+    after_s = np.concatenate([each.end.residual_s for each in found])[order]
+    kept = np.concatenate([each.end.weight > 0 for each in found])[order]
+    outcome = Outcome(
+        finder, statuses, places, links, number, hypocentres, before_s, after_s, kept, errors
+    )
     chosen = {
         "relocation.expected_shift_km": round(found[0].expected_shift_km, 3),
         "location.min_depth_km": finder.depth_range_km[0],

@@ -1,48 +1,37 @@
 """A block of equations that are each the difference of two rays' rows."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from tomodask.arrays import Floats, Integers
 from tomodask.kernels import kernel
-from tomodask.solver.row_block import add_row, row_times
+from tomodask.solver.row_block import BASIS_COLUMNS, RowBlock, add_row, row_times
 
 _PROBES = 8
 
 
 @dataclass(frozen=True, eq=False)
-class DifferenceBlock:
+class DifferenceBlock(RowBlock):
     """The equations W D G x = d. G has a CSR row for each ray, and D takes their differences.
 
     They are never multiplied out, so a ray is stored once however many equations it is in.
     """
 
-    first_entry: Integers  # as in a RowBlock
-    columns: Integers
-    values: Floats
+    basis: Floats = field(default_factory=lambda: np.zeros((0, BASIS_COLUMNS)))
+    groups: Integers = field(default_factory=lambda: np.zeros((0, 2), np.int64))
+    _: KW_ONLY
     first: Integers  # by equation, int32: its two rays
     second: Integers
-    weight: Floats  # W
-    data: Floats  # d, which is already weighted
+    weight: Floats  # W, which `data` already has
     shared_columns: int = 0  # both rays can have entries in the first so many
-
-    @property
-    def nbytes(self) -> int:
-        return sum(getattr(value, "nbytes", 0) for value in vars(self).values())
-
-    def projected_data(self) -> Floats:
-        return self.data.copy()
 
     def multiply(self, x: Floats, c: float, u: Floats, adjoint: Floats) -> float:
         """Set u <- W D G x - c u, add G'D'W u to `adjoint`, and return |u|^2."""
         by_ray = np.zeros((len(self.first_entry) - 1, 2))
         matrix = self.first_entry, self.columns, self.values
         return _multiply(*matrix, self.first, self.second, self.weight, x, c, u, by_ray, adjoint)
-
-    def withheld_residuals(self, x: Floats) -> Floats:
-        return np.zeros(0)
 
     def add_column_squares(self, squares: Floats) -> None:
         """Exact where the two rays cannot cancel. Elsewhere it is estimated by random probes."""

@@ -45,7 +45,7 @@ class RowBlock:
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in vars(self).values())
+        return sum(getattr(array, "nbytes", 0) for array in vars(self).values())
 
     def projected_data(self) -> Floats:
         u = self.data.copy()

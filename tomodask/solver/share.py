@@ -6,11 +6,9 @@ import numpy as np
 
 from tomodask.arrays import Floats
 from tomodask.kernels import kernel
-from tomodask.solver.difference_block import DifferenceBlock
 from tomodask.solver.row_block import RowBlock
 
-Block = RowBlock | DifferenceBlock
-Loader = Callable[[], Block]
+Loader = Callable[[], RowBlock]
 Products = dict[
     int, tuple[list[float], Floats]
 ]  # by system: each block's |u|^2, and the sum of A'u
@@ -33,7 +31,7 @@ class RowShare:
         self, loaders: Sequence[Sequence[Loader]], sizes: Sequence[int], memory_bytes: float
     ) -> None:
         self._loaders, self._sizes, self._free_bytes = loaders, sizes, memory_bytes
-        self._held: dict[tuple[int, int], Block] = {}
+        self._held: dict[tuple[int, int], RowBlock] = {}
         self._u: dict[tuple[int, int], Floats] = {}
         self._scales: Mapping[int, Floats] = {}
 
@@ -77,7 +75,7 @@ class RowShare:
             _add_rounded(part, self._scales[system], _PRODUCT_QUANTUM, total)
         return norms_squared, total
 
-    def _block(self, system: int, index: int) -> Block:
+    def _block(self, system: int, index: int) -> RowBlock:
         if (system, index) in self._held:
             return self._held[system, index]
         block = self._loaders[system][index]()

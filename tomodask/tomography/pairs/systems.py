@@ -10,6 +10,7 @@ from scipy.sparse import bsr_array, csr_array, hstack
 from tomodask.arrays import Floats, Integers
 from tomodask.solver.difference_block import DifferenceBlock
 from tomodask.solver.row_block import RowBlock
+from tomodask.solver.share import Loader
 from tomodask.solver.systems import Solution, System
 from tomodask.tomography.assemble import StoredBlock
 from tomodask.tomography.pairs.assembly import weights_group
@@ -86,7 +87,7 @@ class _Loading:
 
 def with_pairs(system: System, store: RunStore, iteration: int, grid: int) -> System:
     loading, count = _Loading(store, iteration, grid, len(system.start)), len(linked_events(store))
-    blocks = [
+    blocks: list[Loader] = [
         *(partial(loading.picks, b) if isinstance(b, StoredBlock) else b for b in system.blocks),
         *(partial(loading.pairs, block) for block in pair_blocks(store)),
         loading.damping,
