@@ -9,7 +9,6 @@ import time
 from pathlib import Path
 
 import dask.config
-import distributed  # noqa: F401  (it adds its defaults to the configuration)
 import psutil
 import xarray as xr
 import yaml
@@ -54,6 +53,9 @@ def make_secrets(folder):
 
 
 def client_config(secrets):
+    # For its defaults. Imported before pytest sets up logging, it would later silence caplog.
+    import distributed  # noqa: F401
+
     config = yaml.safe_load((secrets / "dask.yaml").read_text())
     tls = dask.config.get("distributed.comm.tls"), config["distributed"]["comm"]["tls"]
     return dask.config.set({"distributed.comm.tls": dask.config.merge(*tls)})
