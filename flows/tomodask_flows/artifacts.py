@@ -11,6 +11,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from prefect.artifacts import create_image_artifact, create_table_artifact
 
+from tomodask.catalog.selection import USED
 from tomodask.output.plots import plot_slice
 from tomodask.output.result import open_run
 
@@ -28,7 +29,7 @@ def create_artifacts(region: str, version: Path) -> None:
         description=f"{title}: residuals in seconds, by iteration",
     )
     phase = "p" if run.model["dws_p"].any() else "s"
-    depth_km = float(run.model[f"dws_{phase}"].sum(["latitude", "longitude"]).idxmax())
+    depth_km = round(float(run.events.loc[run.events["status"] == USED, "depth_km"].median()), 1)
     image = io.BytesIO()
     with _ONE_PAINTER:
         figure = Figure(figsize=(6, 5), layout="constrained")
@@ -37,7 +38,7 @@ def create_artifacts(region: str, version: Path) -> None:
     create_image_artifact(
         f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}",
         key=f"{_key_of(region)}-slice",
-        description=f"{title}: the V{phase} anomaly at {depth_km:g} km, where rays are densest",
+        description=f"{title}: the V{phase} anomaly at {depth_km:g} km, the events' median depth",
     )
 
 

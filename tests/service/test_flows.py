@@ -40,7 +40,7 @@ def test_reprocess_publishes_each_region_though_one_fails(due, published, update
         "quiet: nothing new",
     ]
     assert "did you mean grid.spacing_km" in errors.splitlines()[-1]
-    assert "Traceback" not in errors and PASSWORD not in errors
+    assert not re.search(f"Traceback|Warning|{PASSWORD}", errors)
     assert_same_result(path / "latest", updated / "latest")
 
     [faulty], [growing] = prefect.runs("faulty"), prefect.runs("growing")
@@ -109,7 +109,7 @@ def test_serve_fires_a_schedule_twice_on_its_own_server_and_stops_cleanly(
     finally:
         process.kill()
         process.communicate()
-    assert "Traceback" not in (tmp_path / "log").read_text()
+    assert not re.search("Traceback|Warning", (tmp_path / "log").read_text())
     assert (tmp_path / "heartbeat").exists()
     assert assert_latest_is_whole(region) == 2
     assert_same_result(region / "latest", updated / "latest")

@@ -70,12 +70,14 @@ def regions(s3):
     return bucket / "regions"
 
 
-def test_the_inbox_and_the_status(study, regions):
+def test_the_inbox_and_the_status(study, regions, tomodask_command):
     path = make_region(regions / "izmir", study, [1, 2])
     (path / "inbox/bad.txt").write_text("nonsense")
     collect(Region(path), Region(path).settings())
     assert len(tomodask.read_catalog(catalog=path / "catalog.zarr").events) == 2
-    assert tomodask.status(str(regions))["izmir"]["set_aside"] == ["bad.txt"]
+    process = tomodask_command("status", regions, "--json")
+    assert json.loads(process.stdout)["izmir"]["set_aside"] == ["bad.txt"]
+    assert process.stderr == ""
 
 
 def test_a_missing_bucket_and_credentials_in_the_address_are_bad_input(s3):

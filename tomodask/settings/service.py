@@ -74,7 +74,7 @@ class Service(Section):
     """It is also held back if its new picks have over this many times the others' residuals."""
     retries: int = Field(2, ge=0, le=100)
     """How often a run is tried again after a failure that is not the input's fault."""
-    retry_delay_s: float = Field(10.0, ge=0, le=86400)
+    retry_delay_s: int = Field(10, ge=0, le=86400)
     """The wait before each of those tries."""
     keep_versions: PositiveInt | None = Field(None, examples=[50])
     """Keep only so many of the newest versions. Unset: all."""
