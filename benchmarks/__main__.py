@@ -8,6 +8,7 @@ NAMES = (
     "location",
     "relocation",
     "report",
+    "assessments",
     "commands",
     "rays",
     "solver",
@@ -18,7 +19,15 @@ NAMES = (
     "correlation",
     "updates",
 )
-NEED_REFERENCE_DATA = ("location", "relocation", "report", "commands", "rays", "solver")
+NEED_REFERENCE_DATA = (
+    "location",
+    "relocation",
+    "report",
+    "assessments",
+    "commands",
+    "rays",
+    "solver",
+)
 
 
 def main() -> None:

@@ -24,6 +24,22 @@ def velocity_coverage(model: xr.Dataset, errors: xr.Dataset, truth: pd.DataFrame
     return shares
 
 
+def recovery_by_mask(model: xr.Dataset, resolution: xr.Dataset, truth: pd.DataFrame) -> dict:
+    """How the Vp anomalies, from each depth's true mean, come back inside the mask and outside."""
+    points, scores = truth[truth["phase"] == "P"], {}
+    mean = points.groupby("depth_km")["velocity_km_s"].transform("mean")
+    true, found = points["velocity_km_s"] / mean - 1, at_points(model["vp"], points) / mean - 1
+    inside = at_points(resolution["resolved"].astype(float), points) >= 0.5
+    for side, chosen in (("inside", inside), ("outside", ~inside)):
+        one, other = true[chosen], found[chosen]
+        scores[side] = {
+            "correlation": one.corr(other),
+            "amplitude": (one @ other) / (one @ one),
+            "points": len(one),
+        }
+    return scores
+
+
 def ellipsoid_coverage(events: pd.DataFrame, truth: pd.DataFrame) -> float:
     """The share of the used events whose true hypocentre lies in the 95% ellipsoid."""
     both = events[events["status"] == "used"].merge(truth, on="event_id", suffixes=("", "_true"))

@@ -9,6 +9,8 @@ import xarray as xr
 from tomodask.assessment.synthetic import Recipe, SyntheticStudy, checkerboard, make_study
 from tomodask.earth.model3d import RegularGrid
 
+RECIPE = Recipe(width_km=100, stations=32, events=500, seed=3)
+
 
 def _fractal(grid: RegularGrid, random: np.random.Generator) -> np.ndarray:
     """Rough at every scale (von Kármán), and as tall as wide. Vp/Vs varies too."""
@@ -43,7 +45,7 @@ def study_of(earth: str, recipe: Recipe) -> SyntheticStudy:
     return make_study(recipe, replace(model, anomaly=anomaly))
 
 
-def true_velocities(study: SyntheticStudy, model: xr.Dataset, least_km: float) -> pd.DataFrame:
+def true_velocities(study: SyntheticStudy, model: xr.Dataset, least_km: float = 15) -> pd.DataFrame:
     """As a reference set's truth/velocity.csv, at the grid points with so much ray length."""
     tables, truth = [], study.true_model
     for index, phase in enumerate("PS"):
