@@ -31,15 +31,15 @@ def of_recovery(
     for index, pattern in enumerate(tested):
         fields, depths_km = model.isel(size=index), _depths_km(scene, pattern.middles_km)
         what = f"Synthetic test with {pattern.title if pattern.percent.any() else 'noise alone'}"
-        caption = f"{what}: the input beside what is recovered, in {{}}. {_FADED}".format
+        text = f"{what}: the input beside what is recovered, in {{}}. {_FADED}".format
         panels = [panel for phase in phases for panel in _pair(scene, fields, phase)]
         plots += [
-            _slices(scene, f"{pattern.name}-slices", caption("depth slices"), panels, depths_km),
-            _sections(scene, f"{pattern.name}-sections", caption("sections"), panels[:2]),
+            _slices(scene, f"{pattern.name}-slices", text("depth slices"), panels, depths_km),
+            _sections(scene, f"{pattern.name}-sections", text("sections"), panels[:2]),
         ]
         if "dvpvs" in fields and abs(fields["true_dvpvs"]).max() > 0.01:
             ratio = _pair(scene, fields, "pvs")
-            plots.append(_slices(scene, f"{pattern.name}-vpvs", caption("Vp/Vs"), ratio, depths_km))
+            plots.append(_slices(scene, f"{pattern.name}-vpvs", text("Vp/Vs"), ratio, depths_km))
     if not any(pattern.percent.any() for pattern in tested):
         return plots
     local = [
@@ -91,7 +91,7 @@ def of_resolution(subject: Subject, model: xr.Dataset, numbers: dict[str, Any]) 
         mask, hits = model["resolved_s" if order else "resolved"] > 0, model[f"hits_{phase}"]
         widest_km = round_up(1.5 * numbers["max_spread_km"])
         panels = [
-            Panel(np.log10(hits.where(hits > 0)), "Hits (log₁₀)", "sequential"),
+            Panel(xr.apply_ufunc(np.log10, hits.where(hits > 0)), "Hits (log₁₀)", "sequential"),
             Panel(model[f"diagonal_{phase}"].where(hits > 0), "Diagonal", "sequential"),
             Panel(model[f"spread_{phase}"], "Spread (km)", "sequential", (0, widest_km)),
             replace(panel_of(scene, f"dv{phase}"), mask=mask, label=f"{TITLES[phase]} (%)"),

@@ -21,8 +21,8 @@ def half_catalog(subject: Subject, first: int) -> Catalog:
     """Every second one of the used events, as they were read."""
     catalog, events = subject.run.store.catalog(), subject.result.events
     ids = events["event_id"][events["status"] == USED].iloc[first::2]
-    tables = (table[table["event_id"].isin(ids)] for table in (catalog.events, catalog.picks))
-    return Catalog(*tables, stations=catalog.stations)
+    events, picks = (own[own["event_id"].isin(ids)] for own in (catalog.events, catalog.picks))
+    return Catalog(events, picks, catalog.stations)
 
 
 def odd_even(subject: Subject) -> Outcome:

@@ -28,7 +28,8 @@ def tradeoff(subject: Subject) -> Outcome:
     options, chosen = subject.options, subject.chosen
     own, own_km = chosen["inversion.smoothing"], chosen["inversion.damping_length_km"]
     smoothings = _ladder(own, options.smoothings, _SMOOTHINGS)
-    points, models = [], []
+    points: list[dict[str, Any]] = []
+    models: list[Floats] = []
     for length_km in _ladder(own_km, options.damping_lengths_km, _LENGTHS):
         work = partial(_curve, subject, smoothings, length_km)
         found = subject.remembered(f"damping-{length_km:g}km", work)
