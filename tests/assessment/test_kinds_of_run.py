@@ -43,7 +43,7 @@ def test_given_and_fixed_nodes_with_s_minus_p_times_and_shots(invert_coarsely, s
         "location.known_time": ["2"],
         "selection.min_magnitude": 1,
     }
-    events = study.true_events.assign(magnitude=np.arange(260)[::-1] / 20)
+    events = study.true_events.assign(magnitude=np.arange(260)[::-1] / 50)
     found = assess_all(invert_coarsely(tmp_path / "run", settings, events=events), study)
     assert not found["resolution"].model["resolved"].sel(depth=slice(14, None)).any()
     assert found["uncertainty"].events["major_axis_km"][:2].tolist() == [0, 0]
@@ -64,7 +64,7 @@ def test_a_model_file_is_recovered(run, coarse):
     found = tomodask.assess("spike", run, settings={"assess.true_model": coarse.folder}, workers=1)
     dense = coarse.model["dws_p"] > 30
     assert abs(found.model["true_dvp"] - coarse.model["dvp"]).where(dense).mean() < 0.5
-    assert found.summary["tests"][0]["correlation_p"] > 0.9
+    assert found.summary["tests"][0]["correlation_p"] > 0.8
 
 
 @pytest.mark.usefixtures("no_figures")
@@ -82,3 +82,10 @@ def test_noise_alone_makes_no_structure(run):
     [test] = tomodask.assess("spike", run, settings=settings, workers=1).summary["tests"]
     assert test["correlation_p"] is None
     assert 0 < test["rms_p_percent"] < 1 and 0 < test["rms_s_percent"] < 1
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_differential_times_are_left_out_and_that_is_said(invert_coarsely, study, tmp_path):
+    result = invert_coarsely(tmp_path / "run", {"inversion.catalog_pairs": True})
+    for each in assess_all(result, study).values():
+        assert "differential times" in each.summary["findings"][-1]

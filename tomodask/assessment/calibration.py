@@ -59,7 +59,8 @@ class Earth:
             *[STATIONS] * (prior.station_count > 0),
             *(Component(kind, length_km) for length_km in lengths_km for kind in kinds),
         ]
-        own = [linear.own(index) for index in range(len(linear.grids))]
+        # A 3-D start may come from these same picks, and would hide how rough the Earth is.
+        own = [linear.from_1d(index) for index in range(len(linear.grids))]
         fitted = self._subject.remembered(
             "fit", lambda: {f"grid-{i}": values for i, values in enumerate(linear.solve(own))}
         )

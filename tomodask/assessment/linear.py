@@ -14,6 +14,7 @@ from tomodask.solver.share import Loader
 from tomodask.solver.systems import System
 from tomodask.tomography.equations import Equations
 from tomodask.tomography.nodes import NodeGrid
+from tomodask.tomography.sensitivity import pack
 
 BATCH = 32  # solves between two checkpoints, unless the workers can take more
 
@@ -30,12 +31,12 @@ def misfit_of(block: RowBlock, unknowns: Floats) -> tuple[Floats, Floats]:
     return residuals, adjoint
 
 
-def _with_truth(load: Loader, truth: Floats) -> RowBlock:
+def _with_truth(load: Loader, truth: Floats, keeps_own: bool) -> RowBlock:
     block = load()
     data = np.zeros(len(block.data))
     # Without the projection, which the solver applies.
     replace(block, basis=block.basis[:0]).multiply(truth, 0.0, data, np.zeros(len(truth)))
-    return replace(block, data=data)
+    return replace(block, data=data + keeps_own * block.data)
 
 
 class Linear:
@@ -49,12 +50,21 @@ class Linear:
         smoothing = self.subject.chosen["inversion.smoothing"]
         return self.equations.system(grid, smoothing, 0 * self.equations.starts[grid])
 
-    def simulated(self, grid: int, truth: Floats) -> System:
-        """With the data that these unknowns would give, free of noise."""
+    def simulated(self, grid: int, truth: Floats, keeps_own: bool = False) -> System:
+        """With the data that these unknowns would give, free of noise, or added to its own."""
         system = self.own(grid)
         *picks, regularisation = system.blocks
-        blocks = [partial(_with_truth, load, truth) for load in picks]
+        blocks = [partial(_with_truth, load, truth, keeps_own) for load in picks]
         return replace(system, blocks=[*blocks, regularisation])
+
+    def from_1d(self, grid: int) -> System:
+        """The run's own system, as if it had started from the 1-D model."""
+        start = self.equations.start_model
+        if not start.anomaly.any():
+            return self.own(grid)
+        on_nodes = self.grids[grid].from_grid(start.anomaly, start.grid)
+        truth = pack(on_nodes, np.zeros((2, self.equations.prior.station_count)))
+        return self.simulated(grid, truth, keeps_own=True)
 
     def solve(self, systems: Sequence[System]) -> list[Floats]:
         return [solution.values for solution in self.equations.solve(systems)]

@@ -76,6 +76,8 @@ def _settings(subject: Subject, catalog: Catalog) -> Settings:
         **subject.chosen,
         **{f"selection.{name}": None for name in _SELECTED_BY_THE_RUN},
         "inversion.minimum_1d": False,  # the start is the run's
+        "inversion.catalog_pairs": False,
+        "data.dt": (),
         "location.check_coordinates": False,
     }
     if subject.result.summary["update"]["kind"] != "full":  # an update's few would be too few

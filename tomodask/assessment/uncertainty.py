@@ -116,8 +116,7 @@ def _ruggedness(subject: Subject, expected: Floats) -> Floats:
 
     A window holds few independent values, so it counts for half and the average for half.
     """
-    store = subject.run.store
-    shown = _detail(subject, store.model(subject.last).anomaly - store.model(0).anomaly)
+    shown = _detail(subject, subject.run.store.model(subject.last).anomaly)
     shown, expected = (subject.blurred(detail, _WINDOW_SPACINGS) for detail in (shown, expected))
     # Where the draws show next to nothing, the run's detail says nothing either.
     floor = _FAINT_DETAIL * expected.max(axis=(1, 2, 3), keepdims=True) + 1e-20
