@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.patches import Circle, PathPatch
+from matplotlib.path import Path as Outline
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.transforms import Affine2D, ScaledTranslation
 
 from tomodask.arrays import Floats
+from tomodask.output.beachballs import Ball
 from tomodask.output.colours import COAST_COLOUR, FAULT_COLOUR, SEA_COLOUR
 from tomodask.output.region import Region, latitude_text, longitude_text
 from tomodask.output.style import HALO, MOST_VECTOR_POINTS, size_mm
@@ -41,6 +45,7 @@ def map_axes(
     axes.plot(*_near(survey.coast.shore, region).T, color=COAST_COLOUR, linewidth=0.4, zorder=3)
     if len(survey.overlays.lines):
         axes.plot(*survey.overlays.lines.T, color=FAULT_COLOUR, linewidth=0.7, zorder=3)
+    draw_balls(axes, [b for b in survey.balls if region.contains(b.longitude, b.latitude)])
     if legends:
         _draw_scale_bar(axes, region)
     _draw_places(axes, survey, region, named=legends)
@@ -76,6 +81,31 @@ def draw_stations(axes: Axes, x: Floats, y: Floats, clip: bool = True) -> None:
         zorder=5,
         clip_on=clip,
     )
+
+
+def draw_balls(axes: Axes, balls: list[Ball]) -> None:
+    """They shrink on a small or crowded map."""
+    radius_mm = float(np.clip(size_mm(axes)[0] / 7 / math.sqrt(max(len(balls), 25)), 0.8, 2.6))
+    for ball in balls:
+        draw_ball(
+            axes, ball.longitude, ball.latitude, radius_mm * ball.size, ball.rings, ball.colour
+        )
+
+
+def draw_ball(
+    axes: Axes, x: float, y: float, radius_mm: float, rings: list[Floats], colour: str
+) -> None:
+    """Round, whatever the scales of the axes."""
+    place = Affine2D().scale(radius_mm / 25.4) + axes.figure.dpi_scale_trans
+    place += ScaledTranslation(x, y, axes.transData)  # type: ignore[arg-type]
+    shade = Outline.make_compound_path(*(Outline(ring, closed=True) for ring in rings))
+    for patch in (
+        Circle((0, 0), 1, facecolor="white", linewidth=0),
+        PathPatch(shade, facecolor=colour, linewidth=0),
+        Circle((0, 0), 1, fill=False, edgecolor="black", linewidth=0.4),
+    ):
+        patch.set(transform=place, zorder=5.5, in_layout=False)
+        axes.add_artist(patch)
 
 
 def label_points(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from tomodask.arrays import Floats
 from tomodask.catalog.selection import USED
+from tomodask.output.beachballs import Ball, read_balls
 from tomodask.output.coast import Coast, cut_coast
 from tomodask.output.overlays import Overlays, read_overlays
 from tomodask.output.region import Region
@@ -110,6 +111,11 @@ class Survey:
     @cached_property
     def overlays(self) -> Overlays:
         return read_overlays(self.options.overlays, self.surroundings)
+
+    @cached_property
+    def balls(self) -> list[Ball]:
+        path = self.options.mechanisms
+        return [] if path is None else read_balls(path, self.surroundings)
 
     @cached_property
     def topography(self) -> Topography | None:

@@ -48,6 +48,8 @@ class Report(Section):
     """The velocity whose depth is mapped, such as 7.5 for the Moho or 5.5 for the basement."""
     overlays: Paths = Field((), examples=[["faults.geojson", "towns.geojson"]])
     """GeoJSON files of lines and outlines, such as faults, and of points with a "name"."""
+    mechanisms: Path | None = Field(None, examples=["mechanisms.csv"])
+    """Beach balls for the maps: a table of longitude, latitude, strike, dip, rake and mw."""
     topography: Path | None = Field(None, examples=["relief.nc"])
     """A NetCDF or GeoTIFF grid of elevation in m, on longitude and latitude."""
     emc_attributes: dict[str, str] = Field(

@@ -246,8 +246,30 @@ class Plot {
     writeText(pen, scale.label, left + width / 2, top + 38);
   }
 
+  // They shrink on a small or crowded map.
+  #balls() {
+    const { pen } = this;
+    const { balls } = this.page.ground;
+    const usual = clamp(this.width / 7 / Math.sqrt(Math.max(balls.length, 25)), 4, 11);
+    for (const { longitude, latitude, size, colour, rings } of balls) {
+      const [x, y, radius] = [this.across(longitude), this.down(latitude), usual * size];
+      const rim = new Path2D();
+      rim.arc(x, y, radius, 0, 2 * Math.PI);
+      Object.assign(pen, { fillStyle: "white", strokeStyle: "black", lineWidth: 0.8 });
+      pen.fill(rim);
+      pen.beginPath();
+      for (const ring of rings) {
+        ring.forEach(([east, north], i) => pen[i ? "lineTo" : "moveTo"](x + radius * east, y - radius * north));
+      }
+      pen.fillStyle = colour;
+      pen.fill();
+      pen.stroke(rim);
+    }
+  }
+
   #mapLegends() {
     const { pen, region } = this;
+    this.#balls();
     for (const [longitude, latitude, name] of this.page.ground.places) {
       const [x, y] = [this.across(longitude), this.down(latitude)];
       Object.assign(pen, { fillStyle: "gold", strokeStyle: "black", lineWidth: 0.8 });

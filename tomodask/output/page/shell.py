@@ -137,6 +137,10 @@ def _ground(survey: Survey) -> dict[str, Any]:
     return {
         **{name: [pack_floats(axis) for axis in line.T] for name, line in lines.items()},
         "places": overlays.places,
+        "balls": [
+            vars(ball) | {"rings": [ring.round(2).tolist() for ring in ball.rings]}
+            for ball in survey.balls
+        ],
         "relief": relief
         and {
             "x": pack_floats(relief.longitude),

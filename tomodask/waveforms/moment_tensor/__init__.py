@@ -1,0 +1,1 @@
+"""Source mechanisms by the cut-and-paste method."""

@@ -1,0 +1,128 @@
+"""A flat, attenuating crust of uniform layers, and its first arrivals."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from tomodask.arrays import Floats
+from tomodask.catalog.text import numbered_lines
+from tomodask.earth.model1d import VPVS_RANGE, Model1D
+from tomodask.errors import InputError
+
+_STEP_CHANGE, _THINNEST_STEP_KM = 0.02, 0.5  # of the layers that stand for a gradient
+_DEEPEST_GRADIENT_KM = 300.0
+_FASTEST_VS_KM_S = 5.3  # tells a column of Vs from one of Vp
+_HIGHEST_DENSITY = 20.0  # tells a column of densities from one of Q
+
+
+@dataclass(frozen=True, eq=False)
+class Layers:
+    """Depth counts from the free surface. The last layer is a half-space."""
+
+    top_km: Floats
+    vp_km_s: Floats  # at 1 Hz
+    vs_km_s: Floats
+    density_g_cm3: Floats
+    qp: Floats
+    qs: Floats
+
+    @classmethod
+    def from_model(cls, model: Model1D, surface_km: float, qs: float) -> "Layers":
+        """The model below `surface_km`, a depth below sea level, with its gradients in steps."""
+        depths_km = np.unique([surface_km, *model.depth_km[model.depth_km > surface_km]])
+        tops_km: list[float] = []
+        for top_km, bottom_km in pairwise(depths_km):
+            ends = [model.velocity_at([top_km, bottom_km - 1e-9], phase) for phase in (0, 1)]
+            steps = min(
+                np.abs(np.diff(np.log(ends))).max() / _STEP_CHANGE,
+                (bottom_km - top_km) / _THINNEST_STEP_KM if top_km < _DEEPEST_GRADIENT_KM else 1,
+            )
+            tops_km += [*np.linspace(top_km, bottom_km, max(math.ceil(steps), 1), endpoint=False)]
+        tops = np.array([*tops_km, depths_km[-1]])
+        middles_km = (tops + np.append(tops[1:], tops[-1])) / 2
+        vp, vs = (model.velocity_at(middles_km, phase) for phase in (0, 1))
+        is_new = np.append(True, (np.diff(vp) != 0) | (np.diff(vs) != 0))
+        tops, vp, vs = tops[is_new], vp[is_new], vs[is_new]
+        quality = np.full(len(vp), qs)
+        return cls(tops - surface_km, vp, vs, _density(vp), 2 * quality, quality)
+
+    @property
+    def table(self) -> Floats:
+        return np.column_stack(list(vars(self).values()))
+
+    def split_at(self, depth_km: float) -> tuple[Floats, Floats, int]:
+        """With a boundary at the source: `table`, the thicknesses, and the row below the source.
+
+        A source on a boundary belongs to the layer below.
+        """
+        below = int(np.searchsorted(self.top_km, depth_km, side="right"))
+        table = np.insert(self.table, below, self.table[below - 1], axis=0)
+        table[below, 0] = depth_km
+        return table, np.append(np.diff(table[:, 0]), 0.0), below
+
+    def first_arrival(self, depth_km: float, distance_km: float, phase: int) -> tuple[float, float]:
+        """The time in s of P (0) or S (1), and its take-off angle in degrees from down."""
+        table, thickness_km, source = self.split_at(depth_km)
+        slowness = 1 / table[:, 1 + phase]
+
+        def time_s(ray: Floats, crossed_km: Floats) -> Floats:
+            vertical = np.sqrt(slowness[: len(crossed_km)] ** 2 - ray[..., None] ** 2)
+            return ray * distance_km + vertical @ crossed_km
+
+        # The direct ray is the one whose time is greatest over the ray parameter.
+        rays = slowness[:source].min() * np.sin(np.linspace(0, np.pi / 2, 500))
+        times_s = time_s(rays, thickness_km[:source])
+        arrivals = [(times_s.max(), rays[times_s.argmax()], True)]
+        for row in range(source + 1, len(table)):
+            if (ray := slowness[row]) < slowness[:row].min():
+                crossed_km = thickness_km[:row] * np.where(np.arange(row) < source, 1, 2)
+                if crossed_km @ (ray / np.sqrt(slowness[:row] ** 2 - ray**2)) <= distance_km:
+                    arrivals.append((time_s(np.array(ray), crossed_km), ray, False))
+        first_s, ray, is_upward = min(arrivals)
+        angle = math.degrees(math.asin(min(ray / slowness[source], 1)))
+        return float(first_s), 180 - angle if is_upward else angle
+
+
+def read_fk_model(path: Path, qs: float) -> Layers | None:
+    """Rows of thickness, Vs, Vp or Vp/Vs, [density], [Qs, [Qp]]. None for any other file."""
+    rows = _numbers(path)
+    if not rows or not all(3 <= len(row) <= 6 for row in rows.values()):
+        return None
+    thickness_km, vs, third = np.array([row[:3] for row in rows.values()]).T
+    # Other lists of layers begin with a top at or above sea level, and give Vp first.
+    if (len(rows) > 1 and thickness_km[0] <= 0) or vs.max() > _FASTEST_VS_KM_S:
+        return None
+    is_ratio = third[-1] < VPVS_RANGE[0] * vs[-1] and third[-1] < 2.5
+    vp, rest = third * vs if is_ratio else third, []
+    for index, (line, row) in enumerate(rows.items()):
+        more = row[3:]
+        has_density = bool(more) and more[0] <= _HIGHEST_DENSITY
+        density = more.pop(0) if has_density else _density(vp[index])
+        own_qs = more[0] if more else qs
+        rest.append((density, more[1] if len(more) > 1 else 2 * own_qs, own_qs))
+        try:
+            if not np.isfinite(row).all() or min(rest[-1]) <= 0:
+                raise InputError("density and Q must be numbers above 0")
+            if thickness_km[index] <= 0 and index < len(rows) - 1:
+                raise InputError("only the last row, the half-space, may have no thickness")
+            Model1D(thickness_km[:index].sum(), vp[index], vs[index])
+        except InputError as error:
+            cause = f"read as an FK model of thickness, Vs and Vp: {error.cause}"
+            raise InputError(cause, path, line) from None
+    return Layers(np.append(0.0, np.cumsum(thickness_km[:-1])), vp, vs, *np.array(rest).T)
+
+
+def _numbers(path: Path) -> dict[int, list[float]]:
+    """By line; nothing unless the whole file is numbers and comments."""
+    with suppress(ValueError):
+        words = ((line, text.partition("#")[0].split()) for line, text in numbered_lines(path))
+        return {line: [float(word) for word in row] for line, row in words if row}
+    return {}
+
+
+def _density(vp_km_s: Floats) -> Floats:
+    return 0.77 + 0.32 * vp_km_s
