@@ -185,6 +185,8 @@ def test_the_command_gives_the_same_on_any_workers_and_follows_its_file(
     assert (tmp_path / "a" / "events.csv").read_text() == (
         tmp_path / "b" / "events.csv"
     ).read_text()
+    again = tomodask.relocate(out=tmp_path / "a", **given)  # reads what is there
+    assert list(again.tables["clusters"]["events"]) == [120]
     plane.write_dt_cc(given["dt"], 0.01)
     assert tomodask.relocate(out=tmp_path / "a", **given).summary["rms_cc_s"] > 0.009
 

@@ -66,6 +66,14 @@ class Links:
         of_times = self.time_s[times], self.weight[times], self.kind[times]
         return type(self)(*of_rays, place[first], place[second], *of_times)
 
+    def renumbered(self, numbers: Integers) -> Self:
+        """With each event's new number, and the rays in that order."""
+        order = np.argsort(numbers[self.event], kind="stable")
+        place = np.argsort(order).astype(np.int32)
+        of_rays = numbers[self.event[order]], self.station[order], self.phase[order]
+        of_times = self.time_s, self.weight, self.kind
+        return type(self)(*of_rays, place[self.first], place[self.second], *of_times)
+
     @cached_property
     def events(self) -> tuple[Integers, Integers]:
         """Each time's two."""

@@ -68,7 +68,7 @@ def _findings(found: Locations, survey: Survey) -> list[str]:
         if summary[f"rms_{kind}_s"] is not None:
             sentences.append(
                 f"{summary[f'kept_{kind}']:.0%} of the {name} times are kept. Their rms residual "
-                f"falls from {1e3 * summary[f'start_rms_{kind}_s']:.1f} to "
+                f"goes from {1e3 * summary[f'start_rms_{kind}_s']:.1f} to "
                 f"{1e3 * summary[f'rms_{kind}_s']:.1f} ms."
             )
     for cluster in clusters[clusters["planarity"] >= _PLANAR][:3].itertuples():
@@ -168,12 +168,12 @@ def _residuals(found: Locations) -> Plate:
         middles = 1e3 * table["residual_s"].to_numpy()
         edges = np.append(middles, 2 * middles[-1] - middles[-2]) - (middles[1] - middles[0]) / 2
         series = [
-            bars(edges, table["start"], "#c4c4c4", "before"),
-            outline(edges, table["end"], P_COLOUR, "after"),
+            bars(edges, table["before"], "#c4c4c4", "before"),
+            outline(edges, table["after"], P_COLOUR, "after"),
         ]
         x = Axis(f"Residual of {_KINDS[kind]} times (ms)", edges[0], edges[-1])
         charts.append(
-            Chart(kind, x, from_zero("Times", table[["start", "end"]], is_whole=True), series)
+            Chart(kind, x, from_zero("Times", table[["before", "after"]], is_whole=True), series)
         )
     return Plate("residuals", "The kept times. Before, many lie beyond the axes.", charts)
 

@@ -165,8 +165,8 @@ def _residual_table(outcome: Outcome, kept: Flags) -> pd.DataFrame:
             reach_s = max(2 * float(np.quantile(np.abs(outcome.residual_s[own]), 0.99)), 1e-3)
             edges = np.linspace(-reach_s, reach_s, _HISTOGRAM_BINS + 1)
             counts = {
-                "start": np.histogram(outcome.start_residual_s[own], edges)[0],
-                "end": np.histogram(outcome.residual_s[own], edges)[0],
+                "before": np.histogram(outcome.start_residual_s[own], edges)[0],
+                "after": np.histogram(outcome.residual_s[own], edges)[0],
             }
             middles_s = ((edges[1:] + edges[:-1]) / 2).round(7)
             tables.append(pd.DataFrame({"kind": kind, "residual_s": middles_s, **counts}))

@@ -102,7 +102,8 @@ class Plot {
       y = { low: region.south, high: region.north, text: latitudeText };
       shape = ((y.high - y.low) * stretchOf(region)) / (x.high - x.low);
     }
-    const longest = Math.max(0, ...(y.ticks || []).map(([, text]) => text.length));
+    const named = region ? ticksOf(y, height / 36) : y.ticks || [];
+    const longest = Math.max(0, ...named.map(([, text]) => text.length));
     const margin = clamp(12 + 8 * longest, region ? 52 : 60, 150);
     const room = Math.max(canvas.clientWidth - margin - 16, 40);
     const width = shape ? Math.min(room, height / shape) : room;
