@@ -18,6 +18,7 @@ NAMES = (
     "merging",
     "correlation",
     "updates",
+    "teleseismic",
 )
 NEED_REFERENCE_DATA = (
     "location",

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from tomodask.api.relocation import relocate
     from tomodask.api.report import export, report
     from tomodask.api.start import demo, init
-    from tomodask.api.waveforms import xcorr
+    from tomodask.api.waveforms import ccp_stack, hk_stack, receiver_functions, split, xcorr
     from tomodask.catalog.tables import Catalog
     from tomodask.earth.model1d import Model1D
     from tomodask.hypocentres.locations import Locations
@@ -41,11 +41,13 @@ _HOMES = {
     "Result": "tomodask.output.result",
     "add_to_catalog": "tomodask.api.catalog",
     "assess": "tomodask.api.assess",
+    "ccp_stack": "tomodask.api.waveforms",
     "convert_catalog": "tomodask.api.catalog",
     "demo": "tomodask.api.start",
     "export": "tomodask.api.report",
     "fetch_catalog": "tomodask.api.catalog",
     "forecast": "tomodask.api.invert",
+    "hk_stack": "tomodask.api.waveforms",
     "init": "tomodask.api.start",
     "inspect_catalog": "tomodask.api.catalog",
     "invert": "tomodask.api.invert",
@@ -57,10 +59,12 @@ _HOMES = {
     "plot_slice": "tomodask.output.plots",
     "plot_velocity_depth": "tomodask.output.plots",
     "read_catalog": "tomodask.api.catalog",
+    "receiver_functions": "tomodask.api.waveforms",
     "relocate": "tomodask.api.relocation",
     "report": "tomodask.api.report",
     "reprocess": "tomodask_flows.reprocess",
     "serve": "tomodask_flows.serve",
+    "split": "tomodask.api.waveforms",
     "status": "tomodask.service.status",
     "xcorr": "tomodask.api.waveforms",
 }
@@ -77,11 +81,13 @@ __all__ = [
     "__version__",
     "add_to_catalog",
     "assess",
+    "ccp_stack",
     "convert_catalog",
     "demo",
     "export",
     "fetch_catalog",
     "forecast",
+    "hk_stack",
     "init",
     "inspect_catalog",
     "invert",
@@ -93,10 +99,12 @@ __all__ = [
     "plot_slice",
     "plot_velocity_depth",
     "read_catalog",
+    "receiver_functions",
     "relocate",
     "report",
     "reprocess",
     "serve",
+    "split",
     "status",
     "xcorr",
 ]

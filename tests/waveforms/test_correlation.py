@@ -7,7 +7,7 @@ from obspy import Stream, UTCDateTime
 
 import tomodask
 from tests.waveforms.dataselect import serving
-from tests.waveforms.swarm import make_swarm, read_times, wavelet, write_files
+from tests.waveforms.swarm import FRAME, VELOCITY_KM_S, make_swarm, read_times, wavelet, write_files
 from tomodask.settings.waveforms import Correlation
 from tomodask.waveforms.correlation.lags import measure_lags
 from tomodask.waveforms.correlation.station import VERDICTS, judge
@@ -181,3 +181,29 @@ def test_doubtful_lags_are_rejected():
     assert lags.lag[:2] == pytest.approx([2.37, -2.37], abs=0.005)
     verdicts = [VERDICTS[n] for n in judge(lags, Correlation())]
     assert verdicts == ["used", "used", "cycle skip", "low coefficient", "lag at the limit"]
+
+
+def test_from_waveforms_to_hypocentres(tmp_path):
+    """With a sign or an origin time wrong anywhere, the events would end further from the truth."""
+    swarm = make_swarm(count=10, station_count=8)
+    found = run(swarm, write_files(swarm.streams, tmp_path / "files"), tmp_path / "cc")
+    relocated = tomodask.relocate(
+        picks=swarm.picks,
+        stations=swarm.stations,
+        events=found.folder / "events.csv",
+        model=tomodask.Model1D([0], *VELOCITY_KM_S.values()),
+        dt=found.folder / "dt.cc",
+        out=tmp_path / "sharp",
+    )
+
+    def error_m(events):
+        places_km = np.c_[
+            *FRAME.to_map(events["longitude"], events["latitude"]), events["depth_km"]
+        ]
+        off_km = places_km - swarm.true_km
+        return 1e3 * np.linalg.norm(off_km - off_km.mean(axis=0), axis=1)
+
+    print(error_m(swarm.events), error_m(relocated.events), relocated.summary["rms_cc_s"])
+    assert np.median(error_m(swarm.events)) > 300
+    assert error_m(relocated.events).max() < 20
+    assert relocated.summary["rms_cc_s"] < 0.001

@@ -267,6 +267,7 @@ def save_input(given: Input, catalog: Catalog, folder: Path) -> Settings:
         write_csv(table, folder / SAVED_INPUT[name])
     kept = {
         "previous": given.settings.data.previous,
+        "moho": given.settings.data.moho,
         "dt": given.settings.data.dt,
         "model": given.start and given.settings.data.model,
     }

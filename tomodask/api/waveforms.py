@@ -5,12 +5,18 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from obspy import Inventory
+
 from tomodask.api.inputs import Input, Overrides, Source, gather_input
-from tomodask.api.invert import save_input
+from tomodask.api.invert import SAVED_INPUT, save_input
 from tomodask.catalog.tables import Catalog
-from tomodask.study import format_settings
+from tomodask.study import format_settings, load_settings
+from tomodask.waveforms.access.instruments import read_instruments
 from tomodask.waveforms.correlation.whole import correlate
 from tomodask.waveforms.job import Job, Measurements, run_job
+from tomodask.waveforms.receiver.compute import compute
+from tomodask.waveforms.receiver.stacks import stack_ccp, stack_hk
+from tomodask.waveforms.splitting.whole import measure_splitting
 
 # miniSEED or SAC files, folders of them, an SDS archive's root, or an FDSN service's address.
 WaveformSource = str | PathLike[str] | Sequence[str | PathLike[str]] | None
@@ -40,6 +46,103 @@ def xcorr(
     return run_job("xcorr", given.settings, out, workers, scheduler, names, work)
 
 
+def receiver_functions(
+    study: str | Path | None = None,
+    *,
+    out: str | Path,
+    waveforms: WaveformSource = None,
+    events: Source = None,
+    stations: Source = None,
+    settings: Overrides | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Measurements:
+    """Compute P receiver functions, and write them as SAC files.
+
+    SAC records need no events or stations. The result's `tables` has "records".
+    """
+    given = gather_input(
+        study, _with_waveforms(settings, waveforms), events=events, stations=stations
+    ).pinned()
+    work = _on_records(given, compute)
+    return run_job("rf compute", given.settings, out, workers, scheduler, ["records.csv"], work)
+
+
+def hk_stack(
+    study: str | Path | None = None,
+    *,
+    out: str | Path,
+    waveforms: WaveformSource = None,
+    vp_km_s: float | None = None,
+    settings: Overrides | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Measurements:
+    """Find each station's crustal thickness and Vp/Vs. `waveforms` are receiver functions.
+
+    The result's `tables` has "hk" and "records".
+    """
+    own = {} if vp_km_s is None else {"hk.vp_km_s": vp_km_s}
+    chosen = load_settings(study, _with_waveforms(settings, waveforms) | own)
+    return run_job("rf hk", chosen, out, workers, scheduler, ["hk.csv", "records.csv"], stack_hk)
+
+
+def ccp_stack(
+    study: str | Path | None = None,
+    *,
+    out: str | Path,
+    waveforms: WaveformSource = None,
+    model: Source = None,
+    profile: Sequence[float] | None = None,
+    settings: Overrides | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Measurements:
+    """Stack receiver functions by conversion point, and write the section as ccp.nc.
+
+    `model` is as for `invert`, and `profile` the longitude and latitude of the start and of the
+    end. The result's `tables` has "peaks" and "records".
+    """
+    own = {} if profile is None else {"ccp.profile": profile}
+    given = gather_input(study, _with_waveforms(settings, waveforms) | own, model=model).pinned()
+
+    def stack(catalog: Catalog, job: Job) -> Measurements:
+        return stack_ccp(given.start.model if given.start else catalog.model, job)
+
+    names = ["ccp.nc", "peaks.csv", "records.csv"]
+    return run_job(
+        "rf ccp", given.settings, out, workers, scheduler, names, _on_catalog(given, stack)
+    )
+
+
+def split(
+    study: str | Path | None = None,
+    *,
+    out: str | Path,
+    waveforms: WaveformSource = None,
+    events: Source = None,
+    stations: Source = None,
+    window: Sequence[Any] | None = None,
+    settings: Overrides | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Measurements:
+    """Measure the splitting of SKS and like phases.
+
+    `window` is two times, or two numbers of seconds after the SAC reference time or else the
+    origin. The result's `tables` has "splitting", "stations" and "records".
+    """
+    own = (
+        {} if window is None else {"splitting.window": [getattr(t, "datetime", t) for t in window]}
+    )
+    given = gather_input(
+        study, _with_waveforms(settings, waveforms) | own, events=events, stations=stations
+    ).pinned()
+    names = ["splitting.csv", "stations.csv", "records.csv"]
+    work = _on_records(given, measure_splitting)
+    return run_job("split", given.settings, out, workers, scheduler, names, work)
+
+
 def _with_waveforms(settings: Overrides | None, source: WaveformSource) -> dict[str, Any]:
     places = [source] if isinstance(source, str | PathLike) else list(source or ())
     if not places:
@@ -52,14 +155,37 @@ def _with_waveforms(settings: Overrides | None, source: WaveformSource) -> dict[
 
 
 def _on_catalog(
-    given: Input, method: Callable[[Catalog, Job], Measurements]
+    given: Input,
+    method: Callable[[Catalog, Job], Measurements],
+    inventory: Inventory | None = None,
 ) -> Callable[[Job], Measurements]:
     catalog = given.read()
 
     def work(job: Job) -> Measurements:
         if given.objects:
-            text = format_settings(save_input(given, catalog, job.staging))
-            (job.staging / "study.toml").write_text(text, encoding="utf-8")
+            _save_input(given, catalog, inventory, job.staging)
         return method(catalog, job)
 
     return work
+
+
+def _on_records(
+    given: Input, method: Callable[[Catalog, Inventory, Job], Measurements]
+) -> Callable[[Job], Measurements]:
+    stations = given.objects.get("stations")
+    objects = stations if isinstance(stations, list | tuple) else [stations]
+    inventory = read_instruments(given.settings.data, objects)
+    return _on_catalog(given, lambda catalog, job: method(catalog, inventory, job), inventory)
+
+
+def _save_input(given: Input, catalog: Catalog, inventory: Inventory | None, folder: Path) -> None:
+    """Write what came from memory, with the responses, so that study.toml can repeat the run."""
+    settings = save_input(given, catalog, folder)
+    for role in ("picks", "stations"):
+        if getattr(catalog, role).empty or (role == "stations" and inventory):
+            (folder / SAVED_INPUT[role]).unlink()
+            settings = settings.changed({f"data.{role}": []})
+    if inventory:
+        inventory.write(str(folder / "input-stations.xml"), "STATIONXML")
+        settings = settings.changed({"data.stations": ["input-stations.xml"]})
+    (folder / "study.toml").write_text(format_settings(settings), encoding="utf-8")

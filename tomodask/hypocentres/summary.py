@@ -32,7 +32,8 @@ _LISTED_RECORDS = 100
 
 
 def input_hashes(settings: Settings) -> dict[str, str]:
-    return {str(path): sha256_of(path) for path in input_files(settings.data) if path.is_file()}
+    paths = [*input_files(settings.data), settings.data.moho]
+    return {str(path): sha256_of(path) for path in paths if path and path.is_file()}
 
 
 def versions() -> dict[str, str]:

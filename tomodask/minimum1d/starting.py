@@ -3,6 +3,7 @@
 import numpy as np
 
 from tomodask.arrays import Flags, Floats
+from tomodask.catalog.moho import read_moho
 from tomodask.earth.model1d import MANTLE_VP_KM_S, Model1D
 from tomodask.errors import InputError
 from tomodask.hypocentres.arrangement import Arrangement
@@ -60,7 +61,7 @@ def starting_layers(
         layering = Layering.constant(tops) if is_constant else Layering.gradient(tops)
         model = layering.model(layering.velocities_in(model))
     if settings.moho_km is not None or settings.pn_km_s is not None:
-        model = _with_moho(model, settings.moho_km or model.moho_km, settings.pn_km_s)
+        model = with_moho(model, settings.moho_km or model.moho_km, settings.pn_km_s)
     layering = Layering.of(model) if is_constant else Layering.gradient(model.depth_km)
     velocities = layering.velocities_in(model)
     if settings.vpvs == "wadati" and wadati is None:
@@ -83,7 +84,15 @@ def starting_layers(
     return layering, velocities, fixed
 
 
-def _with_moho(model: Model1D, moho_km: float | None, pn_km_s: float | None) -> Model1D:
+def with_measured_moho(settings: Settings) -> Settings:
+    """With model1d.moho_km at the median of data.moho's depths, unless it is set."""
+    if settings.data.moho is None or settings.model1d.moho_km is not None:
+        return settings
+    depth_km = round(float(read_moho(settings.data.moho)["moho_depth_km"].median()), 1)
+    return settings.changed({"model1d.moho_km": depth_km})
+
+
+def with_moho(model: Model1D, moho_km: float | None, pn_km_s: float | None) -> Model1D:
     """Stretch or cut the crust to end there, over the model's own mantle."""
     if moho_km is None:
         raise InputError(

@@ -28,6 +28,7 @@ from tomodask.minimum1d.recipe import (
     find_minimum,
     prepare_study,
 )
+from tomodask.minimum1d.starting import with_measured_moho
 from tomodask.rays.layered_times import CRUSTAL
 from tomodask.runtime.cluster import Cluster
 from tomodask.runtime.store import Store
@@ -42,6 +43,7 @@ _RETURNED_ENOUGH = 0.8
 def minimum_model(
     catalog: Catalog, settings: Settings, cluster: Cluster, saved: Store
 ) -> Locations:
+    settings = with_measured_moho(settings)
     with cluster.progress.stage("locate"):
         check_completeness(catalog, settings.data)
         has_moho = (

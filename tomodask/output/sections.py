@@ -1,6 +1,7 @@
 """Vertical sections."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -132,6 +133,10 @@ def draw_section(
 
     draw_events(axes, *near(scene.events, scene.events["depth_km"]))
     draw_stations(axes, *near(scene.stations, -scene.stations["elevation_m"] / 1e3), clip=False)
+    if (moho := scene.moho) is not None:
+        errors_km = near(moho, moho["thickness_error_km"])[1]
+        marks: dict[str, Any] = {"color": "black", "mfc": "gold", "mew": 0.5, "lw": 0.6}
+        axes.errorbar(*near(moho, moho["moho_depth_km"]), errors_km, fmt="D", zorder=6, **marks)
     heading = round(trace.azimuth_deg / 45)
     for x, side, name in ((0, 1, _COMPASS[(heading + 4) % 8]), (1, -1, _COMPASS[heading % 8])):
         axes.annotate(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tomodask.arrays import Floats
+from tomodask.catalog.moho import read_moho
 from tomodask.catalog.selection import USED
 from tomodask.output.beachballs import Ball, read_balls
 from tomodask.output.coast import Coast, cut_coast
@@ -116,6 +117,11 @@ class Survey:
     def balls(self) -> list[Ball]:
         path = self.options.mechanisms
         return [] if path is None else read_balls(path, self.surroundings)
+
+    @cached_property
+    def moho(self) -> pd.DataFrame | None:
+        path = self.options.moho or self.settings.data.moho
+        return None if path is None else read_moho(path)
 
     @cached_property
     def topography(self) -> Topography | None:

@@ -13,7 +13,14 @@ from tomodask.settings.model1d import Minimum1D
 from tomodask.settings.relocation import Relocation
 from tomodask.settings.report import Report
 from tomodask.settings.service import Service
-from tomodask.settings.waveforms import Correlation, Waveforms
+from tomodask.settings.waveforms import (
+    Ccp,
+    Correlation,
+    HKappa,
+    ReceiverFunctions,
+    Splitting,
+    Waveforms,
+)
 
 
 class Settings(Section):
@@ -32,6 +39,10 @@ class Settings(Section):
     assess: Assess = Assess()
     waveforms: Waveforms = Waveforms()
     correlation: Correlation = Correlation()
+    rf: ReceiverFunctions = ReceiverFunctions()
+    hk: HKappa = HKappa()
+    ccp: Ccp = Ccp()
+    splitting: Splitting = Splitting()
     report: Report = Report()
     service: Service = Service()
     cluster: ClusterSettings = ClusterSettings()

@@ -56,6 +56,8 @@ class Data(Section):
 
     Unset: the station file's model, else one fitted to the picks.
     """
+    moho: Path | None = Field(None, examples=["crust/hk.csv"])
+    """Moho depths from `tomodask rf hk`. They fix the 1-D model's Moho, and shape a 3-D start."""
     previous: Place | None = Field(None, examples=["last-run"])
     """A finished run of an earlier catalog, to be updated at a fraction of a full run's cost."""
     date_order: Auto | Literal["day-first", "month-first"] = "auto"

@@ -50,6 +50,8 @@ class Report(Section):
     """GeoJSON files of lines and outlines, such as faults, and of points with a "name"."""
     mechanisms: Path | None = Field(None, examples=["mechanisms.csv"])
     """Beach balls for the maps: a table of longitude, latitude, strike, dip, rake and mw."""
+    moho: Path | None = Field(None, examples=["crust/hk.csv"])
+    """Moho depths from `tomodask rf hk`, to be drawn on sections. Unset: those of data.moho."""
     topography: Path | None = Field(None, examples=["relief.nc"])
     """A NetCDF or GeoTIFF grid of elevation in m, on longitude and latitude."""
     emc_attributes: dict[str, str] = Field(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tomodask.catalog.matching import match_stations
+from tomodask.catalog.moho import read_moho
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import DamagedStore, InputError
 from tomodask.hypocentres.start import Start
@@ -46,6 +47,8 @@ def method_key(
             digest.update(sha256_of(path).encode() if path.is_file() else b"")
     if catalog.model is not None:
         digest.update(catalog.model.to_frame().to_numpy().tobytes())
+    if settings.data.moho is not None:
+        digest.update(_table_hash(read_moho(settings.data.moho)))
     if start is not None:
         digest.update(repr(start.model.frame).encode() + start.model.anomaly.tobytes())
         for values in vars(start.model.grid).values():

@@ -4,16 +4,18 @@ from functools import partial
 
 import numpy as np
 
+from tomodask.catalog.moho import read_moho
 from tomodask.earth.model1d import Model1D
 from tomodask.errors import InputError
 from tomodask.hypocentres.finder import Finder, flat_model
 from tomodask.hypocentres.swapping import refuse_if_swapped
 from tomodask.location.grid_search import search_with_noise
 from tomodask.minimum1d.recipe import find_minimum, prepare_study
-from tomodask.minimum1d.starting import fitted_model
+from tomodask.minimum1d.starting import fitted_model, with_measured_moho
 from tomodask.settings import Settings
 from tomodask.tomography.carry import earlier_places
 from tomodask.tomography.forecast import measure_sample
+from tomodask.tomography.moho_start import follow_moho
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import RunStore
 from tomodask.tomography.worker_cache import cached
@@ -22,7 +24,7 @@ _TRIAL_PICKS = 2_000
 
 
 def choose_start_model(run: Run, given: Model1D | None) -> Record:
-    store, settings, start = run.store, run.settings, run.start
+    store, settings, start = run.store, with_measured_moho(run.settings), run.start
     stations = store.table("stations").iloc[store.prepared.read("station_rows")]
     corrections_s = start.corrections_s(stations) if start else np.zeros((2, len(stations)))
     source = "fitted" if given is None else "3-D" if start and start.is_3d else "given"
@@ -49,8 +51,19 @@ def choose_start_model(run: Run, given: Model1D | None) -> Record:
         source = "minimum"
     elif given is None:
         given = run.cluster.run(partial(_fit, store), settings)
-    store.write_reference(given)
     model = flat_model(store.frame(), given, store.prepared.attributes()["network_km"])
+    if (path := settings.data.moho) is not None:
+        if source == "3-D":
+            raise InputError(
+                "data.moho cannot shape a 3-D model; give its model1d.csv, or unset it"
+            )
+        stations_km = store.prepared.read("stations_km")
+        model = (
+            run.previous.start_model()
+            if run.previous
+            else follow_moho(given, read_moho(path), store.frame(), stations_km)
+        )
+    store.write_reference(model.reference)
     store.write_start(
         start.model.resampled(store.frame()) if start and start.is_3d else model, corrections_s
     )

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import logging
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -26,8 +25,6 @@ from tomodask.runtime.folder import OutputFolder
 from tomodask.runtime.store import Store
 from tomodask.settings import Settings
 from tomodask.study import format_settings
-
-log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
 
@@ -77,7 +74,7 @@ def run_job(
     earlier = published_summary(out)
     stale = earlier.get("files", []) if earlier.get("command") == command else []
     inputs = [*input_files(settings.data), *settings.waveforms.files]
-    possible = [*stale, *names, "study.toml", "summary.json"]
+    possible = [*stale, *names, "report.html", "study.toml", "summary.json"]
     with (
         Cluster(workers, scheduler, settings.cluster, out) as cluster,
         OutputFolder(out, possible, inputs, job=command) as folder,

@@ -195,7 +195,8 @@ def list_files(places: Sequence[Path], out: Path) -> list[Path]:
 def _index(paths: list[Path], cluster: Cluster, saved: Store) -> pd.DataFrame:
     index = index_files([])
     with suppress(DamagedStore):
-        index = saved.read_table() if saved.exists() else index
+        if saved.exists() and list(saved.attributes()["columns"]) == list(index):
+            index = saved.read_table()
     stamps = {str(path): stamp_of(path) for path in paths}
     index = index[index["file"].map(stamps) == index["stamp"]]
     if new := sorted(map(Path, set(stamps) - set(index["file"]))):

@@ -47,9 +47,17 @@ class Channel:
 
     @property
     def is_vertical(self) -> bool:
-        if (incidence := self.stats.get("sac", {}).get("cmpinc")) is not None:
-            return abs(math.cos(math.radians(incidence))) > 0.9
-        return component_of(self.stats) == "Z"
+        component, incidence = component_of(self.stats), self.stats.get("sac", {}).get("cmpinc")
+        if incidence is None or component in tuple("ZNERT"):
+            return component == "Z"
+        return abs(math.cos(math.radians(incidence))) > 0.9
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        starts, ends = zip(
+            *((t.stats.starttime, t.stats.endtime) for t in self.traces), strict=True
+        )
+        return min(starts).timestamp, max(ends).timestamp
 
     def cut(self, start_s: float, end_s: float, margin_s: float = 0.0) -> Samples:
         """The period, and as much of the margins as is unbroken. Or else `LeftOut`."""
@@ -60,7 +68,7 @@ class Channel:
             if max(piece.start_s - start_s, end_s - piece.end_s) < 0.5 / piece.rate_hz
         ]
         if not whole:
-            first_s, last_s = min(p.start_s for p in pieces), max(p.end_s for p in pieces)
+            first_s, last_s = self.span_s
             if first_s <= start_s and last_s >= end_s:
                 raise LeftOut(GAP, f"in {self.name.lstrip('.')}", self.files)
             cause = (

@@ -15,8 +15,13 @@ from obspy.io.mseed.core import _is_mseed
 from obspy.io.sac.core import _is_sac
 
 from tomodask.catalog.tables import Schema, conform
+from tomodask.waveforms.access.channels import Channel
 from tomodask.waveforms.access.reasons import UNREADABLE, LeftOut
 
+SAC_NUMBERS = (
+    *("evla", "evlo", "evdp", "mag", "stla", "stlo", "stel"),
+    *("baz", "gcarc", "user0", "o", "a"),
+)
 # A row for each unbroken trace, or one with a `fault` for a file that cannot be read.
 INDEX_COLUMNS: Schema = {
     "file": ("str", ""),
@@ -24,9 +29,10 @@ INDEX_COLUMNS: Schema = {
     "fault": ("str", ""),
     "network": ("str", ""),
     "station": ("str", ""),
+    "channel": ("str", ""),
     "start_s": ("float64", float("nan")),  # since 1970, as all times in this package
     "end_s": ("float64", float("nan")),
-    "event": ("str", ""),  # the epicentre in a SAC header, which tells records apart
+    **dict.fromkeys(("reference_s", *SAC_NUMBERS), ("float64", float("nan"))),
 }
 _OBSPY = threading.RLock()
 
@@ -82,18 +88,27 @@ def index_files(paths: Sequence[Path]) -> pd.DataFrame:
     for path in paths:
         known = {"file": str(path), "stamp": stamp_of(path)}
         try:
-            rows += [known | _described(trace.stats) for trace in read_file(path, headonly=True)]
+            rows += [known | _described(trace) for trace in read_file(path, headonly=True)]
         except LeftOut as fault:
             rows.append(known | {"fault": fault.detail})
     return conform(pd.DataFrame(rows), INDEX_COLUMNS)
 
 
-def _described(stats: Any) -> dict[str, Any]:
-    header = stats.get("sac", {})
-    return {
+def reference_time_s(stats: Any) -> float:
+    """The time 0 of a SAC file."""
+    return stats.starttime.timestamp - float(stats.sac.get("b", 0))
+
+
+def _described(trace: obspy.Trace) -> dict[str, Any]:
+    stats = trace.stats
+    row = {
         "network": stats.network,
         "station": stats.station,
+        "channel": Channel([trace]).name,
         "start_s": stats.starttime.timestamp,
         "end_s": stats.endtime.timestamp,
-        "event": " ".join(f"{header[name]:.3f}" for name in ("evla", "evlo") if name in header),
     }
+    if "sac" in stats:
+        row |= {name: float(str(stats.sac[name])) for name in SAC_NUMBERS if name in stats.sac}
+        row["reference_s"] = reference_time_s(stats)
+    return row

@@ -10,6 +10,18 @@ DEAD = "dead channel"
 SLOW_SAMPLING = "sampling too slow"
 AMBIGUOUS_STATION = "ambiguous station"
 MISSING_COMPONENT = "missing component"
+EXTRA_COMPONENT = "too many components"
+UNEQUAL_SAMPLING = "unequal sampling"
+NO_ORIENTATION = "unknown orientation"
+BAD_RESPONSE = "unusable response"
+NO_GEOMETRY = "no position of event or station"
+NO_ORIGIN = "no origin time"
+NO_BACK_AZIMUTH = "no back azimuth"
+NO_RAY_PARAMETER = "no ray parameter"
+NO_PHASE = "phase does not arrive"
+DISTANCE = "distance out of range"
+MAGNITUDE = "magnitude too small"
+NOISY = "low signal-to-noise ratio"
 
 
 class LeftOut(Exception):

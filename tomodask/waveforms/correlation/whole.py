@@ -13,6 +13,7 @@ from tomodask.earth.model1d import PHASES
 from tomodask.errors import InputError
 from tomodask.waveforms.access.archive import Files, open_archive
 from tomodask.waveforms.correlation.pairs import choose_picks, pair_events
+from tomodask.waveforms.correlation.report import write_report
 from tomodask.waveforms.correlation.station import VERDICTS, StationTask, correlate_station
 from tomodask.waveforms.job import Job, Measurements, counts_of, key_of, refuse_if_none_used
 
@@ -28,6 +29,7 @@ def correlate(catalog: Catalog, job: Job) -> Measurements:
     channels = job.settings.waveforms.channels
     cache = job.cache_for(settings.model_dump(exclude=_JUDGING), channels)
     (cache / "pairs").write({"events": pairs})
+    chosen = picks[picks["status"] == USED]
     tasks = [
         StationTask(
             network,
@@ -39,9 +41,7 @@ def correlate(catalog: Catalog, job: Job) -> Measurements:
             cache / "pairs",
             cache / key_of(network, station),
         )
-        for (network, station), own in picks[picks["status"] == USED].groupby(
-            ["network", "station"]
-        )
+        for (network, station), own in chosen.groupby(["network", "station"])
     ]
     with job.cluster.progress.stage("correlate"):
         found = job.cluster.map(correlate_station, tasks)
@@ -69,7 +69,8 @@ def correlate(catalog: Catalog, job: Job) -> Measurements:
         "picks": picks.drop(columns=["event", "time_s", "travel_s"]),
         "stations": _by_station(tasks, times, kept),
     }
-    return Measurements(tables, summary)
+    write_report(job, result := Measurements(tables, summary), times)
+    return result
 
 
 def _keep(times: pd.DataFrame, min_links: int) -> tuple[pd.DataFrame, dict[str, object]]:

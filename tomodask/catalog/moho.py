@@ -1,0 +1,33 @@
+"""Moho depths at stations, as `tomodask rf hk` writes them."""
+
+import io
+from pathlib import Path
+
+import pandas as pd
+
+from tomodask.catalog.text import read_text
+from tomodask.errors import InputError
+
+_LIMITS = {"longitude": (-360, 360), "latitude": (-90, 90), "moho_depth_km": (3, 100)}
+
+
+def read_moho(path: Path) -> pd.DataFrame:
+    """Positions, `moho_depth_km` and `thickness_error_km` of the rows that have no flag."""
+    text = io.StringIO(read_text(path))
+    try:
+        table = pd.read_csv(text, dtype="str", skip_blank_lines=False).dropna(how="all")
+    except ValueError as error:
+        raise InputError(f"this is not a table of Moho depths: {error}", path) from None
+    if missing := [name for name in _LIMITS if name not in table]:
+        raise InputError(
+            f"a table of Moho depths, such as hk.csv, needs {', '.join(missing)}", path
+        )
+    table = table.reindex(columns=[*_LIMITS, "thickness_error_km", "flag"])
+    table = table[table.pop("flag").isna()].apply(pd.to_numeric, errors="coerce")
+    if table.empty:
+        raise InputError("no station is without a flag; clear the flag of those you trust", path)
+    for name, (low, high) in _LIMITS.items():
+        for row in table.index[~table[name].between(low, high)]:
+            raise InputError(f"{name} must be a number from {low} to {high}", path, row + 2)
+    errors_km = table["thickness_error_km"].fillna(0).abs()
+    return table.assign(thickness_error_km=errors_km).astype(float)

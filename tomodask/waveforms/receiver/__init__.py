@@ -1,0 +1,1 @@
+"""Receiver functions, and the crust that they show."""

@@ -1,0 +1,72 @@
+"""The work of `rf hk` and `rf ccp`, from SAC files to tables."""
+
+from functools import partial
+
+import pandas as pd
+import xarray as xr
+
+from tomodask.earth.coordinates import Frame
+from tomodask.earth.model1d import Model1D
+from tomodask.earth.model3d import Model3D
+from tomodask.waveforms.access.phases import upper_earth
+from tomodask.waveforms.job import Job, Measurements, counts_of
+from tomodask.waveforms.receiver import ccp, reports
+from tomodask.waveforms.receiver.hk import find_crust
+from tomodask.waveforms.receiver.sac import read_by_station, site_of
+
+_LEAST_WEIGHT = 1.0  # in a cell, for a peak there to be picked
+
+
+def stack_hk(job: Job) -> Measurements:
+    stations, records = read_by_station(job)
+    with job.cluster.progress.stage("stack"):
+        crusts = job.cluster.map(partial(find_crust, job.settings.hk), stations)
+    tables = {"hk": pd.DataFrame([crust.row for crust in crusts]), "records": records}
+    found = Measurements(tables, {"records": counts_of(records), "stations": len(crusts)})
+    reports.write_hk_report(job, found, crusts, stations)
+    return found
+
+
+def stack_ccp(model: Model3D | Model1D | None, job: Job) -> Measurements:
+    stations, records = read_by_station(job, needs_place=True)
+    sites = [site_of(functions) for functions in stations]
+    section = ccp.section_for(sites, job.settings.ccp)
+    name = "the given model" if model else job.settings.waveforms.earth_model
+    if not isinstance(model, Model3D):
+        model = Model3D.from_1d(Frame(*section.trace.start), model or upper_earth(name), 100.0)
+    with job.cluster.progress.stage("stack"):
+        sums = job.cluster.reduce(
+            partial(ccp.stack_station, section, model), stations, ccp.add_sums
+        )
+    dataset = ccp.as_dataset(section, sums)
+    dataset.to_netcdf(job.staging / "ccp.nc", engine="h5netcdf")
+    summary = {
+        "records": counts_of(records),
+        "profile": [*section.trace.start, *section.trace.end],
+        "model": name,
+    }
+    tables = {"peaks": _peaks(dataset, job.settings.hk.thickness_km), "records": records}
+    found = Measurements(tables, summary)
+    reports.write_ccp_report(job, found, dataset, section.trace, sites)
+    return found
+
+
+def _peaks(dataset: xr.Dataset, depth_range_km: tuple[float, float]) -> pd.DataFrame:
+    """At each distance, the strongest positive conversion in the range."""
+    amplitude = dataset["amplitude"]
+    is_peak = (amplitude > amplitude.shift(depth=1)) & (amplitude >= amplitude.shift(depth=-1))
+    is_peak &= amplitude > 0
+    cells = dataset.where(is_peak).sel(depth=slice(*depth_range_km)).to_dataframe().reset_index()
+    best = cells.dropna(subset="amplitude").sort_values(["distance", "amplitude"])
+    best = best.drop_duplicates("distance", keep="last")
+    best = best[best["weight"] >= _LEAST_WEIGHT].reset_index(drop=True)
+    columns = [
+        "distance",
+        "longitude",
+        "latitude",
+        "depth",
+        "amplitude",
+        "standard_error",
+        "weight",
+    ]
+    return best[columns].rename(columns={"distance": "distance_km", "depth": "depth_km"}).round(4)

@@ -1,0 +1,172 @@
+"""One record's splitting: its window, its measurement and its grade."""
+
+import math
+from dataclasses import replace
+from datetime import UTC, datetime
+from itertools import product
+
+import numpy as np
+
+from tomodask.arrays import Floats
+from tomodask.settings import Settings
+from tomodask.settings.waveforms import Band
+from tomodask.waveforms.access import reasons
+from tomodask.waveforms.access.motion import Motion, Recipe, read_motion
+from tomodask.waveforms.access.phases import predict
+from tomodask.waveforms.access.reasons import LeftOut
+from tomodask.waveforms.access.records import Record
+from tomodask.waveforms.per_record import Outcome
+from tomodask.waveforms.splitting.search import (
+    RATE_HZ,
+    Splitting,
+    angle_between,
+    measure,
+    reach_of,
+    without_fast_noise,
+)
+
+Window = tuple[float, float]
+
+USUAL_BAND_HZ = (0.02, 0.2)
+_STARTS_S = np.linspace(-10, -2, 5)  # of the trial windows, from the phase
+_FIRST_END_S, _LAST_END_S, _ENDS = 12.0, 27.0, 6
+_NOISE_S = 30.0
+_OTHER_POLARISATIONS = ("S", "Sdiff", "ScS")
+_SAME_DEG, _SAME_S = 10.0, 0.3  # two windows agree within these
+_FEWEST_SAMPLES = 20
+# The least agreement and stability; the largest errors in degrees and s, and ellipticity of a null.
+_GRADES = {"good": (0.7, 0.7, 15.0, 0.5, 0.04), "fair": (0.3, 0.5, 30.0, 1.0, 0.1)}
+
+
+def measure_record(all_settings: Settings, record: Record) -> Outcome:
+    settings, back_azimuth_deg = all_settings.splitting, record.back_azimuth_deg
+    if math.isnan(back_azimuth_deg):
+        raise LeftOut(reasons.NO_BACK_AZIMUTH, "set baz, or both positions")
+    phase, windows, motion = _windows_and_motion(all_settings, record)
+    reach = reach_of(settings.max_delay_s)
+    cuts = [_cut(motion, window, reach) for window in windows]
+    trials = [measure(cut, reach, back_azimuth_deg, settings.method) for cut in cuts]
+    index, stability = _steadiest(trials) if len(trials) > 1 else (0, math.nan)
+    found, window = trials[index], windows[index]
+    columns = {
+        "phase": phase,
+        "window_start_s": float(window[0]),
+        "window_end_s": float(window[1]),
+        **found.best.columns(),
+        "null": found.is_null,
+        "quality": _grade(found, stability),
+        "agreement": round(found.agreement, 2),
+        "stability": round(stability, 2),
+        "snr": _snr(motion, windows),
+        "ellipticity": round(found.ellipticity, 4),
+        "degrees_of_freedom": round(found.best.freedom, 2),
+    }
+    for name in ("eigenvalue", "energy", "correlation"):
+        estimate = getattr(found, name)
+        columns |= {f"{name}_fast_deg": estimate.fast_deg, f"{name}_delay_s": estimate.delay_s}
+    arrays = {"surface": found.best.surface, "horizontals": cuts[index].T}
+    return Outcome(columns, {name: values.astype(np.float32) for name, values in arrays.items()})
+
+
+def _windows_and_motion(all_settings: Settings, record: Record) -> tuple[str, list[Window], Motion]:
+    settings, channels = all_settings.splitting, all_settings.waveforms.channels
+    is_prepared = bool(settings.window and record.header)
+    usual_hz: Band = "none" if is_prepared else USUAL_BAND_HZ
+    band_hz = usual_hz if settings.band_hz == "auto" else settings.band_hz
+    recipe = Recipe(band_hz, 100.0, (RATE_HZ, RATE_HZ), channels, needs_vertical=False)
+    beyond_s = settings.max_delay_s / 2 + 0.1
+    if settings.window:
+        start_s, end_s = (_moment_s(record, moment) for moment in settings.window)
+        if start_s > record.period_s[1] or end_s < record.period_s[0]:
+            raise LeftOut(reasons.NOT_COVERED, "the window lies outside this record")
+        motion = read_motion(record, (start_s - beyond_s, end_s + beyond_s), recipe)
+        if is_prepared and settings.band_hz == "auto":
+            pair = np.array([motion.radial, motion.transverse])
+            radial, transverse = without_fast_noise(pair, motion.rows(start_s, end_s))
+            motion = replace(motion, radial=radial, transverse=transverse)
+        return "", [(start_s, end_s)], motion
+    faults, held = [], []
+    for phase, time_s, last_end_s in _arrivals(all_settings, record):
+        ends_s = np.linspace(_FIRST_END_S, last_end_s, _ENDS)
+        windows = [
+            (time_s + start_s, time_s + end_s) for start_s, end_s in product(_STARTS_S, ends_s)
+        ]
+        try:
+            if last_end_s < _FIRST_END_S:
+                raise LeftOut("another phase in the window", f"S or ScS is too near {phase}")
+            period_s = windows[0][0] - _NOISE_S / 3, windows[-1][1] + beyond_s
+            held.append((phase, windows, read_motion(record, period_s, recipe)))
+        except LeftOut as fault:
+            faults.append(fault)
+    if held:
+        return max(held, key=lambda each: _snr(each[2], each[1]))
+    raise faults[0] if faults else LeftOut(reasons.NO_PHASE, ", ".join(settings.phases))
+
+
+def _snr(motion: Motion, windows: list[Window]) -> float:
+    """Over all the trial windows, so that it does not depend on the result."""
+    start_s, end_s = windows[0][0], windows[-1][1]
+    # Before SKKS the radial holds SKS, which is no noise to the measurement.
+    noise = motion.transverse[motion.rows(start_s - _NOISE_S, start_s)]
+    return motion.signal_to_noise(motion.radial[motion.rows(start_s, end_s)], noise)
+
+
+def _moment_s(record: Record, moment: datetime | float) -> float:
+    if isinstance(moment, datetime):
+        return moment.replace(tzinfo=UTC).timestamp()
+    return record.header.get("reference_s", record.event.time_s) + moment
+
+
+def _arrivals(settings: Settings, record: Record) -> list[tuple[str, float, float]]:
+    """Each phase, its time, and how long after it a window may end."""
+    if math.isnan(record.event.time_s + record.event.depth_km + record.distance_deg):
+        if "a" not in record.header:
+            reason = reasons.NO_ORIGIN if math.isnan(record.event.time_s) else reasons.NO_GEOMETRY
+            raise LeftOut(reason, "set o, evdp and gcarc, or set a to the phase, or give a window")
+        return [("", record.header["a"], _LAST_END_S)]
+    phases = settings.splitting.phases
+    arrivals = predict(record, [*phases, *_OTHER_POLARISATIONS], settings.waveforms.earth_model)
+    found = []
+    for phase in filter(arrivals.__contains__, phases):
+        others = (
+            each
+            for name, each in arrivals.items()
+            if name in _OTHER_POLARISATIONS and name != phase
+        )
+        after_s = [other.time_s - arrivals[phase].time_s for other in others]
+        last_s = min([_LAST_END_S, *(lag_s for lag_s in after_s if lag_s > -_LAST_END_S)])
+        found.append((phase, arrivals[phase].time_s, last_s))
+    return found
+
+
+def _cut(motion: Motion, window: Window, reach: int) -> Floats:
+    rows = motion.rows(window[0] - reach / RATE_HZ, window[1] + reach / RATE_HZ)
+    if rows.stop - rows.start < 2 * reach + _FEWEST_SAMPLES:
+        raise LeftOut("window too short", f"{window[1] - window[0]:.2f} s")
+    return np.array([motion.radial[rows], motion.transverse[rows]])
+
+
+def _steadiest(trials: list[Splitting]) -> tuple[int, float]:
+    """The trial that most others agree with, and their share. Of equals, the best constrained."""
+    is_null = np.array([trial.is_null for trial in trials])
+    fast_deg, delay_s = np.array([(t.best.fast_deg, t.best.delay_s) for t in trials]).T
+    ranks = []
+    for own, trial in enumerate(trials):
+        is_near = np.abs(angle_between(fast_deg, fast_deg[own])) <= _SAME_DEG
+        is_near &= np.abs(delay_s - delay_s[own]) <= _SAME_S + 1e-9
+        agrees = is_null if is_null[own] else is_near & ~is_null
+        ranks.append((float(agrees.mean()), -int(trial.best.region.sum())))
+    index = ranks.index(max(ranks))
+    return index, ranks[index][0]
+
+
+def _grade(found: Splitting, stability: float) -> str:
+    errors = found.best.columns()
+    for grade, (agreement, steady, most_deg, most_s, ellipticity) in _GRADES.items():
+        is_clear = found.agreement >= agreement and not found.best.is_at_limit
+        is_clear &= errors["fast_error_deg"] <= most_deg and errors["delay_error_s"] <= most_s
+        if not stability < steady and (
+            found.ellipticity <= ellipticity if found.is_null else is_clear
+        ):
+            return grade
+    return "poor"

@@ -1,0 +1,69 @@
+"""From records to the splitting of each, and of each station."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from obspy import Inventory
+
+from tomodask.catalog.selection import USED
+from tomodask.catalog.tables import Catalog
+from tomodask.waveforms.access.reasons import NOISY
+from tomodask.waveforms.job import Job, Measurements, counts_of, refuse_if_none_used
+from tomodask.waveforms.per_record import Measured, measure_records, status_last, warn_of_faults
+from tomodask.waveforms.splitting import report
+from tomodask.waveforms.splitting.record import measure_record
+from tomodask.waveforms.splitting.search import Estimate, stacked
+
+_CHOOSING = {"distance_deg", "min_magnitude", "min_snr"}
+_SITE = ["network", "station", "longitude", "latitude"]
+_RESULT = [
+    *("fast_deg", "fast_error_deg", "delay_s", "delay_error_s"),
+    *("fast_low_deg", "fast_high_deg", "delay_low_s", "delay_high_s"),
+]
+
+
+def measure_splitting(catalog: Catalog, inventory: Inventory, job: Job) -> Measurements:
+    settings = job.settings.splitting
+    limits: Any = () if settings.window else (settings.distance_deg, settings.min_magnitude)
+    method, key = partial(measure_record, job.settings), [settings.model_dump(exclude=_CHOOSING)]
+    measured = measure_records(job, catalog, inventory, method, key, *limits)
+    table = measured.table
+    if "snr" in table and not settings.window:
+        is_noisy = table["snr"] < settings.min_snr
+        table.loc[is_noisy, "status"] = NOISY
+        table.loc[is_noisy, "detail"] = [
+            f"{n:g} < splitting.min_snr" for n in table.loc[is_noisy, "snr"]
+        ]
+    refuse_if_none_used(table, "record can be measured")
+    warn_of_faults(table, "records")
+    used = table[table["status"] == USED].drop(columns=["status", "detail"]).astype({"null": bool})
+    for name in ("window_start", "window_end"):
+        used[f"{name}_s"] = pd.to_datetime((used[f"{name}_s"] * 1e3).round(), unit="ms")
+        used = used.rename(columns={f"{name}_s": name})
+    rows, stacks = zip(
+        *(_station(own, measured) for _, own in used.groupby(_SITE[:2])), strict=True
+    )
+    tables = {
+        "splitting": used.reset_index(drop=True),
+        "stations": pd.DataFrame(rows).reindex(
+            columns=[*_SITE, *_RESULT, "null", "splits", "nulls", "poor"]
+        ),
+        "records": status_last(table[[*measured.records[0].row(), "snr", "status", "detail"]]),
+    }
+    found = Measurements(tables, {"records": counts_of(table), **measured.summary})
+    report.write_report(job, found, measured, used, stacks)
+    return found
+
+
+def _station(own: pd.DataFrame, measured: Measured) -> tuple[dict[str, Any], Estimate | None]:
+    """Nulls are stacked too, since they rule directions out. Poor records are not."""
+    sound = own[own["quality"] != "poor"]
+    splits, nulls = int((~sound["null"]).sum()), int(sound["null"].sum())
+    row = own[_SITE].iloc[0].to_dict() | {"splits": splits, "nulls": nulls}
+    row |= {"poor": len(own) - len(sound), "null": not splits if len(sound) else None}
+    if not splits:
+        return row, None
+    freedoms = sound["degrees_of_freedom"].items()
+    stack = stacked([Estimate(measured.array(n, "surface"), freedom) for n, freedom in freedoms])
+    return row | stack.columns(), stack
