@@ -203,7 +203,6 @@ def test_from_waveforms_to_hypocentres(tmp_path):
         off_km = places_km - swarm.true_km
         return 1e3 * np.linalg.norm(off_km - off_km.mean(axis=0), axis=1)
 
-    print(error_m(swarm.events), error_m(relocated.events), relocated.summary["rms_cc_s"])
     assert np.median(error_m(swarm.events)) > 300
-    assert error_m(relocated.events).max() < 20
+    assert error_m(relocated.events).max() < 5
     assert relocated.summary["rms_cc_s"] < 0.001

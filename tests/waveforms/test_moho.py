@@ -70,9 +70,9 @@ def test_measured_depths_shape_the_start_and_show_on_sections(data, depths, tmp_
         float(run.model["vp"].interp(longitude=x, latitude=y, depth=20.5)) for x, y in (west, east)
     ]
     assert vp[0] > 7.5 and vp[1] < 6.9
-    figure = tomodask.plot_section(run, "vp")
-    figure.savefig("/tmp/wt/waves-out/section.png", dpi=250)
-    marks = [line for axes in figure.axes for line in axes.lines if line.get_marker() == "D"]
+    axes = tomodask.plot_section(run, "vp", "A")
+    axes.figure.savefig("/tmp/wt/waves-out/section.png", dpi=250)
+    marks = [line for line in axes.lines if line.get_marker() == "D"]
     assert list(marks[0].get_ydata()) == [17, 21, 24]
 
     depths.assign(moho_depth_km=30).to_csv(tmp_path / "hk.csv", index=False)

@@ -55,7 +55,6 @@ def test_the_limits_hold_the_truth(method, snr, noise_hz):
         fast_deg = row["fast_deg"] + angle_between(fast_deg, row["fast_deg"])
         holds_fast = row["fast_low_deg"] <= fast_deg <= row["fast_high_deg"]
         held.append(holds_fast and row["delay_low_s"] <= delay_s <= row["delay_high_s"])
-    print(method, snr, noise_hz, np.mean(held))
     assert 0.85 <= np.mean(held) <= 0.99
 
 
@@ -66,7 +65,7 @@ def records(tmp_path_factory):
     start_s = TauPyModel().get_travel_times(50, 100, ["SKS"])[0].time - 60
     header = {"b": start_s, "o": 0.0, "gcarc": 100.0, "evdp": 50.0, "stlo": 28.0, "stla": 38.0}
     for day, back_azimuth_deg in enumerate([20.0, 110.0, 215.0, 300.0, 250.0, 10.0]):
-        traces = sks_wave(70, 1.4, back_azimuth_deg, random, 25 if day < 5 else 0.1)
+        traces = sks_wave(70, 1.4, back_azimuth_deg, random, [200, 25, 25, 25, 25, 0.1][day])
         write_sac(
             folder / f"{day}",
             traces,
@@ -106,8 +105,8 @@ def test_a_window_in_seconds_or_as_times(records, tmp_path, tomodask_command, no
     )
     assert process.returncode == 0, process.stderr
     (row,) = pd.read_csv(tmp_path / "a/splitting.csv").itertuples()
-    assert row.fast_deg == pytest.approx(70, abs=10)
-    assert row.delay_s == pytest.approx(1.4, abs=0.25)
+    assert row.fast_deg == pytest.approx(70, abs=2)
+    assert row.delay_s == pytest.approx(1.4, abs=0.06)
     window = [ORIGIN + time_s for time_s in window_s]
     tomodask.split(waveforms=folder, window=window, out=tmp_path / "b")
     tomodask.split(tmp_path / "b/study.toml", out=tmp_path / "c")
