@@ -63,7 +63,7 @@ def test_measured_depths_fix_the_1d_moho(data, depths, tmp_path):
 @pytest.mark.long
 def test_measured_depths_shape_the_start_and_show_on_sections(data, depths, tmp_path):
     west, _, east = depths[["longitude", "latitude"]].to_numpy()
-    settings = {"data.moho": tmp_path / "hk.csv", "inversion.iterations": 0}
+    settings = {"data.moho": tmp_path / "hk.csv", "inversion.iterations": 1}
     settings["report.sections"] = {"A": [west[0] - 0.1, west[1], east[0] + 0.1, east[1]]}
     run = tomodask.invert(data / "study.toml", out=tmp_path / "run", settings=settings)
     vp = [
@@ -71,7 +71,6 @@ def test_measured_depths_shape_the_start_and_show_on_sections(data, depths, tmp_
     ]
     assert vp[0] > 7.5 and vp[1] < 6.9
     axes = tomodask.plot_section(run, "vp", "A")
-    axes.figure.savefig("/tmp/wt/waves-out/section.png", dpi=250)
     marks = [line for line in axes.lines if line.get_marker() == "D"]
     assert list(marks[0].get_ydata()) == [17, 21, 24]
 

@@ -5,11 +5,15 @@ from obspy.taup import TauPyModel
 
 import tomodask
 from tests.waveforms.teleseisms import ORIGIN, edit_sac, sks_wave, write_sac
+from tomodask.waveforms.access.channels import Samples
+from tomodask.waveforms.access.filters import filtered
+from tomodask.waveforms.splitting.record import USUAL_BAND_HZ, steadiest, trial_windows
 from tomodask.waveforms.splitting.search import (
     RATE_HZ,
     angle_between,
     measure,
     reach_of,
+    stacked,
     without_fast_noise,
 )
 
@@ -20,6 +24,13 @@ def measured(traces, back_azimuth_deg, method="eigenvalue"):
     pair = without_fast_noise(traces[1:], slice(round(55 * RATE_HZ), round(80 * RATE_HZ)))
     window = pair[:, round(55 * RATE_HZ) - REACH : round(80 * RATE_HZ) + REACH]
     return measure(window, REACH, back_azimuth_deg, method)
+
+
+def holds(estimate, fast_deg, delay_s):
+    row = estimate.columns()
+    fast_deg = row["fast_deg"] + angle_between(fast_deg, row["fast_deg"])
+    holds_fast = row["fast_low_deg"] <= fast_deg <= row["fast_high_deg"]
+    return holds_fast and row["delay_low_s"] <= delay_s <= row["delay_high_s"]
 
 
 @pytest.mark.parametrize(("fast_deg", "back_azimuth_deg"), [(30, 80), (-90, 310), (-20, 195)])
@@ -51,11 +62,33 @@ def test_the_limits_hold_the_truth(method, snr, noise_hz):
         fast_deg, delay_s = random.uniform(-90, 90), random.uniform(0.8, 2)
         back_azimuth_deg = fast_deg + random.uniform(25, 65) + 90 * random.integers(4)
         traces = sks_wave(fast_deg, delay_s, back_azimuth_deg, random, snr, RATE_HZ, noise_hz)
-        row = measured(traces, back_azimuth_deg, method).best.columns()
-        fast_deg = row["fast_deg"] + angle_between(fast_deg, row["fast_deg"])
-        holds_fast = row["fast_low_deg"] <= fast_deg <= row["fast_high_deg"]
-        held.append(holds_fast and row["delay_low_s"] <= delay_s <= row["delay_high_s"])
+        held.append(holds(measured(traces, back_azimuth_deg, method).best, fast_deg, delay_s))
     assert 0.85 <= np.mean(held) <= 0.99
+
+
+@pytest.mark.long
+def test_the_limits_hold_in_chosen_windows_and_in_stacks():
+    random, by_record, by_station = np.random.default_rng(3), [], []
+    for _ in range(100):
+        truth, estimates = (random.uniform(-90, 90), random.uniform(0.8, 2)), []
+        for _ in range(4):
+            back_azimuth_deg = truth[0] + random.uniform(25, 65) + 90 * random.integers(4)
+            traces = sks_wave(*truth, back_azimuth_deg, random, random.uniform(8, 25), RATE_HZ, 0.3)
+            pair = filtered(Samples(traces[1:], 0, RATE_HZ), USUAL_BAND_HZ).values
+            trials = [
+                measure(
+                    pair[:, round(start_s * RATE_HZ) - REACH : round(end_s * RATE_HZ) + REACH],
+                    REACH,
+                    back_azimuth_deg,
+                    "eigenvalue",
+                )
+                for start_s, end_s in trial_windows(60.0)
+            ]
+            estimates.append(trials[steadiest(trials)[0]].best)
+        by_record += [holds(estimate, *truth) for estimate in estimates]
+        by_station.append(holds(stacked(estimates), *truth))
+    assert 0.85 <= np.mean(by_record) <= 0.99
+    assert 0.85 <= np.mean(by_station) <= 0.99
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +121,7 @@ def test_automatic_windows_and_the_station_stack(records, tmp_path):
     assert (station.splits, station.nulls) == (4, 1)
     assert station.fast_deg == pytest.approx(70, abs=3)
     assert station.delay_s == pytest.approx(1.4, abs=0.1)
-    assert station.fast_error_deg < rows["fast_error_deg"].min()
+    assert station.fast_error_deg < rows["fast_error_deg"].median()
     assert (tmp_path / "report.html").read_text().count("data:image/webp") == 3
     again = tomodask.split(waveforms=records[0], out=tmp_path, settings={"waveforms.figures": 0})
     assert again.summary["work"]["cached"] == 6

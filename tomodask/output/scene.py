@@ -132,10 +132,7 @@ class Scene(Survey):
         if bottom_km == "auto":
             deepest_km = float(self._ray_quantiles(0, [1 - _OUTSIDE_SHARE])[0])
             bottom_km = top_km + 1.1 * (deepest_km - top_km)
-        bottom_km = np.clip(bottom_km, self.depth_km[1], self.depth_km[-1])
-        if self.moho is not None and self.options.max_depth_km == "auto":
-            bottom_km = max(bottom_km, 1.1 * self.moho["moho_depth_km"].max())
-        return float(top_km), float(bottom_km)
+        return float(top_km), float(np.clip(bottom_km, self.depth_km[1], self.depth_km[-1]))
 
     @cached_property
     def slice_depths_km(self) -> Floats:

@@ -96,7 +96,8 @@ def traces_figure(scene: Scene) -> Figure:
 
 def section_of(scene: Scene, panel: Panel, trace: Trace) -> Cut:
     along_km = np.linspace(0, trace.length_km, _POINTS[0])
-    depth_km = np.linspace(*scene.depth_range_km, _POINTS[1])
+    top_km, bottom_km = _depth_range_km(scene)
+    depth_km = np.linspace(top_km, min(bottom_km, scene.depth_km[-1]), _POINTS[1])
     places = *trace.points(along_km), depth_km
     shown = None if panel.mask is None else np.nan_to_num(below_points(panel.mask, *places))
     return Cut(along_km, depth_km, panel.coloured(below_points(panel.field, *places)), shown)
@@ -104,13 +105,13 @@ def section_of(scene: Scene, panel: Panel, trace: Trace) -> Cut:
 
 def exaggeration(scene: Scene, length_km: float) -> float:
     """The least whole factor on depth that keeps a section from being a sliver."""
-    return float(max(np.ceil(_FLATTEST * length_km / np.ptp(scene.depth_range_km) - 0.25), 1))
+    return float(max(np.ceil(_FLATTEST * length_km / np.ptp(_depth_range_km(scene)) - 0.25), 1))
 
 
 def draw_section(
     axes: Axes, scene: Scene, cut: Cut, scale: Scale, trace: Trace, stretch: float
 ) -> None:
-    top_km, bottom_km = scene.depth_range_km
+    top_km, bottom_km = _depth_range_km(scene)
     axes.set(xlim=(0, trace.length_km), ylim=(bottom_km, top_km), aspect=stretch)
     axes.autoscale(False)
     axes.apply_aspect()
@@ -167,10 +168,18 @@ def draw_traces(axes: Axes, scene: Scene, traces: Sequence[Trace]) -> None:
     label_points(axes, starts, size=7.5, always=True)
 
 
+def _depth_range_km(scene: Scene) -> tuple[float, float]:
+    """On down to the measured Moho, even below the model."""
+    top_km, bottom_km = scene.depth_range_km
+    if scene.moho is not None and scene.options.max_depth_km == "auto":
+        bottom_km = max(bottom_km, 1.1 * scene.moho["moho_depth_km"].max())
+    return top_km, bottom_km
+
+
 def _size(scene: Scene, length_km: float, room_mm: float) -> tuple[float, float, float]:
     """Width and height in mm, and the vertical exaggeration."""
     stretch = exaggeration(scene, length_km)
-    shape = stretch * float(np.ptp(scene.depth_range_km)) / length_km
+    shape = stretch * float(np.ptp(_depth_range_km(scene))) / length_km
     width = min(room_mm, _TALLEST * room_mm / shape)
     return width, width * shape, stretch
 

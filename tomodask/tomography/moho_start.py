@@ -36,7 +36,8 @@ def follow_moho(model: Model1D, moho: pd.DataFrame, frame: Frame, stations_km: F
     cell_km = max(float(np.ptp(stations_km[:, :2], axis=0).max()), 50.0) * 2 / _CELLS
     count = int(np.ceil((bottom_km - top_km) / _LEVEL_KM)) + 1
     depth_km = np.linspace(top_km, bottom_km, count)
-    grid = RegularGrid.covering(*stations_km[:, :2].T, cell_km, depth_km, margin=_CELLS // 4)
+    east_km, north_km = stations_km[:, :2].T
+    grid = RegularGrid.covering(east_km, north_km, cell_km, depth_km, margin=_CELLS // 4)
     surface = RBFInterpolator(sites_km, sites["moho_depth_km"], kernel="linear")
     points_km = np.concatenate(grid.map_points(), axis=2)
     moho_km = surface(points_km.reshape(-1, 2)).clip(low_km, high_km).reshape(*grid.shape[:2], 1)

@@ -187,6 +187,8 @@ def list_files(places: Sequence[Path], out: Path) -> list[Path]:
     for place in places:
         if not place.exists():
             raise InputError("there is no such file or folder", place)
+        if place == out:
+            raise InputError("results would be mixed with the waveforms; choose another --out", out)
         holds_out = place in out.parents
         files += [file for file in files_of(place) if not (holds_out and out in file.parents)]
     return list(dict.fromkeys(files))

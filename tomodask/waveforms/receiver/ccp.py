@@ -86,7 +86,7 @@ def conversions(
             sine = horizontal_s_km * model.reference.velocity_at(levels_km, phase)
             slope = np.nan_to_num(widening * sine / np.sqrt(1 - sine**2))
             offset_km = cumulative_trapezoid(slope, levels_km, initial=0)
-            places = _WGS84.fwd(*start, offset_km * 1e3)[:2]
+            places = _WGS84.fwd(start[0], start[1], start[2], offset_km * 1e3)[:2]
             velocity_km_s = model.velocity_at(*model.frame.to_map(*places), levels_km, phase)
             vertical_s_km.append(np.sqrt(velocity_km_s**-2.0 - horizontal_s_km**2))
     delay_s = cumulative_trapezoid(vertical_s_km[1] - vertical_s_km[0], levels_km, initial=0)

@@ -1,6 +1,7 @@
 """Figures of receiver functions, H-κ stacks and sections."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,7 +60,8 @@ def hk_figure(crust: Crust, functions: Sequence[ReceiverFunction]) -> Figure:
     crust_of = row["thickness_km"], row["vpvs"], row["vp_km_s"]
     last_s = max(30.0, 4 + float(delays_s(*crust_of, 0)[2]))
     _wiggles(traces, functions, _SLOWNESS, _peak(functions), last_s)
-    slowness = np.linspace(*traces.get_ylim(), 20).clip(max=0.99 / row["vp_km_s"])
+    low, high = traces.get_ylim()
+    slowness = np.linspace(low, high, 20).clip(max=0.99 / row["vp_km_s"])
     for name, times_s in zip(("Ps", "PpPs", "PpSs"), delays_s(*crust_of, slowness), strict=True):
         traces.plot(times_s, slowness, "k--", linewidth=0.6, scaley=False)
         traces.annotate(name, (times_s[-1], slowness[-1]), (2, -8), textcoords="offset points")
@@ -76,7 +78,12 @@ def moho_map(ground: Ground) -> Figure:
         "depth", np.floor(depth_km.min() - 1), np.ceil(depth_km.max() + 1), "Moho depth (km)"
     )
     for rows, marker, size in ((is_sound, "o", 45), (~is_sound, "X", 30)):
-        shape = {"marker": marker, "edgecolors": "black", "linewidths": 0.4, "zorder": 5}
+        shape: dict[str, Any] = {
+            "marker": marker,
+            "edgecolors": "black",
+            "linewidths": 0.4,
+            "zorder": 5,
+        }
         axes.scatter(x[rows], y[rows], size, depth_km[rows], **shape, **style.colouring(scale))
     name_stations(axes, ground, [f" {r.station} {r.moho_depth_km:.0f}" for r in table.itertuples()])
     style.side_bar(axes, scale)
@@ -136,7 +143,9 @@ def _wiggles(
     for number in np.unique(bins[np.isfinite(bins)])[::-1]:
         members = np.flatnonzero(bins == number)
         base = places[members].mean()
-        line = base + height / peak * np.mean([functions[n].at(times_s) for n in members], axis=0)
+        line = base + height / peak * np.mean(
+            [functions[n].at(times_s) for n in members.tolist()], axis=0
+        )
         axes.fill_between(times_s, base, np.maximum(line, base), color=S_COLOUR, linewidth=0)
         axes.fill_between(times_s, base, np.minimum(line, base), color=P_COLOUR, linewidth=0)
         axes.plot(times_s, line, color="black", linewidth=0.3)

@@ -46,7 +46,7 @@ def measure_record(all_settings: Settings, record: Record) -> Outcome:
     reach = reach_of(settings.max_delay_s)
     cuts = [_cut(motion, window, reach) for window in windows]
     trials = [measure(cut, reach, back_azimuth_deg, settings.method) for cut in cuts]
-    index, stability = _steadiest(trials) if len(trials) > 1 else (0, math.nan)
+    index, stability = steadiest(trials) if len(trials) > 1 else (0, math.nan)
     found, window = trials[index], windows[index]
     columns = {
         "phase": phase,
@@ -87,10 +87,7 @@ def _windows_and_motion(all_settings: Settings, record: Record) -> tuple[str, li
         return "", [(start_s, end_s)], motion
     faults, held = [], []
     for phase, time_s, last_end_s in _arrivals(all_settings, record):
-        ends_s = np.linspace(_FIRST_END_S, last_end_s, _ENDS)
-        windows = [
-            (time_s + start_s, time_s + end_s) for start_s, end_s in product(_STARTS_S, ends_s)
-        ]
+        windows = trial_windows(time_s, last_end_s)
         try:
             if last_end_s < _FIRST_END_S:
                 raise LeftOut("another phase in the window", f"S or ScS is too near {phase}")
@@ -101,6 +98,12 @@ def _windows_and_motion(all_settings: Settings, record: Record) -> tuple[str, li
     if held:
         return max(held, key=lambda each: _snr(each[2], each[1]))
     raise faults[0] if faults else LeftOut(reasons.NO_PHASE, ", ".join(settings.phases))
+
+
+def trial_windows(phase_s: float, last_end_s: float = _LAST_END_S) -> list[Window]:
+    """The first starts soonest, and the last ends latest."""
+    ends_s = np.linspace(_FIRST_END_S, last_end_s, _ENDS)
+    return [(phase_s + start_s, phase_s + end_s) for start_s, end_s in product(_STARTS_S, ends_s)]
 
 
 def _snr(motion: Motion, windows: list[Window]) -> float:
@@ -146,18 +149,22 @@ def _cut(motion: Motion, window: Window, reach: int) -> Floats:
     return np.array([motion.radial[rows], motion.transverse[rows]])
 
 
-def _steadiest(trials: list[Splitting]) -> tuple[int, float]:
-    """The trial that most others agree with, and their share. Of equals, the best constrained."""
+def steadiest(trials: list[Splitting]) -> tuple[int, float]:
+    """The trial that lies nearest to the others, and the share of them that agree with it.
+
+    Choosing the trial with the narrowest limits instead would make the limits too narrow.
+    """
     is_null = np.array([trial.is_null for trial in trials])
     fast_deg, delay_s = np.array([(t.best.fast_deg, t.best.delay_s) for t in trials]).T
-    ranks = []
-    for own, trial in enumerate(trials):
-        is_near = np.abs(angle_between(fast_deg, fast_deg[own])) <= _SAME_DEG
-        is_near &= np.abs(delay_s - delay_s[own]) <= _SAME_S + 1e-9
-        agrees = is_null if is_null[own] else is_near & ~is_null
-        ranks.append((float(agrees.mean()), -int(trial.best.region.sum())))
-    index = ranks.index(max(ranks))
-    return index, ranks[index][0]
+    apart = np.maximum(
+        np.abs(angle_between(fast_deg[:, None] - fast_deg, 0)) / _SAME_DEG,
+        np.abs(delay_s[:, None] - delay_s) / _SAME_S,
+    )
+    apart = np.where(is_null[:, None] == is_null, apart, np.inf)
+    agrees = (apart <= 1.001) | (is_null[:, None] & is_null)
+    is_candidate = is_null == (is_null.mean() > 0.5)
+    index = int(np.where(is_candidate, apart.clip(max=2).sum(axis=1), np.inf).argmin())
+    return index, float(agrees[index].mean())
 
 
 def _grade(found: Splitting, stability: float) -> str:

@@ -189,6 +189,7 @@ def degrees_of_freedom(noise: Floats) -> float:
 
 
 def stacked(estimates: list[Estimate]) -> Estimate:
-    """After Wolfe and Silver (1998), with each surface weighted by its degrees of freedom."""
-    total = sum(estimate.freedom * estimate.surface for estimate in estimates)
-    return Estimate(total / np.min(total), sum(estimate.freedom for estimate in estimates))
+    """The product of the records' likelihoods. For one record it is that record's F-test."""
+    weights = np.clip([estimate.freedom - 2 for estimate in estimates], 0.01, None)
+    mean = np.average(np.log([estimate.surface for estimate in estimates]), 0, weights)
+    return Estimate(np.exp(mean - mean.min()), float(weights.sum()) + 2)
