@@ -77,6 +77,7 @@ def test_the_command_measures_true_times(swarm, folder, tmp_path, tomodask_comma
     assert (again.folder / "dt.cc").read_bytes() == (tmp_path / "cc/dt.cc").read_bytes()
 
 
+@pytest.mark.long
 def test_sac_files(swarm, tmp_path):
     files = write_files(swarm.streams, tmp_path / "sac [1]", "SAC")
     assert_all_true(swarm, run(swarm, files, tmp_path / "cc"))

@@ -101,6 +101,7 @@ def test_two_equal_maxima_are_flagged():
     assert find_crust(HKappa(vpvs=1.75), [function]).row["flag"] == "rival; few records"
 
 
+@pytest.mark.long
 def test_the_water_level_agrees_and_nothing_stale_is_used(records, functions, tmp_path):
     def run(**settings):
         options = QUICK | {f"rf.{key}": value for key, value in settings.items()}
@@ -153,6 +154,7 @@ def test_a_stack_names_files_that_it_cannot_use(functions, tmp_path, no_maps_or_
         tomodask.hk_stack(waveforms=files[0], out=tmp_path / "none")
 
 
+@pytest.mark.long
 def test_records_that_share_their_times_are_told_apart_by_name(tmp_path):
     random = np.random.default_rng(0)
     for n, p in enumerate((0.05, 0.07)):
@@ -245,6 +247,7 @@ def test_a_moho_step_appears_at_its_place(step, tmp_path):
     assert section["amplitude"].where(section["weight"] == 0).isnull().all()
 
 
+@pytest.mark.long
 def test_a_3d_model_moves_the_conversions(step, tmp_path, no_maps_or_plots):
     axes = {
         "depth": [-2.0, 40, 90],

@@ -54,7 +54,7 @@ def test_nulls_are_called_nulls(snr):
     assert np.mean(nulls) >= 0.95
 
 
-@pytest.mark.parametrize("method", ["eigenvalue", "energy"])
+@pytest.mark.parametrize("method", ["eigenvalue", pytest.param("energy", marks=pytest.mark.long)])
 @pytest.mark.parametrize(("snr", "noise_hz"), [(10, 0.2), (25, 0.3), (10, 2.0), (4, 10.0)])
 def test_the_limits_hold_the_truth(method, snr, noise_hz):
     random, held = np.random.default_rng(2), []
@@ -129,6 +129,7 @@ def test_automatic_windows_and_the_station_stack(records, tmp_path):
     assert len(list((tmp_path / "figures").glob("*.png"))) == 1
 
 
+@pytest.mark.long
 def test_a_window_in_seconds_or_as_times(records, tmp_path, tomodask_command, no_maps_or_plots):
     folder, start_s = records
     files, window_s = sorted(folder.glob("0.BH[12]")), (round(start_s) + 55, round(start_s) + 80)
