@@ -17,10 +17,12 @@ NAMES = (
     "reading",
     "merging",
     "correlation",
+    "moment_tensors",
     "updates",
     "teleseismic",
 )
 NEED_REFERENCE_DATA = (
+    "moment_tensors",
     "location",
     "relocation",
     "report",

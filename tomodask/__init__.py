@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     )
     from tomodask.api.invert import forecast, invert
     from tomodask.api.location import Locator, locate, model1d
+    from tomodask.api.moment_tensor import moment_tensor
     from tomodask.api.relocation import relocate
     from tomodask.api.report import export, report
     from tomodask.api.start import demo, init
@@ -53,6 +54,7 @@ _HOMES = {
     "invert": "tomodask.api.invert",
     "locate": "tomodask.api.location",
     "model1d": "tomodask.api.location",
+    "moment_tensor": "tomodask.api.moment_tensor",
     "open_run": "tomodask.output.result",
     "plot_chart": "tomodask.output.plots",
     "plot_section": "tomodask.output.plots",
@@ -93,6 +95,7 @@ __all__ = [
     "invert",
     "locate",
     "model1d",
+    "moment_tensor",
     "open_run",
     "plot_chart",
     "plot_section",

@@ -40,7 +40,7 @@ def xcorr(
     The result's `tables` has "events", "picks" and "stations".
     """
     sources = {"picks": picks, "events": events, "stations": stations, "catalog": catalog}
-    given = gather_input(study, _with_waveforms(settings, waveforms), **sources).pinned()
+    given = gather_input(study, with_waveforms(settings, waveforms), **sources).pinned()
     names = ["dt.cc", "events.csv", "picks.csv", "stations.csv"]
     work = _on_catalog(given, correlate)
     return run_job("xcorr", given.settings, out, workers, scheduler, names, work)
@@ -62,9 +62,9 @@ def receiver_functions(
     SAC records need no events or stations. The result's `tables` has "records".
     """
     given = gather_input(
-        study, _with_waveforms(settings, waveforms), events=events, stations=stations
+        study, with_waveforms(settings, waveforms), events=events, stations=stations
     ).pinned()
-    work = _on_records(given, compute)
+    work = on_records(given, compute)
     return run_job("rf compute", given.settings, out, workers, scheduler, ["records.csv"], work)
 
 
@@ -83,7 +83,7 @@ def hk_stack(
     The result's `tables` has "hk" and "records".
     """
     own = {} if vp_km_s is None else {"hk.vp_km_s": vp_km_s}
-    chosen = load_settings(study, _with_waveforms(settings, waveforms) | own)
+    chosen = load_settings(study, with_waveforms(settings, waveforms) | own)
     return run_job("rf hk", chosen, out, workers, scheduler, ["hk.csv", "records.csv"], stack_hk)
 
 
@@ -104,7 +104,7 @@ def ccp_stack(
     end. The result's `tables` has "peaks" and "records".
     """
     own = {} if profile is None else {"ccp.profile": profile}
-    given = gather_input(study, _with_waveforms(settings, waveforms) | own, model=model).pinned()
+    given = gather_input(study, with_waveforms(settings, waveforms) | own, model=model).pinned()
 
     def stack(catalog: Catalog, job: Job) -> Measurements:
         return stack_ccp(given.start.model if given.start else catalog.model, job)
@@ -136,14 +136,14 @@ def split(
         {} if window is None else {"splitting.window": [getattr(t, "datetime", t) for t in window]}
     )
     given = gather_input(
-        study, _with_waveforms(settings, waveforms) | own, events=events, stations=stations
+        study, with_waveforms(settings, waveforms) | own, events=events, stations=stations
     ).pinned()
     names = ["splitting.csv", "stations.csv", "records.csv"]
-    work = _on_records(given, measure_splitting)
+    work = on_records(given, measure_splitting)
     return run_job("split", given.settings, out, workers, scheduler, names, work)
 
 
-def _with_waveforms(settings: Overrides | None, source: WaveformSource) -> dict[str, Any]:
+def with_waveforms(settings: Overrides | None, source: WaveformSource) -> dict[str, Any]:
     places = [source] if isinstance(source, str | PathLike) else list(source or ())
     if not places:
         return dict(settings or {})
@@ -169,7 +169,7 @@ def _on_catalog(
     return work
 
 
-def _on_records(
+def on_records(
     given: Input, method: Callable[[Catalog, Inventory, Job], Measurements]
 ) -> Callable[[Job], Measurements]:
     stations = given.objects.get("stations")

@@ -8,7 +8,16 @@ import sys
 
 import typer
 
-from tomodask.cli import assess, catalog, location, report, service, tomography, waveforms
+from tomodask.cli import (
+    assess,
+    catalog,
+    location,
+    moment_tensor,
+    report,
+    service,
+    tomography,
+    waveforms,
+)
 from tomodask.cli.options import repeat_file_options
 from tomodask.errors import InputError, RunError
 
@@ -19,7 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (tomography, location, catalog, waveforms, assess, report, service):
+for commands in (tomography, location, catalog, waveforms, moment_tensor, assess, report, service):
     commands.register(app)
 
 

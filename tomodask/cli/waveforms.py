@@ -50,7 +50,7 @@ def xcorr(
     found = tomodask.xcorr(
         study, out=out, waveforms=waveforms, workers=workers, scheduler=scheduler, **given
     )
-    _print_counts(found, "events", "picks", "pairs", "times")
+    print_counts(found, "events", "picks", "pairs", "times")
 
 
 def compute(
@@ -67,11 +67,11 @@ def compute(
 
     Example: tomodask rf compute data.mseed --events events.xml --stations stations.xml --out rf
     """
-    given = _collect([*(files or ()), *(waveforms or ())], assignments, workers, scheduler)
+    given = collect([*(files or ()), *(waveforms or ())], assignments, workers, scheduler)
     found = tomodask.receiver_functions(
         out=out, events=events or None, stations=stations or None, **given
     )
-    _print_counts(found, "records")
+    print_counts(found, "records")
 
 
 def hk(
@@ -87,12 +87,12 @@ def hk(
     Example: tomodask rf hk rf --vp 6.2 --out crust
     """
     found = tomodask.hk_stack(
-        out=out, vp_km_s=vp, **_collect(files, assignments, workers, scheduler)
+        out=out, vp_km_s=vp, **collect(files, assignments, workers, scheduler)
     )
-    _print_table(
+    print_table(
         found, "hk", "station", "thickness_km", "thickness_error_km", "vpvs", "vpvs_error", "flag"
     )
-    _print_counts(found, "records")
+    print_counts(found, "records")
 
 
 def ccp(
@@ -115,8 +115,8 @@ def ccp(
 
     Example: tomodask rf ccp rf --model run --profile 27.9 37.6 28.1 38.8 --out section
     """
-    given = _collect(files, assignments, workers, scheduler)
-    _print_counts(tomodask.ccp_stack(out=out, model=model, profile=profile, **given), "records")
+    given = collect(files, assignments, workers, scheduler)
+    print_counts(tomodask.ccp_stack(out=out, model=model, profile=profile, **given), "records")
 
 
 def split(
@@ -141,12 +141,12 @@ def split(
 
     Example: tomodask split records/*.BH? --out splitting
     """
-    given = _collect([*(files or ()), *(waveforms or ())], assignments, workers, scheduler)
+    given = collect([*(files or ()), *(waveforms or ())], assignments, workers, scheduler)
     ends = window and [_number_or_text(end) for end in window]
     found = tomodask.split(
         out=out, events=events or None, stations=stations or None, window=ends, **given
     )
-    _print_table(
+    print_table(
         found,
         "stations",
         "station",
@@ -158,10 +158,10 @@ def split(
         "nulls",
         "poor",
     )
-    _print_counts(found, "records")
+    print_counts(found, "records")
 
 
-def _collect(
+def collect(
     files: list[str] | None,
     assignments: list[str] | None,
     workers: int | None,
@@ -186,11 +186,11 @@ def _number_or_text(text: str) -> float | str:
         return text
 
 
-def _print_table(found: "Measurements", name: str, *columns: str) -> None:
+def print_table(found: "Measurements", name: str, *columns: str) -> None:
     print(found.tables[name][list(columns)].to_string(index=False, na_rep=""), end="\n\n")
 
 
-def _print_counts(found: "Measurements", *nouns: str) -> None:
+def print_counts(found: "Measurements", *nouns: str) -> None:
     for noun in nouns:
         counts = found.summary[noun]
         print(f"{noun.capitalize()}: {counts['used']:,} of {counts['read']:,} used")

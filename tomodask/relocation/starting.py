@@ -109,6 +109,8 @@ def wanted_deepening_km(
 def _known_depths(path: Path) -> pd.Series:
     try:
         table = pd.read_csv(io.StringIO(read_text(path)), dtype={"event_id": str})
+        if "depth_constrained" in table:  # as `moment-tensor` writes it
+            table = table[table["depth_constrained"].astype(str).str.lower() != "false"]
         return table["depth_km"].astype(float).groupby(table["event_id"]).mean()
     except InputError:
         raise

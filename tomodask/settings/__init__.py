@@ -10,6 +10,7 @@ from tomodask.settings.cluster import ClusterSettings
 from tomodask.settings.data import Data
 from tomodask.settings.inversion import Grid, Inversion, Location, Selection, Solver, Update
 from tomodask.settings.model1d import Minimum1D
+from tomodask.settings.moment_tensor import MomentTensor
 from tomodask.settings.relocation import Relocation
 from tomodask.settings.report import Report
 from tomodask.settings.service import Service
@@ -43,6 +44,7 @@ class Settings(Section):
     hk: HKappa = HKappa()
     ccp: Ccp = Ccp()
     splitting: Splitting = Splitting()
+    moment_tensor: MomentTensor = MomentTensor()
     report: Report = Report()
     service: Service = Service()
     cluster: ClusterSettings = ClusterSettings()

@@ -1,0 +1,67 @@
+"""Source mechanisms."""
+
+import tomllib
+from dataclasses import replace
+from pathlib import Path
+
+from obspy import Inventory
+
+from tomodask.api.inputs import Overrides, Source, gather_input
+from tomodask.api.waveforms import WaveformSource, on_records, with_waveforms
+from tomodask.catalog.tables import Catalog
+from tomodask.errors import InputError
+from tomodask.settings import Settings
+from tomodask.study import format_settings
+from tomodask.waveforms.job import Job, Measurements, run_job
+from tomodask.waveforms.moment_tensor.layers import read_fk_model
+from tomodask.waveforms.moment_tensor.whole import find_mechanisms
+
+_FILES = (
+    *("mechanisms.csv", "mechanisms.xml", "mechanisms.meca"),
+    *("windows.csv", "events.csv", "records.csv"),
+)
+
+
+def moment_tensor(
+    study: str | Path | None = None,
+    *,
+    out: str | Path,
+    waveforms: WaveformSource = None,
+    model: Source = None,
+    weights: str | Path | None = None,
+    greens: str | Path | None = None,
+    events: Source = None,
+    stations: Source = None,
+    settings: Overrides | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Measurements:
+    """Find each event's mechanism, Mw and centroid depth by the cut-and-paste method.
+
+    `model` is a 1-D model, a run's folder or an FK model file, and `greens` an FK library in its
+    place. `weights` is a CAP weight file, or a folder of them. SAC records need no events or
+    stations. The result's `tables` has "mechanisms", "windows", "events" and "records".
+    """
+    if model is not None and greens is not None:
+        raise InputError("give a model or a library of Green's functions, not both")
+    own = {"moment_tensor.weights": weights, "moment_tensor.greens": greens}
+    overrides = with_waveforms(settings, waveforms) | {k: v for k, v in own.items() if v}
+    if model is not None:
+        overrides["moment_tensor.greens"] = None  # a study's library would win over it
+    given = gather_input(study, overrides, model=model, events=events, stations=stations).pinned()
+    chosen, path = given.settings, given.settings.data.model
+    layers = read_fk_model(path, chosen.moment_tensor.qs) if path and path.is_file() else None
+    if layers is not None:
+        given = replace(given, settings=chosen.changed({"data.model": None}))
+
+    def find(catalog: Catalog, inventory: Inventory, job: Job) -> Measurements:
+        if layers is not None and (saved := job.staging / "study.toml").exists():
+            # It was written for input from memory, by code that knows no FK model.
+            repeat = Settings.model_validate(tomllib.loads(saved.read_text(encoding="utf-8")))
+            saved.write_text(
+                format_settings(repeat.changed({"data.model": path})), encoding="utf-8"
+            )
+        return find_mechanisms(layers or catalog.model, catalog, inventory, job)
+
+    work = on_records(given, find)
+    return run_job("moment-tensor", chosen, out, workers, scheduler, _FILES, work)

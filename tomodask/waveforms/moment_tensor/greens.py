@@ -1,0 +1,189 @@
+"""Where Green's functions come from: our own, computed on the cluster and cached, or a library."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tomodask.errors import DamagedStore, InputError
+from tomodask.runtime.cluster import Cluster
+from tomodask.runtime.store import Store
+from tomodask.waveforms.access import reasons
+from tomodask.waveforms.access.channels import Samples
+from tomodask.waveforms.access.files import read_file
+from tomodask.waveforms.access.reasons import LeftOut
+from tomodask.waveforms.job import key_of
+from tomodask.waveforms.moment_tensor.layers import Layers
+from tomodask.waveforms.moment_tensor.wavenumber import integrate, safe_ring_km
+
+_NYQUIST_OVER_CORNER = 2.5
+_LEAD_SAMPLES = 24  # before the origin, for what a limited band spreads backwards
+_KEPT_SHARE = 0.85  # undoing the damping magnifies the errors at the end
+_CODA_S = 40.0
+_LIBRARY_GAP_KM, _LIBRARY_GAP_SHARE = 2.5, 0.02  # from a station to the nearest distance
+
+
+class Arrivals(NamedTuple):
+    p_s: float
+    s_s: float
+    take_off_deg: float  # of P, from down
+
+
+class Need(NamedTuple):
+    depth_km: float
+    distance_km: float
+    highest_hz: float
+
+
+@dataclass(frozen=True, eq=False)
+class Computed:
+    """One Zarr group for each model, depth, sampling and distance."""
+
+    layers: Layers
+    store: Store
+
+    @classmethod
+    def within(cls, cache: Store, layers: Layers) -> "Computed":
+        code = (Path(__file__).with_name(f"{name}.py") for name in _CODE)
+        key = key_of(layers.table.tobytes(), *(source.read_bytes() for source in code))
+        return cls(layers, ((cache.ensure() / "greens").ensure() / key).ensure())
+
+    def arrivals(self, depth_km: float, distance_km: float) -> Arrivals:
+        p, s = (self.layers.first_arrival(depth_km, _rounded(distance_km), n) for n in (0, 1))
+        return Arrivals(p[0], s[0], p[1])
+
+    def prepare(self, needs: Iterable[Need], cluster: Cluster) -> dict[str, int]:
+        """Compute what is not cached, and count both."""
+        batches = defaultdict(set)
+        for need in needs:
+            batches[need.depth_km, *self._sampling(need)].add(_rounded(need.distance_km))
+        for batch in batches:
+            (self.store / f"{batch[0]:g}").ensure()
+        work = [(*batch, sorted(distances)) for batch, distances in sorted(batches.items())]
+        computed = sum(cluster.map(partial(_fill_cache, self), work))
+        return {"computed": computed, "cached": sum(map(len, batches.values())) - computed}
+
+    def read(self, need: Need) -> Samples:
+        """As `wavenumber` gives them, with times from the origin."""
+        interval_s, count = self._sampling(need)
+        saved = self.group(need.depth_km, interval_s, count, _rounded(need.distance_km))
+        return Samples(
+            saved.read("greens").astype(float), -_LEAD_SAMPLES * interval_s, 1 / interval_s
+        )
+
+    def group(self, depth_km: float, interval_s: float, count: int, distance_km: float) -> Store:
+        return self.store / f"{depth_km:g}" / f"{distance_km:g}km-{count}x{interval_s:g}s"
+
+    @property
+    def slowest_km_s(self) -> float:
+        """A safe bound on the speed of the last surface waves, from the top 3 km."""
+        return 0.8 * 3 / self.layers.first_arrival(3.0, 0.0, 1)[0]
+
+    def _sampling(self, need: Need) -> tuple[float, int]:
+        """Powers of 2, so that many distances and events share one integration."""
+        interval_s = 2.0 ** math.floor(math.log2(0.5 / _NYQUIST_OVER_CORNER / need.highest_hz))
+        end_s = math.hypot(need.depth_km, _rounded(need.distance_km)) / self.slowest_km_s + _CODA_S
+        count = (end_s / interval_s + _LEAD_SAMPLES) / _KEPT_SHARE
+        return interval_s, max(2 ** math.ceil(math.log2(count)), 256)
+
+
+_CODE = ("greens", "layers", "response", "wavenumber")
+
+
+def _rounded(distance_km: float) -> float:
+    step_km = 0.1 if distance_km < 20 else 0.5 if distance_km < 100 else 1.0
+    return round(max(round(distance_km / step_km), 1) * step_km, 1)
+
+
+def _fill_cache(greens: Computed, batch: tuple[float, float, int, list[float]]) -> int:
+    depth_km, interval_s, count, distances_km = batch
+    groups = {each: greens.group(depth_km, interval_s, count, each) for each in distances_km}
+    missing = np.array([each for each, saved in groups.items() if not _is_sound(saved)])
+    if len(missing):
+        # From the sampling alone, so that no function depends on which others were asked for.
+        duration_s = count * interval_s
+        ring_km = safe_ring_km(greens.layers, greens.slowest_km_s * duration_s, duration_s)
+        starts_s = np.full(len(missing), -_LEAD_SAMPLES * interval_s)
+        found = integrate(greens.layers, depth_km, missing, starts_s, interval_s, count, ring_km)
+        for distance_km, own in zip(missing, found[..., : int(_KEPT_SHARE * count)], strict=True):
+            about = {"start_s": starts_s[0], "interval_s": interval_s}
+            groups[distance_km].write({"greens": own.astype(np.float32)}, about)
+    return len(missing)
+
+
+def _is_sound(saved: Store) -> bool:
+    try:
+        return saved.exists() and saved.read("greens").size > 0
+    except DamagedStore:
+        return False
+
+
+@dataclass(frozen=True, eq=False)
+class Library:
+    """SAC files as FK writes them. A station takes the nearest distance."""
+
+    stems: dict[float, dict[float, Path]]  # by depth and distance
+    needs_explosion: bool
+
+    @classmethod
+    def at(cls, root: Path, needs_explosion: bool) -> "Library":
+        stems: dict[float, dict[float, Path]] = {}
+        for file in sorted([*root.glob("*.grn.0"), *root.glob("*/*.grn.0")]):
+            depth = re.fullmatch(r".*_(\d+\.?\d*)(?:km)?", file.parent.name)
+            distance = re.fullmatch(r"(\d+\.?\d*)\.grn\.0", file.name)
+            if depth and distance:
+                own = stems.setdefault(float(depth[1]), {})
+                if own and next(iter(own.values())).parent != file.parent:
+                    raise InputError(f"two folders hold the depth of {depth[1]} km", root)
+                own[float(distance[1])] = file.with_suffix("")
+        if not stems:
+            raise InputError("this is no FK library: it has no file such as cus_15/140.grn.0", root)
+        return cls(stems, needs_explosion)
+
+    def arrivals(self, depth_km: float, distance_km: float) -> Arrivals:
+        trace = self._trace(depth_km, distance_km, "0")
+        header = trace.stats.sac
+        if "t1" not in header or "t2" not in header:
+            raise InputError("the header lacks the P and S times, t1 and t2", trace.stats.file)
+        return Arrivals(float(header.t1), float(header.t2), float(header.get("user1", math.nan)))
+
+    def prepare(self, needs: Iterable[Need], cluster: Cluster) -> dict[str, int]:
+        return {"computed": 0, "cached": 0}
+
+    def read(self, need: Need) -> Samples:
+        first = self._trace(need.depth_km, need.distance_km, "0").stats
+        if need.highest_hz > 0.35 * first.sampling_rate:
+            raise InputError(f"it is sampled too slowly for {need.highest_hz:g} Hz", first.file)
+        values = np.zeros((12, first.npts))
+        for name in "01345678" + "ab" * self.needs_explosion:
+            trace = self._trace(need.depth_km, need.distance_km, name)
+            if len(trace) != first.npts or not np.isfinite(trace.data).all():
+                raise InputError("it is damaged, or unlike its .grn.0", trace.stats.file)
+            values["012345678ab".index(name)] = trace.data
+        return Samples(values.reshape(4, 3, -1), float(first.sac.b), first.sampling_rate)
+
+    def _trace(self, depth_km: float, distance_km: float, name: str) -> Any:
+        stems = self.stems[depth_km]
+        nearest_km = min(stems, key=lambda each: abs(each - distance_km))
+        if abs(nearest_km - distance_km) > max(_LIBRARY_GAP_KM, _LIBRARY_GAP_SHARE * distance_km):
+            raise LeftOut(
+                reasons.DISTANCE,
+                f"it is {distance_km:.0f} km away, and the library's nearest distance for a depth "
+                f"of {depth_km:g} km is {nearest_km:g} km",
+            )
+        path = Path(f"{stems[nearest_km]}.{name}")
+        try:
+            return read_file(path)[0]
+        except LeftOut as fault:
+            raise InputError(
+                fault.detail if path.exists() else "there is no such file", path
+            ) from None
+
+
+Greens = Computed | Library

@@ -1,0 +1,58 @@
+"""CAP's weight files."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from tomodask.catalog.text import numbered_lines
+from tomodask.errors import InputError
+
+_LAYOUT = "a line has a station, a distance, five weights, and perhaps a P time and a shift"
+
+
+@dataclass(frozen=True)
+class Weight:
+    windows: tuple[float, ...]  # Pnl Z and R; surface Z, R and T
+    p_time_s: float  # after the origin; NaN if not given
+    surface_shift_s: float
+
+
+Weights = dict[tuple[str, str], Weight]  # by network, which may be empty, and station
+
+
+def read_weights(path: Path) -> Weights:
+    weights: Weights = {}
+    for line, text in numbered_lines(path):
+        if not (words := text.partition("#")[0].split()):
+            continue
+        try:
+            numbers = [float(word) for word in words[1:]]
+        except ValueError:
+            raise InputError(_LAYOUT, path, line) from None
+        if len(numbers) < 6 or not all(map(math.isfinite, numbers)):
+            raise InputError(_LAYOUT, path, line)
+        if min(numbers[1:6]) < 0:
+            raise InputError("a weight cannot be negative", path, line)
+        if (codes := _codes(words[0])) in weights:
+            raise InputError(f"{words[0]} is listed twice", path, line)
+        p_time_s = numbers[6] if len(numbers) > 6 and numbers[6] > 0 else math.nan
+        # Longer lines are of later versions, where this column is a window's length.
+        shift_s = numbers[7] if len(numbers) == 8 else 0.0
+        weights[codes] = Weight(tuple(numbers[1:6]), p_time_s, shift_s)
+    if not weights:
+        raise InputError(f"it lists no station: {_LAYOUT}", path)
+    return weights
+
+
+def weight_of(weights: Weights, network: str, station: str) -> Weight | None:
+    network, station = network.upper(), station.upper()
+    names = [(network, station), ("", station), _codes(station)]
+    names += [name for name in weights if not network and name[1] == station]
+    return next((weights[name] for name in names if name in weights), None)
+
+
+def _codes(name: str) -> tuple[str, str]:
+    """From STA, NET_STA, NET.STA, NET.STA.LOC.CHA or EVENT.NET.STA.LOC.CHA."""
+    parts = name.upper().split(".")[-4:] if "." in name else re.split("_", name.upper(), maxsplit=1)
+    return ("", parts[0]) if len(parts) == 1 else (parts[0], parts[1])
