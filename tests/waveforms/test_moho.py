@@ -6,6 +6,7 @@ import tomodask
 from tomodask.catalog.moho import read_moho
 from tomodask.earth.coordinates import Frame
 from tomodask.tomography.moho_start import follow_moho
+from tomodask.tomography.run_store import RunStore
 
 LAYERS = tomodask.Model1D.from_layers([0, 10, 33, 70], [5.5, 6.4, 7.9, 8.2], [3.2, 3.7, 4.5, 4.7])
 
@@ -66,13 +67,14 @@ def test_measured_depths_shape_the_start_and_show_on_sections(data, depths, tmp_
     settings = {"data.moho": tmp_path / "hk.csv", "inversion.iterations": 1}
     settings["report.sections"] = {"A": [west[0] - 0.1, west[1], east[0] + 0.1, east[1]]}
     run = tomodask.invert(data / "study.toml", out=tmp_path / "run", settings=settings)
-    vp = [
-        float(run.model["vp"].interp(longitude=x, latitude=y, depth=20.5)) for x, y in (west, east)
-    ]
+    start = RunStore.open(tmp_path / "run").model(0)
+    vp = [start.velocity_at(*start.frame.to_map([x], [y]), 20.5, 0)[0] for x, y in (west, east)]
     assert vp[0] > 7.5 and vp[1] < 6.9
     axes = tomodask.plot_section(run, "vp", "A")
     marks = [line for line in axes.lines if line.get_marker() == "D"]
     assert list(marks[0].get_ydata()) == [17, 21, 24]
+
+    tomodask.assess("odd-even", tmp_path / "run")  # whose trials must not shape the start again
 
     depths.assign(moho_depth_km=30).to_csv(tmp_path / "hk.csv", index=False)
     again = tomodask.invert(data / "study.toml", out=tmp_path / "run", settings=settings)

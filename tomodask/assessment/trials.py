@@ -78,6 +78,7 @@ def _settings(subject: Subject, catalog: Catalog) -> Settings:
         "inversion.minimum_1d": False,  # the start is the run's
         "inversion.catalog_pairs": False,
         "data.dt": (),
+        "data.moho": None,  # the run's start already follows it
         "location.check_coordinates": False,
     }
     if subject.result.summary["update"]["kind"] != "full":  # an update's few would be too few

@@ -11,6 +11,7 @@ import pandas as pd
 from tomodask.catalog import selection
 from tomodask.catalog.matching import match_stations
 from tomodask.catalog.merging.reports import row_hashes
+from tomodask.catalog.moho import read_moho
 from tomodask.catalog.store import latest_version, read_store
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import InputError
@@ -76,6 +77,8 @@ def settings_key(settings: Settings, catalog: Catalog) -> str:
     sections = _DECIDING_SECTIONS | ({"model1d"} if settings.inversion.minimum_1d else set())
     chosen = settings.model_dump(include=sections, exclude_defaults=True, mode="json")
     digest = hashlib.sha256(repr(sorted((k, v) for k, v in chosen.items() if v)).encode())
+    if settings.data.moho is not None:
+        digest.update(read_moho(settings.data.moho).to_numpy().tobytes())
     if (model := settings.data.model) is not None:
         names = ("model.nc", "model1d.csv", "stations.csv")
         files = [file for file in files_below(model) if file.parent == model and file.name in names]

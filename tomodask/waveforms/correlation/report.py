@@ -38,8 +38,8 @@ def write_report(job: Job, found: Measurements, times: pd.DataFrame) -> None:
     findings = [
         f"{summary['times']['used']:,} of {summary['times']['read']:,} times are kept, "
         f"with a median coefficient of {summary['median_coefficient']:.2f}.",
-        f"They link {summary['events']['used']:,} of {summary['events']['read']:,} events, in "
-        f"{summary['pairs']['used']:,} pairs.",
+        f"They link {summary['events']['used']:,} of {summary['events']['read']:,} events. "
+        f"Pairs: {summary['pairs']['used']:,}.",
     ]
     plate = Plate("coefficients", "The coefficient of each pair's best channel.", [chart])
     parts = [
