@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -62,3 +63,18 @@ def finished(data, tmp_path_factory, tomodask_command):
     process = tomodask_command("invert", data / "study.toml", "--out", out, "--workers", 1)
     assert process.returncode == 0, process.stderr
     return out, process
+
+
+@pytest.fixture(scope="session")
+def keeps_outputs():
+    """Check that a command's folder has every file and column that a release has promised."""
+    from tools import surface
+
+    def check(command, folder):
+        if os.environ.get("RECORD_OUTPUTS"):
+            surface.record(surface.outputs(command, folder))
+        promised = surface.recorded(f"output {command}:")
+        assert promised
+        assert promised - set(surface.outputs(command, folder)) == set()
+
+    return check

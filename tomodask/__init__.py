@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         inspect_catalog,
         read_catalog,
     )
+    from tomodask.api.doctor import doctor
     from tomodask.api.invert import forecast, invert
     from tomodask.api.location import Locator, locate, model1d
     from tomodask.api.moment_tensor import moment_tensor
@@ -45,6 +46,7 @@ _HOMES = {
     "ccp_stack": "tomodask.api.waveforms",
     "convert_catalog": "tomodask.api.catalog",
     "demo": "tomodask.api.start",
+    "doctor": "tomodask.api.doctor",
     "export": "tomodask.api.report",
     "fetch_catalog": "tomodask.api.catalog",
     "forecast": "tomodask.api.invert",
@@ -86,6 +88,7 @@ __all__ = [
     "ccp_stack",
     "convert_catalog",
     "demo",
+    "doctor",
     "export",
     "fetch_catalog",
     "forecast",

@@ -31,6 +31,6 @@ def as_path(place: str | os.PathLike[str]) -> Path:
         path = UPath(f"{url[1]}://{url[2].rstrip('/')}", use_listings_cache=False)
         path.fs  # noqa: B018
     except ImportError as error:
-        remedy = "install tomodask[s3]" if url[1] == "s3" else str(error)
+        remedy = 'install the extra s3: pip install ".[s3]"' if url[1] == "s3" else str(error)
         raise InputError(f"{url[1]}:// needs a package that is missing: {remedy}") from None
     return cast(Path, path)

@@ -47,7 +47,7 @@ def test_flags_take_precedence(kind):
 )
 def test_a_missing_extra_is_named(monkeypatch, kind, package, extra):
     monkeypatch.setitem(sys.modules, package, None)
-    with pytest.raises(InputError, match=rf"install tomodask\[{extra}\]"):
+    with pytest.raises(InputError, match=rf"pip install ..\[{extra}\]"):
         Cluster(settings=ClusterSettings(kind=kind))
 
 

@@ -26,7 +26,8 @@ def located(uniform, tmp_path_factory):
     return tomodask.locate(picks=picks, stations=stations, events=wrong, model=UNIFORM, out=out)
 
 
-def test_wrong_origins_do_not_mislead(uniform, located):
+def test_wrong_origins_do_not_mislead(uniform, located, keeps_outputs):
+    keeps_outputs("locate", located.folder)
     assert errors_km(located.events, uniform[2]).max() < 2
     assert (located.events["time"] - uniform[2]["time"]).abs().max() < pd.Timedelta("0.2s")
     assert located.summary["noise_s"]["p"] == pytest.approx(0.05, rel=0.15)

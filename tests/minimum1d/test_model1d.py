@@ -37,9 +37,10 @@ def solve(layered, tmp_path):
 
 
 @pytest.mark.parametrize("factor", [0.9, 1.1])
-def test_layers_and_delays_come_back(layered, solve, factor):
+def test_layers_and_delays_come_back(layered, solve, factor, keeps_outputs):
     _, network, true = layered
     found = solve(scaled(factor))
+    keeps_outputs("model1d", found.folder)
     layers = found.tables["layers"]
     for phase, velocities in zip("ps", (VP_KM_S, VS_KM_S), strict=True):
         constrained = layers[f"constrained_{phase}"]

@@ -38,7 +38,7 @@ def median_error_km(plane, events):
     return np.median(np.linalg.norm(plane.relative_errors_km(events), axis=1))
 
 
-def test_a_fault_plane_in_a_wrong_model(plane, relocate, tmp_path):
+def test_a_fault_plane_in_a_wrong_model(plane, relocate, tmp_path, keeps_outputs):
     dt = plane.write_dt_cc(tmp_path / "dt.cc", 0.005, correction_s=0.7)
     found = relocate(
         {"relocation.bootstrap": 60}, dt=dt, picks=plane.picks(0.04), model=WRONG_MODEL
@@ -53,6 +53,7 @@ def test_a_fault_plane_in_a_wrong_model(plane, relocate, tmp_path):
     assert found.summary["rms_cc_s"] == pytest.approx(0.005, rel=0.1)
     assert found.summary["rms_ct_s"] == pytest.approx(0.04 * np.sqrt(2), rel=0.1)
 
+    keeps_outputs("relocate", found.folder)
     reloc = np.loadtxt(found.folder / "hypoDD.reloc")
     np.testing.assert_allclose(
         reloc[:, 1:4], events[["latitude", "longitude", "depth_km"]], atol=6e-4

@@ -5,12 +5,14 @@ import gc
 import logging
 import os
 import sys
+from typing import Annotated
 
 import typer
 
 from tomodask.cli import (
     assess,
     catalog,
+    doctor,
     location,
     moment_tensor,
     report,
@@ -20,16 +22,30 @@ from tomodask.cli import (
 )
 from tomodask.cli.options import repeat_file_options
 from tomodask.errors import InputError, RunError
+from tomodask.version import __version__
 
 app = typer.Typer(
     help="Local earthquake tomography: arrival times in, 3-D Vp, Vs and hypocentres out.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (tomography, location, catalog, waveforms, moment_tensor, assess, report, service):
+for commands in (tomography, location, catalog, waveforms, moment_tensor, assess, report, service, doctor):
     commands.register(app)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"tomodask {__version__}")
+        raise typer.Exit
+
+
+_VERSION = typer.Option("--version", callback=_print_version, help="Print the version.")
+
+
+@app.callback()
+def _options(version: Annotated[bool, _VERSION] = False) -> None:
+    pass
 
 
 class _ToStderr(logging.Handler):

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from tomodask.catalog.csv_text import write_csv
-from tomodask.output.result import TABLES, read_table
+from tomodask.output.result import TABLES, read_summary, read_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +37,7 @@ class Locations:
 
     @classmethod
     def read(cls, folder: Path) -> "Locations":
-        summary = json.loads((folder / "summary.json").read_bytes())
+        summary = read_summary(folder)
         tables = {
             name: read_table(folder / f"{name}.csv") for name in (*TABLES, *summary.pop("tables"))
         }

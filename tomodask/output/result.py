@@ -13,6 +13,7 @@ from tomodask.catalog.csv_text import unescape_formula, write_csv
 from tomodask.errors import InputError
 from tomodask.output.model_reading import read_dataset
 from tomodask.places import as_path, is_remote
+from tomodask.version import RUN_FORMAT_VERSION
 
 TABLES = ("events", "picks", "stations", "model1d")
 # summary.json comes last: it is there only when all the others are.
@@ -76,10 +77,26 @@ def open_run(folder: str | Path) -> Result:
             raise InputError(f"this is not a finished run: it has no {name}", folder)
     return Result(
         folder=folder,
+        summary=read_summary(folder),
         model=read_dataset(folder / "model.nc"),
-        summary=json.loads((folder / "summary.json").read_bytes()),
         **{name: read_table(folder / f"{name}.csv") for name in TABLES},
     )
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / "summary.json"
+    try:
+        summary = json.loads(path.read_bytes())
+        version = summary.get("format_version", RUN_FORMAT_VERSION)
+    except (ValueError, AttributeError):
+        raise InputError("it is damaged; run the command that made it again", path) from None
+    if version > RUN_FORMAT_VERSION:
+        raise InputError(
+            f"this run has format version {version}, and this TomoDask reads up to "
+            f"{RUN_FORMAT_VERSION}; upgrade TomoDask",
+            folder,
+        )
+    return summary
 
 
 def read_table(path: Path) -> pd.DataFrame:

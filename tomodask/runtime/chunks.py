@@ -96,6 +96,16 @@ def read_array(path: Path, rows: slice) -> NDArray[Any]:
     return values[start % size :][: stop - start]
 
 
+def verify_array(path: Path) -> bool:
+    """Check each chunk, one at a time. False if this is a group, and no array."""
+    if (metadata := read_metadata(path))["node_type"] != "array":
+        return False
+    shape, size = metadata["shape"], metadata["chunk_grid"]["configuration"]["chunk_shape"][0]
+    for index in range(math.ceil(shape[0] / size) if math.prod(shape) else 0):
+        _checked(_chunk_file(path, index, len(shape)))
+    return True
+
+
 def read_metadata(path: Path) -> dict[str, Any]:
     try:
         return json.loads((path / METADATA).read_bytes())

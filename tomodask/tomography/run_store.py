@@ -26,8 +26,9 @@ from tomodask.runtime.files import children_of
 from tomodask.runtime.store import Store
 from tomodask.tomography.lattice import Lattice
 from tomodask.tomography.nodes import NodeGrid
+from tomodask.version import RUN_FORMAT_VERSION
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = RUN_FORMAT_VERSION
 _KIND = "tomodask run"
 _TABLES = ("events", "picks", "stations")
 

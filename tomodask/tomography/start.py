@@ -1,6 +1,5 @@
 """A model with more than a 1-D file holds: an earlier run's, or a 3-D one in NetCDF."""
 
-import json
 from pathlib import Path
 
 from tomodask.catalog.reading import read_input
@@ -9,7 +8,7 @@ from tomodask.errors import DamagedStore, InputError
 from tomodask.hypocentres.finder import flat_model
 from tomodask.hypocentres.start import Start
 from tomodask.output.model_reading import is_netcdf, model_from_dataset, read_dataset
-from tomodask.output.result import read_table
+from tomodask.output.result import read_summary, read_table
 from tomodask.settings.data import Data
 from tomodask.tomography.run_store import RunStore
 
@@ -29,7 +28,7 @@ def read_start(path: Path | None) -> Start | None:
     if stations is None or "correction_p_s" not in stations:
         return None
     has_summary = (path / "summary.json").is_file()
-    summary = json.loads((path / "summary.json").read_bytes()) if has_summary else {}
+    summary = read_summary(path) if has_summary else {}
     if not (path / "model.nc").is_file():
         frame = Frame.around(stations["longitude"], stations["latitude"])
         return Start(flat_model(frame, reference, 100.0), stations, summary)

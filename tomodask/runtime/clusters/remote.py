@@ -148,8 +148,8 @@ def _pool_for(settings: ClusterSettings) -> Pool:
         import_module(package)
     except ModuleNotFoundError as error:
         raise InputError(
-            f'cluster.kind = "{settings.kind}" needs the package {error.name}; install '
-            f"tomodask[{extra}]"
+            f'cluster.kind = "{settings.kind}" needs the package {error.name}; install the extra '
+            f'{extra}: pip install ".[{extra}]"'
         ) from None
     if is_batch:
         from tomodask.runtime.clusters.jobs import JobPool

@@ -1,0 +1,130 @@
+"""Checking the install, the cluster and what is stored."""
+
+import platform
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+
+from packaging.requirements import Requirement
+
+from tomodask.errors import DamagedStore, InputError, RunError
+from tomodask.version import __version__
+
+_EXTRAS = ("s3", "slurm", "kubernetes")
+
+
+@dataclass(frozen=True)
+class Check:
+    """One finding of `doctor`. Where it is not `ok`, the message says what to do."""
+
+    name: str
+    ok: bool
+    message: str
+
+
+def doctor(
+    study: str | Path | None = None,
+    *,
+    stores: Sequence[str | Path] = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> list[Check]:
+    """Check the installed packages, a ray traced on the cluster, and each store's checksums.
+
+    `study` gives the cluster's settings. A store is a run's folder, a catalog store, or any folder
+    that holds such. Nothing is changed.
+    """
+    checks = {"install": _install, "cluster": partial(_cluster, study, workers, scheduler)}
+    checks |= {str(store): partial(_store, store) for store in stores}
+    return [_attempt(name, check) for name, check in checks.items()]
+
+
+def _attempt(name: str, check: Callable[[], str]) -> Check:
+    try:
+        return Check(name, True, check())
+    except (InputError, RunError, OSError) as error:
+        return Check(name, False, str(error))
+    except ImportError as error:
+        return Check(name, False, f"{error}; install TomoDask again")
+
+
+def _install() -> str:
+    requirements = [Requirement(text) for text in metadata.requires("tomodask") or ()]
+
+    def faults(extra: str) -> Iterator[str]:
+        for needed in requirements:
+            if needed.marker.evaluate({"extra": extra}) if needed.marker else not extra:
+                try:
+                    if not needed.specifier.contains(found := metadata.version(needed.name), True):
+                        yield f"{needed.name} is {found}, and should be {needed.specifier}"
+                except metadata.PackageNotFoundError:
+                    yield f"{needed.name} is missing"
+
+    if found := list(faults("")):
+        raise RunError(f"{'; '.join(found)}. Install TomoDask again")
+    extras = ", ".join(extra for extra in _EXTRAS if not any(faults(extra))) or "none"
+    return f"TomoDask {__version__} on Python {platform.python_version()}; extras: {extras}"
+
+
+def _cluster(study: str | Path | None, workers: int | None, scheduler: str | None) -> str:
+    # Imported here, so that a broken install is a finding too.
+    from tomodask.api.invert import announce_compilation
+    from tomodask.runtime.cluster import Cluster
+    from tomodask.study import load_settings
+
+    with Cluster(workers, scheduler, load_settings(study).cluster) as cluster:
+        announce_compilation()
+        if abs(error_s := cluster.run(_ray_error_s, 30.0)) > 0.01:
+            raise RunError(f"a worker's ray is {error_s:.3f} s off; install TomoDask there again")
+        capacity = cluster.capacity()
+    memory = f"{capacity.memory_bytes / 1e9:.1f} GB"
+    return f"workers: {capacity.workers}, with {memory} each; a ray traced there has the right time"
+
+
+def _ray_error_s(depth_km: float) -> float:
+    """Straight up through a uniform Earth."""
+    import numpy as np
+
+    from tomodask.earth.coordinates import Frame
+    from tomodask.earth.model1d import Model1D
+    from tomodask.earth.model3d import Model3D
+    from tomodask.rays.tracing import Tracer
+
+    model = Model3D.from_1d(Frame(0, 0), Model1D(*np.array([[0.0], [6.0], [3.5]])), 5.0)
+    rays = Tracer(model).trace(np.array([[0, 0, depth_km]]), np.zeros((1, 3)), np.zeros(1, int))
+    return float(rays.times_s[0]) - depth_km / 6
+
+
+def _store(place: str | Path) -> str:
+    from tomodask.catalog.store import latest_version
+    from tomodask.output.result import open_run
+    from tomodask.places import as_path
+    from tomodask.runtime.chunks import METADATA, verify_array
+    from tomodask.runtime.files import children_of
+    from tomodask.runtime.store import Store
+
+    counts = {"runs": 0, "catalog stores": 0, "arrays": 0}
+    pending = [as_path(place)]
+    while pending:
+        folder = pending.pop()
+        children = {child.name: child for child in children_of(folder)}
+        if {"summary.json", "model.nc", "picks.csv"} <= children.keys():
+            counts["runs"] += bool(open_run(folder))
+        try:
+            if METADATA in children and verify_array(folder):
+                counts["arrays"] += 1
+                continue
+            if METADATA in children and "format" in Store(folder).attributes():
+                latest_version(folder)
+                counts["catalog stores"] += 1
+        except DamagedStore as error:
+            raise RunError(
+                f"{error}. Delete a run's store.zarr and run `tomodask invert` again; restore a "
+                "catalog store from a copy, or add its files to a new one"
+            ) from None
+        pending += [c for n, c in children.items() if n[0] != "." and n != "latest" and c.is_dir()]
+    if not any(counts.values()):
+        raise InputError("it holds no run and no store; name a run's folder or a catalog store")
+    return "sound; " + ", ".join(f"{name}: {count:,}" for name, count in counts.items() if count)

@@ -1,0 +1,1 @@
+"""For those who work on TomoDask: `python -m tools.NAME`."""
