@@ -1,4 +1,7 @@
-"""TomoDask: local earthquake tomography."""
+"""TomoDask: local earthquake tomography.
+
+The names in `__all__` are public. Every submodule is private, and may change in any version.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -15,7 +18,7 @@ if TYPE_CHECKING:
         inspect_catalog,
         read_catalog,
     )
-    from tomodask.api.doctor import doctor
+    from tomodask.api.doctor import Check, doctor
     from tomodask.api.invert import forecast, invert
     from tomodask.api.location import Locator, locate, model1d
     from tomodask.api.moment_tensor import moment_tensor
@@ -23,23 +26,34 @@ if TYPE_CHECKING:
     from tomodask.api.report import export, report
     from tomodask.api.start import demo, init
     from tomodask.api.waveforms import ccp_stack, hk_stack, receiver_functions, split, xcorr
+    from tomodask.assessment.outcome import Assessed
+    from tomodask.catalog.agencies.fetching import Fetched
+    from tomodask.catalog.store import Addition
     from tomodask.catalog.tables import Catalog
     from tomodask.earth.model1d import Model1D
     from tomodask.hypocentres.locations import Locations
     from tomodask.output.plots import plot_chart, plot_section, plot_slice, plot_velocity_depth
     from tomodask.output.result import Result, open_run
     from tomodask.service.status import status
+    from tomodask.service.updating import Reprocessed
+    from tomodask.tomography.forecast import Forecast
     from tomodask.waveforms.job import Measurements
     from tomodask_flows.reprocess import reprocess
     from tomodask_flows.serve import serve
 
 # Imported on first use, so that `tomodask --help` does not wait for pandas and Numba.
 _HOMES = {
+    "Addition": "tomodask.catalog.store",
+    "Assessed": "tomodask.assessment.outcome",
     "Catalog": "tomodask.catalog.tables",
+    "Check": "tomodask.api.doctor",
+    "Fetched": "tomodask.catalog.agencies.fetching",
+    "Forecast": "tomodask.tomography.forecast",
     "Locations": "tomodask.hypocentres.locations",
     "Locator": "tomodask.api.location",
     "Measurements": "tomodask.waveforms.job",
     "Model1D": "tomodask.earth.model1d",
+    "Reprocessed": "tomodask.service.updating",
     "Result": "tomodask.output.result",
     "add_to_catalog": "tomodask.api.catalog",
     "assess": "tomodask.api.assess",
@@ -74,12 +88,18 @@ _HOMES = {
 }
 
 __all__ = [
+    "Addition",
+    "Assessed",
     "Catalog",
+    "Check",
+    "Fetched",
+    "Forecast",
     "InputError",
     "Locations",
     "Locator",
     "Measurements",
     "Model1D",
+    "Reprocessed",
     "Result",
     "RunError",
     "__version__",

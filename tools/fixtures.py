@@ -1,4 +1,4 @@
-"""`python -m tools.fixtures` keeps a small synthetic run, catalog store and region of today's formats.
+"""`python -m tools.fixtures` keeps a small synthetic run, catalog store and region.
 
 Run it once when a format version is raised. The earlier archives stay, and must still open.
 """
@@ -44,12 +44,12 @@ def make() -> None:
 
 
 def _without_owner(entry: tarfile.TarInfo) -> tarfile.TarInfo:
-    return entry.replace(uid=0, gid=0, uname="", gname="")
+    return entry.replace(uid=0, gid=0, uname="", gname="", deep=False)
 
 
 if __name__ == "__main__":
     with (
-        tempfile.TemporaryDirectory() as folder,
+        tempfile.TemporaryDirectory(prefix="fixture-") as folder,
         tarfile.open(FIXTURES / f"format-{RUN_FORMAT_VERSION}.tar.xz", "x:xz") as archive,
     ):
         os.chdir(folder)

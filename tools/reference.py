@@ -48,13 +48,13 @@ def api_page() -> Iterator[str]:
     yield "# Python\n"
     yield "These names of the package `tomodask` are public, and keep working in later versions."
     yield "Everything else, every submodule included, is private and may change.\n"
-    for name in sorted(set(tomodask.__all__) - {"__version__"}, key=str.lower):
+    for name in sorted(set(tomodask.__all__) - {"__version__"}, key=lambda name: (name.lower(), name)):
         value = getattr(tomodask, name)
         yield f"## {name}\n"
         if inspect.isfunction(value) or name == "Locator":
             signature = inspect.signature(value)
             bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
-            yield f"`{name}{signature.replace(parameters=bare, return_annotation=signature.empty)}`\n"
+            yield f"`{name}{inspect.Signature(bare)}`\n"
         text = re.sub(r"^(\w+)\n-+$", r"\1:", inspect.getdoc(value) or "", flags=re.MULTILINE)
         summary, _, rest = text.partition("\n\n")
         is_plain = "\n    " not in rest and ">>>" not in rest

@@ -20,7 +20,7 @@ from tomodask.errors import InputError, RunError
 from tomodask.runtime.cluster import Cluster
 from tomodask.service.region import Region
 from tomodask.service.secrets import redacted
-from tomodask.service.updating import Outcome, RegionUpdate
+from tomodask.service.updating import RegionUpdate, Reprocessed
 from tomodask.settings.cluster import ClusterSettings
 from tomodask.settings.service import Service
 from tomodask.study import load_settings
@@ -32,7 +32,7 @@ FLOW_NAME = "reprocess-region"
 _STATE_NAMES = {"held": "HeldBack", "busy": "Busy", "waiting": "Waiting"}
 
 
-def run_region(update: RegionUpdate, scheduled: FlowRun | None = None) -> Outcome:
+def run_region(update: RegionUpdate, scheduled: FlowRun | None = None) -> Reprocessed:
     """As a new flow run, or as the one that a schedule made. A failure is an outcome."""
     rules, outcomes = service_rules(update.region, update.overrides), []
 
@@ -62,7 +62,7 @@ def run_region(update: RegionUpdate, scheduled: FlowRun | None = None) -> Outcom
     except Exception as error:
         log.warning("%s: Prefect failed: %s", update.region.name, redacted(error))
     if not outcomes:
-        return Outcome("failed", "failed", error=RunError("Prefect did not start its run"))
+        return Reprocessed("failed", "failed", error=RunError("Prefect did not start its run"))
     published = next((o.published for o in reversed(outcomes) if o.published), None)
     return replace(outcomes[-1], published=published)
 

@@ -12,7 +12,7 @@ from prefect.states import Completed, Failed, State
 from tomodask.api.inputs import Overrides
 from tomodask.errors import InputError, RunError
 from tomodask.service.region import find_regions
-from tomodask.service.updating import Outcome, RegionUpdate
+from tomodask.service.updating import RegionUpdate, Reprocessed
 from tomodask_flows.connection import prefect_api
 from tomodask_flows.invert import run_stage_as_task
 from tomodask_flows.region import cluster_for, in_background, run_region
@@ -26,7 +26,7 @@ def reprocess(
     workers: int | None = None,
     scheduler: str | None = None,
     at_once: int = 4,
-) -> dict[str, Outcome]:
+) -> dict[str, Reprocessed]:
     """Take in each region's new data, and publish a new version of its model if there is any.
 
     Parameters
@@ -51,7 +51,7 @@ def reprocess(
         raise InputError(f"at_once must be at least 1, but is {at_once}")
     found = find_regions(regions, only)
     at_once, stop = min(at_once, len(found)), threading.Event()
-    lost = Outcome("failed", "failed", error=RunError("its Prefect run was ended from outside"))
+    lost = Reprocessed("failed", "failed", error=RunError("its Prefect run was ended from outside"))
     outcomes = dict.fromkeys((region.name for region in found), lost)
 
     def run(update: RegionUpdate) -> None:

@@ -42,7 +42,7 @@ def test_a_run_is_assessed_from_its_store_and_repeated_from_its_study(stored):
 
 def test_a_catalog_store_gives_every_version_and_grows(stored):
     store = stored / "catalog.zarr"
-    assert tomodask.add_to_catalog(store, picks=stored / "later.csv")["version"] == 3
+    assert tomodask.add_to_catalog(store, picks=stored / "later.csv").version == 3
     for version, events in ((1, 20), (2, 40), (3, 45)):
         catalog = tomodask.read_catalog(catalog=store, settings={"data.catalog_version": version})
         assert (len(catalog.events), len(catalog.stations)) == (events, 10)

@@ -35,7 +35,7 @@ _REST_S = (300, 86400)  # after the first failure, and at most
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Reprocessed:
     """What a run of a region did."""
 
     state: str  # ok, waiting, held, failed, interrupted, or busy if another run has the region
@@ -73,13 +73,13 @@ class RegionUpdate:
                 finally:
                     lock.release()
 
-    def run(self) -> Outcome:
+    def run(self) -> Reprocessed:
         """A failure is an outcome, and is not raised."""
         self._lock = self.region.lock()
         self._attempt: Record = {}
         try:
             if not self._lock.acquire(_LOCK_WAIT_S):
-                return Outcome("busy", "another run is working on this region")
+                return Reprocessed("busy", "another run is working on this region")
         except Exception as error:
             return _failure(error)
         try:
@@ -87,7 +87,7 @@ class RegionUpdate:
             update_state(self.region, state="running", started=now())
             outcome = self._update()
         except Stopped:
-            outcome = Outcome("interrupted", "stopped; the next run goes on from here")
+            outcome = Reprocessed("interrupted", "stopped; the next run goes on from here")
         except Exception as error:
             outcome = _failure(error)
         except BaseException:
@@ -101,17 +101,17 @@ class RegionUpdate:
             self._lock.release()
         return outcome
 
-    def _update(self) -> Outcome:
+    def _update(self) -> Reprocessed:
         recovered = versions.publish_due(self.region)
         settings = self.region.settings(self.overrides)
         self._collected = self._collected or collect(self.region, settings, self.stop.wait)
         if (cut := cut_catalog(settings)) is None:
-            outcome = Outcome("waiting", f"no picks yet; put files in {self.region.path / 'inbox'}")
+            outcome = Reprocessed("waiting", f"no picks yet; put files in {self.region.path / 'inbox'}")
         else:
             with _with_local_model(settings) as local:
                 outcome = self._follow(local, cut)
         if recovered is not None and outcome.state == "ok" and outcome.published is None:
-            outcome = Outcome("ok", f"published version {recovered.name}", recovered)
+            outcome = Reprocessed("ok", f"published version {recovered.name}", recovered)
         self._lock.confirm()
         versions.retire(self.region, settings.service.keep_versions, settings.service.keep_stores)
         if (failures := self._collected.failures) and outcome.error is None:
@@ -120,13 +120,13 @@ class RegionUpdate:
             return replace(outcome, state="failed", message=message, error=error)
         return outcome
 
-    def _follow(self, settings: Settings, cut: Cut) -> Outcome:
+    def _follow(self, settings: Settings, cut: Cut) -> Reprocessed:
         latest = versions.latest_version(self.region)
         keys = {"data": data_key(cut.catalog), "settings": settings_key(settings, cut.catalog)}
         earlier_keys = read_record(latest / versions.RECORD).get("keys", {}) if latest else {}
         if earlier_keys == keys:
             versions.discard_pending(self.region)  # its news has been taken back
-            return Outcome("ok", "nothing new")
+            return Reprocessed("ok", "nothing new")
 
         # Any setting may be the cure for a failure, and the limits decide on holding back.
         everything = f"{keys} {latest} {settings.model_dump_json(exclude={'data'})}"
@@ -134,11 +134,11 @@ class RegionUpdate:
         last = self._before.get("attempt") or {}
         self._attempt = dict(last) if last.get("key") == key else {"key": key}
         if "verdict" in self._attempt:
-            return Outcome(*self._attempt["verdict"])
+            return Reprocessed(*self._attempt["verdict"])
         if self.is_scheduled and time.time() < self._attempt.get("rests_until", 0):
             error = RunError(self._attempt["error"])
             self._attempt["is_resting"] = True
-            return Outcome("failed", "nothing has changed since it failed", error=error)
+            return Reprocessed("failed", "nothing has changed since it failed", error=error)
         outcome = self._make(settings, cut, latest, keys, earlier_keys)
         if outcome.published is None:
             self._attempt["verdict"] = [outcome.state, outcome.message]
@@ -146,7 +146,7 @@ class RegionUpdate:
 
     def _make(
         self, settings: Settings, cut: Cut, latest: Path | None, keys: Record, earlier_keys: Record
-    ) -> Outcome:
+    ) -> Reprocessed:
         region, folder = self.region, versions.pending_folder(self.region)
         store = str(settings.data.catalog)
         in_store: Record = {"picks": (), "stations": (), "events": ()}
@@ -163,7 +163,7 @@ class RegionUpdate:
         is_same_method = earlier_keys.get("settings") == keys["settings"]
         if earlier and is_same_method and is_all_elsewhere(changed, earlier):
             versions.discard_pending(region)
-            return Outcome("ok", "nothing new")
+            return Reprocessed("ok", "nothing new")
         write_table(changed, folder / "changes.csv")
         verdict = verdict_on(earlier, run, settings.service)
         if verdict.reasons:
@@ -188,7 +188,7 @@ class RegionUpdate:
         counts = ", ".join(f"{n:,} {kind}" for kind, n in changes["events"].items() if n)
         news = f"{run.summary['update']['kind']} run" + (f"; events: {counts}" if counts else "")
         published = versions.publish_due(region)
-        return Outcome("ok", f"published version {folder.name} ({news})", published)
+        return Reprocessed("ok", f"published version {folder.name} ({news})", published)
 
     def _run_stage(self, stage: Stage, run: Run) -> None:
         if self.stop.is_set():
@@ -196,7 +196,7 @@ class RegionUpdate:
         self._lock.confirm()
         self.runner(stage, run)
 
-    def _record(self, outcome: Outcome) -> None:
+    def _record(self, outcome: Reprocessed) -> None:
         values: Record = {"state": outcome.state, "message": outcome.message, "finished": now()}
         if self._collected is not None:
             values["waiting"] = self._collected.waiting
@@ -231,7 +231,7 @@ def _with_local_model(settings: Settings) -> Iterator[Settings]:
         )
 
 
-def _hold_back(region: Region, folder: Path, verdict: Verdict) -> Outcome:
+def _hold_back(region: Region, folder: Path, verdict: Verdict) -> Reprocessed:
     message = f"held back: {'; and '.join(verdict.reasons)}"
     lines = [f"Version {folder.name} is {message}."]
     if verdict.suspects:
@@ -239,13 +239,13 @@ def _hold_back(region: Region, folder: Path, verdict: Verdict) -> Outcome:
     lines.append("Correct the picks, name events in service.withdrawn_events, or raise the limit.")
     write_atomically(folder.parent / versions.HELD_BACK, "\n".join([*lines, ""]).encode())
     log.warning("%s: %s; see %s", region.name, message, folder.parent)
-    return Outcome("held", message)
+    return Reprocessed("held", message)
 
 
-def _failure(error: Exception, published: Path | None = None) -> Outcome:
+def _failure(error: Exception, published: Path | None = None) -> Reprocessed:
     if isinstance(error, InputError):
         file = error.file and redacted(error.file)
-        return Outcome(
+        return Reprocessed(
             "failed", "failed", published, InputError(redacted(error.cause), file, error.line)
         )
     if isinstance(error, RunError | OSError):
@@ -253,4 +253,4 @@ def _failure(error: Exception, published: Path | None = None) -> Outcome:
     else:
         log.warning("%s", redacted("".join(traceback.format_exception(error))))
         cause = f"{type(error).__name__}: {error}"
-    return Outcome("failed", "failed", published, RunError(redacted(cause)), may_retry=True)
+    return Reprocessed("failed", "failed", published, RunError(redacted(cause)), may_retry=True)

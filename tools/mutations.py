@@ -1,0 +1,122 @@
+"""`python -m tools.mutations` breaks the physics in a copy, one place at a time.
+
+Each break must fail the test that is named beside it, which passes without it.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+_LOCATION = "tests/location/test_location.py::test_exact_picks_give_exact_hypocentres"
+_CHECKERBOARD = "tests/cli/test_invert.py::test_the_checkerboard_and_hypocentres_are_recovered"
+
+# What is broken, the file in tomodask/, the text and its replacement, and the test.
+MUTATIONS = (
+    (
+        "elevation's sign",
+        "hypocentres/arrangement.py",
+        '-stations["elevation_m"]',
+        'stations["elevation_m"]',
+        _LOCATION,
+    ),
+    (
+        "origin time's unit",
+        "hypocentres/tables.py",
+        "hypocentres[:, 3] * 1e3",
+        "hypocentres[:, 3] * 1e2",
+        _LOCATION,
+    ),
+    (
+        "P for S",
+        "hypocentres/arrangement.py",
+        'picks["phase"] == "S").to_numpy()',
+        'picks["phase"] == "P").to_numpy()',
+        _LOCATION,
+    ),
+    (
+        "latitude for longitude",
+        "output/model_file.py",
+        "grid.interpolate(field, east_km, north_km,",
+        "grid.interpolate(field, north_km, east_km,",
+        _CHECKERBOARD,
+    ),
+    (
+        "a dropped pick weight",
+        "hypocentres/arrangement.py",
+        "weight *= _relative_weights(picks, phase)",
+        "pass",
+        "tests/tomography/test_options.py::test_weights_follow_distance_residual_and_quality",
+    ),
+    (
+        "a flat Earth",
+        "earth/coordinates.py",
+        "** 2) / 1e3",
+        "** 2)",
+        "tests/rays/test_rays.py::test_rays_in_a_uniform_earth_are_chords_of_the_ellipsoid",
+    ),
+    (
+        "station correction's sign",
+        "location/observations.py",
+        "self.time_s - corrections_s",
+        "self.time_s + corrections_s",
+        "tests/cli/test_invert.py::test_a_stations_delay_goes_into_its_correction",
+    ),
+    (
+        "the anomaly left out of the data",
+        "tomography/assemble.py",
+        "+ samples.anomaly_time_s",
+        "+ 0",
+        _CHECKERBOARD,
+    ),
+    (
+        "slowness for velocity",
+        "output/model_file.py",
+        "1 / (1 + resampled(",
+        "(1 + resampled(",
+        _CHECKERBOARD,
+    ),
+    (
+        "a differential time's sign",
+        "relocation/linking.py",
+        "time_s[first] - time_s[second]",
+        "time_s[second] - time_s[first]",
+        "tests/relocation/test_relocate.py::test_picks_alone_are_enough",
+    ),
+)
+
+
+def passes(copy: Path, *tests: str) -> bool:
+    command = [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", *tests]
+    environment = os.environ | {"PYTHONPATH": f"{copy}{os.pathsep}{copy / 'flows'}"}
+    status = subprocess.run(command, cwd=copy, env=environment, capture_output=True).returncode
+    if status not in (0, 1):
+        sys.exit(f"pytest could not run {', '.join(tests)}")
+    return status == 0
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        left_out = shutil.ignore_patterns(".*", "__pycache__", "demo", "run", "site")
+        copy = Path(shutil.copytree(ROOT, Path(folder, "copy"), ignore=left_out))
+        if not passes(copy, *{test for *_, test in MUTATIONS}):
+            sys.exit("the tests fail with nothing broken")
+        unnoticed = 0
+        for name, file, text, replacement, test in MUTATIONS:
+            path = copy / "tomodask" / file
+            source = path.read_text(encoding="utf-8")
+            if source.count(text) != 1:
+                sys.exit(f"{file} no longer has {text!r} once; bring this list up to date")
+            path.write_text(source.replace(text, replacement), encoding="utf-8")
+            unnoticed += (is_missed := passes(copy, test))
+            path.write_text(source, encoding="utf-8")
+            shutil.rmtree(path.parent / "__pycache__", ignore_errors=True)
+            print(f"{'UNNOTICED' if is_missed else 'noticed':<10}{name}", flush=True)
+    sys.exit(unnoticed > 0)
+
+
+if __name__ == "__main__":
+    main()
