@@ -72,7 +72,8 @@ def keeps_outputs():
 
     def check(command, folder):
         if os.environ.get("RECORD_OUTPUTS"):
-            surface.record(surface.outputs(command, folder))
+            with surface.RECORD.open("a") as file:
+                file.write("".join(f"{line}\n" for line in surface.outputs(command, folder)))
         promised = surface.recorded(f"output {command}:")
         assert promised
         assert promised - set(surface.outputs(command, folder)) == set()

@@ -48,7 +48,9 @@ def api_page() -> Iterator[str]:
     yield "# Python\n"
     yield "These names of the package `tomodask` are public, and keep working in later versions."
     yield "Everything else, every submodule included, is private and may change.\n"
-    for name in sorted(set(tomodask.__all__) - {"__version__"}, key=lambda name: (name.lower(), name)):
+    for name in sorted(
+        set(tomodask.__all__) - {"__version__"}, key=lambda name: (name.lower(), name)
+    ):
         value = getattr(tomodask, name)
         yield f"## {name}\n"
         if inspect.isfunction(value) or name == "Locator":

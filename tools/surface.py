@@ -66,7 +66,7 @@ def outputs(command: str, folder: Path) -> Iterator[str]:
     import xarray as xr
 
     for file in sorted(folder.glob("*.*")):
-        if file.name.startswith((".", "input-")) or file.suffix.lower() in (".sac", ".png"):
+        if file.name.startswith((".", "input-")) or file.suffix.lower() in (".sac", ".png", ".pdf"):
             continue
         names: Any = []
         if file.suffix == ".csv":
@@ -79,9 +79,5 @@ def outputs(command: str, folder: Path) -> Iterator[str]:
         yield from (f"output {command}: {file.name} {name}" for name in names)
 
 
-def record(lines: Iterator[str]) -> None:
-    RECORD.write_text("".join(f"{line}\n" for line in sorted(recorded() | set(lines))))
-
-
 if __name__ == "__main__":
-    record(surface())
+    RECORD.write_text("".join(f"{line}\n" for line in sorted(recorded() | set(surface()))))

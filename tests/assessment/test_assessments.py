@@ -140,3 +140,8 @@ def test_the_command_returns_a_finished_assessment_as_it_is(found, folder, tomod
     assert process.returncode == 0 and "already holds" in process.stderr
     assert found["odd-even"].summary["findings"][0] in process.stdout
     assert hashes(folder / "assess") == before
+
+
+def test_each_keeps_its_outputs(found, keeps_outputs):
+    for name, assessed in found.items():
+        keeps_outputs(f"assess {name}", assessed.folder)

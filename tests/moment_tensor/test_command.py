@@ -86,8 +86,11 @@ def test_quakeml_and_meca_hold_the_same_tensors(many):
     assert list(np.sign(lines[:2, 3])) == [-1, 1]  # a normal fault shortens the vertical
 
 
-def test_exact_records_give_the_source_and_a_second_run_computes_nothing(solve, clean):
+def test_exact_records_give_the_source_and_a_second_run_computes_nothing(
+    solve, clean, keeps_outputs
+):
     first = solve(clean)
+    keeps_outputs("moment-tensor", first.folder)
     found = facts_of(first.folder)
     assert turn_deg(found, OBLIQUE) < 2
     assert found["mw"] == pytest.approx(4.6, abs=0.02)

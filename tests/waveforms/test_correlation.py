@@ -62,12 +62,13 @@ def test_the_published_lag(shared_data, tmp_path, band, published_s):
     assert -dt_s == pytest.approx(published_s, abs=0.001)  # which is added to b's pick
 
 
-def test_the_command_measures_true_times(swarm, folder, tmp_path, tomodask_command):
+def test_the_command_measures_true_times(swarm, folder, tmp_path, tomodask_command, keeps_outputs):
     swarm.picks.to_csv(tmp_path / "p.csv", index=False)
     swarm.events.to_csv(tmp_path / "e.csv", index=False)
     arguments = "--picks", "p.csv", "--events", "e.csv", "--waveforms", folder, "--out", "cc"
     process = tomodask_command("xcorr", *arguments, cwd=tmp_path)
     assert process.returncode == 0, process.stderr
+    keeps_outputs("xcorr", tmp_path / "cc")
     assert "Times: 120 of 120 used" in process.stdout
     assert json.loads((tmp_path / "cc/summary.json").read_text())["work"]["windows_read"] == 48
     written = tomodask.read_catalog(events=tmp_path / "cc/events.csv").events

@@ -62,10 +62,12 @@ def test_deconvolution_recovers_spikes(method, option):
     assert 99.9 < fit <= 100.001
 
 
-def test_a_known_crust_from_the_command_line(functions, tmp_path, tomodask_command):
+def test_a_known_crust_from_the_command_line(functions, tmp_path, tomodask_command, keeps_outputs):
     assert (functions.tables["records"]["fit_percent"] > 80).all()
     process = tomodask_command("rf", "hk", functions.folder, "--vp", VP, "--out", tmp_path)
     assert process.returncode == 0, process.stderr
+    keeps_outputs("rf compute", functions.folder)
+    keeps_outputs("rf hk", tmp_path)
     (row,) = pd.read_csv(tmp_path / "hk.csv", keep_default_na=False).itertuples()
     assert (row.records, row.flag) == (8, "")
     assert row.thickness_km == pytest.approx(THICKNESS_KM, abs=0.5)
@@ -234,9 +236,10 @@ def step(tmp_path_factory):
     return tomodask.receiver_functions(waveforms=folder / "in", out=folder / "rf", settings=QUICK)
 
 
-def test_a_moho_step_appears_at_its_place(step, tmp_path):
+def test_a_moho_step_appears_at_its_place(step, tmp_path, keeps_outputs):
     model = tomodask.Model1D([0], [VP], [VP / VPVS])
     found = tomodask.ccp_stack(waveforms=step.folder, model=model, out=tmp_path)
+    keeps_outputs("rf ccp", tmp_path)
     peaks = found.tables["peaks"]
     east_km = Frame(28, 38).to_map(peaks["longitude"], peaks["latitude"])[0]
     for side, depth_km in ((east_km < -3, 29), (east_km > 3, 37)):  # below sea level

@@ -111,8 +111,9 @@ def records(tmp_path_factory):
     return folder, start_s
 
 
-def test_automatic_windows_and_the_station_stack(records, tmp_path):
+def test_automatic_windows_and_the_station_stack(records, tmp_path, keeps_outputs):
     found = tomodask.split(waveforms=records[0], out=tmp_path, settings={"waveforms.figures": 1})
+    keeps_outputs("split", tmp_path)
     rows, (station,) = found.tables["splitting"], found.tables["stations"].itertuples()
     assert found.tables["records"]["status"].iloc[-1] == "low signal-to-noise ratio"
     assert rows["null"].tolist() == [False] * 4 + [True]

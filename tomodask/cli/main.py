@@ -30,7 +30,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (tomography, location, catalog, waveforms, moment_tensor, assess, report, service, doctor):
+for commands in (
+    tomography,
+    location,
+    catalog,
+    waveforms,
+    moment_tensor,
+    assess,
+    report,
+    service,
+    doctor,
+):
     commands.register(app)
 
 

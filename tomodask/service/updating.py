@@ -106,7 +106,9 @@ class RegionUpdate:
         settings = self.region.settings(self.overrides)
         self._collected = self._collected or collect(self.region, settings, self.stop.wait)
         if (cut := cut_catalog(settings)) is None:
-            outcome = Reprocessed("waiting", f"no picks yet; put files in {self.region.path / 'inbox'}")
+            outcome = Reprocessed(
+                "waiting", f"no picks yet; put files in {self.region.path / 'inbox'}"
+            )
         else:
             with _with_local_model(settings) as local:
                 outcome = self._follow(local, cut)
