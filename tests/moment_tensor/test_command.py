@@ -34,7 +34,7 @@ def facts_of(folder):
 
 @pytest.fixture(scope="module")
 def solve(tmp_path_factory):
-    """All into one folder, so that they share Green's functions. Maps alone are drawn."""
+    """All into one folder, so that they share Green's functions. No event is drawn."""
     out = tmp_path_factory.mktemp("solved")
 
     def run(waveforms, settings=None, **more):
@@ -70,6 +70,7 @@ def test_normal_thrust_and_oblique_sources_come_back(many):
         assert row["depth_km"] == pytest.approx(DEPTH_KM, abs=2)
         assert not row["poorly_constrained"]
         assert (many.folder / "events" / f"{row['event_id']}.json").is_file()
+    assert (many.folder / "figures" / "mechanisms.png").is_file()
     assert list(many.tables["events"]["status"]) == ["used"] * 3 + ["too few stations"]
 
 
@@ -86,7 +87,7 @@ def test_quakeml_and_meca_hold_the_same_tensors(many):
     assert list(np.sign(lines[:2, 3])) == [-1, 1]  # a normal fault shortens the vertical
 
 
-def test_exact_records_give_the_source_and_a_second_run_computes_nothing(
+def test_exact_records_give_the_source_and_a_second_run_computes_only_what_is_lost(
     solve, clean, keeps_outputs
 ):
     first = solve(clean)
@@ -250,6 +251,8 @@ def test_other_bad_input_is_named(solve, clean, tmp_path):
         solve(clean, model=None)
     with pytest.raises(InputError, match="no FK library"):
         solve(clean, model=None, greens=tmp_path)
+    with pytest.raises(InputError, match="6 sampling too slow"):
+        solve(clean, {"moment_tensor.pnl_band_hz": [0.5, 2]})
     (tmp_path / "weights").write_text("S0 55 1 1 1 1 1\nS1 70 1 1\n")
     with pytest.raises(InputError, match=r"line 2.*five weights"):
         solve(clean, weights=tmp_path / "weights")
@@ -286,6 +289,19 @@ def test_relocate_takes_the_centroid_depth_and_draws_the_ball(solve, tmp_path):
         relocate("adrift")
 
 
+def test_the_command_prints_the_mechanism_and_draws_the_fits(clean, tmp_path, tomodask_command):
+    MODEL.to_frame().to_csv(tmp_path / "model1d.csv", index=False)
+    process = tomodask_command(
+        *("moment-tensor", clean, "--model", tmp_path / "model1d.csv", "--out", tmp_path / "out"),
+        *("--set", "moment_tensor.depths_km=9"),
+    )
+    assert process.returncode == 0, process.stderr
+    assert turn_deg(found := facts_of(tmp_path / "out"), OBLIQUE) < 2
+    assert f"{found['strike']:.1f}" in process.stdout
+    assert (tmp_path / "out" / "report.html").read_text(encoding="utf-8").count("<img") == 2
+
+
+@pytest.mark.long
 def test_mt_carmel_from_the_command_line(shared_data, tmp_path, tomodask_command):
     folder = shared_data / "waveforms" / "cap-mtcarmel"
     process = tomodask_command(
@@ -300,9 +316,10 @@ def test_mt_carmel_from_the_command_line(shared_data, tmp_path, tomodask_command
     assert found["variance_reduction_percent"] == pytest.approx(83.5, abs=3)
     assert "cm/s" in process.stderr
     assert f"{found['mw']:.2f}" in process.stdout
-    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 3
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 2
 
 
+@pytest.mark.long
 def test_mt_carmel_with_a_library_that_lacks_a_distance(shared_data, solve, tmp_path):
     folder = shared_data / "waveforms" / "cap-mtcarmel"
     shutil.copytree(

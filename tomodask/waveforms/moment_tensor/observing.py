@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -70,7 +71,8 @@ def observe(
             raise LeftOut(NOT_LISTED)
         if not any((given := listed).windows):
             raise LeftOut(NO_WEIGHT)
-    headers = _sac_headers(record)
+    stats = _first_stats(record)
+    headers = [each.sac for each in stats if "sac" in each]
     distance_km, azimuth_deg = _geometry(record, headers)
     if distance_km > options.max_distance_km:
         raise LeftOut(
@@ -91,6 +93,10 @@ def observe(
 
     spans_s = _spans_s(design, times, distance_km, options.surface_window_s == "auto")
     motion = _read(record, design, times, spans_s, settings)
+    own_hz = max((s.sampling_rate for s in stats if s.file in motion.files), default=math.inf)
+    if design.highest_hz > HIGHEST_SHARE * own_hz:
+        cause = f"{own_hz:g} Hz, for a band up to {design.highest_hz:g} Hz"
+        raise LeftOut(reasons.SLOW_SAMPLING, cause, motion.files)
     units, units_from = _units(motion, headers, options.units)
     length, _, per = units.partition("/")
     values = _METRES[length] * np.array([motion.vertical, motion.radial, motion.transverse])
@@ -124,26 +130,30 @@ def observe(
 
 def band_passed(samples: Samples, band_hz: tuple[float, float], integrals: int) -> Floats:
     """By a causal Butterworth filter of order 4, and then integrated, or differentiated for -1."""
-    sections = signal.butter(4, band_hz, "bandpass", fs=samples.rate_hz, output="sos")
-    values = signal.sosfilt(sections, samples.values)
+    values = signal.sosfilt(_sections(band_hz, samples.rate_hz), samples.values)
     for _ in range(integrals):
         values = integrate.cumulative_trapezoid(values, dx=1 / samples.rate_hz, initial=0)
     return np.gradient(values, 1 / samples.rate_hz, axis=-1) if integrals < 0 else values
+
+
+@lru_cache(maxsize=64)
+def _sections(band_hz: tuple[float, float], rate_hz: float) -> Floats:
+    return signal.butter(4, band_hz, "bandpass", fs=rate_hz, output="sos")
 
 
 def states_origin(record: Record) -> bool:
     """Whether a SAC record's time is an origin time, and not just its reference time."""
     if record.header.get("o") != record.header.get("reference_s"):
         return not math.isnan(record.event.time_s)
-    headers = _sac_headers(record)
+    headers = [each.sac for each in _first_stats(record) if "sac" in each]
     return any("o" in each or each.get("iztype") == _SAC_ZERO_AT_ORIGIN for each in headers)
 
 
-def _sac_headers(record: Record) -> list[Any]:
+def _first_stats(record: Record) -> list[Any]:
     """Of the files that hold the record's start, and so not those of a later event."""
     start_s = record.period_s[0]
     stream = record.archive.read(record.request(start_s, min(start_s + 300, record.period_s[1])))
-    return [trace.stats.sac for trace in stream if "sac" in trace.stats]
+    return [trace.stats for trace in stream]
 
 
 def _geometry(record: Record, headers: list[Any]) -> tuple[float, float]:
@@ -186,13 +196,7 @@ def _read(
         recipe = replace(recipe, band_hz=(design.lowest_hz / 5, 5 * design.highest_hz))
     whole_s = origin_s + float(np.min(spans_s)), origin_s + float(np.max(spans_s))
     least_s = origin_s + times.p_s - 1, origin_s + sum(spans_s[1]) / 2
-    motion = read_motion(record, whole_s, recipe, least_s)
-    traces = record.archive.read(record.request(*least_s))
-    fastest_hz = max(t.stats.sampling_rate for t in traces if t.stats.file in motion.files)
-    if design.highest_hz > HIGHEST_SHARE * fastest_hz:
-        cause = f"{fastest_hz:g} Hz, for a band up to {design.highest_hz:g} Hz"
-        raise LeftOut(reasons.SLOW_SAMPLING, cause, motion.files)
-    return motion
+    return read_motion(record, whole_s, recipe, least_s)
 
 
 def _units(motion: Motion, headers: list[Any], chosen: str) -> tuple[str, str]:

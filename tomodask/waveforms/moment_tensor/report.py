@@ -47,7 +47,7 @@ def write_report(job: Job, found: Measurements, mechanisms: list[Mechanism]) -> 
     if (more := len(warnings) - _MOST_WARNINGS) > 0:
         warnings[_MOST_WARNINGS:] = [f"The events' JSON files have {more:,} more."]
     overview: list[Block] = [page.table_of(table, _COLUMNS)]
-    if table["latitude"].notna().any():
+    if table["latitude"].count() > 1:
         caption = "Mechanisms, sized by Mw and grey if poorly constrained. Triangles are stations."
         figure = figures.map_figure(ground, table, stations)
         overview.append(page.picture(job, figure, "mechanisms", caption))
