@@ -21,6 +21,7 @@ from tomodask.assessment.uncertainty import uncertainty
 from tomodask.catalog.csv_text import write_csv
 from tomodask.errors import DamagedStore, InputError, RunError
 from tomodask.output.model_reading import read_dataset
+from tomodask.output.page_key import page_key
 from tomodask.output.result import open_run, read_table
 from tomodask.output.style import save_figure
 from tomodask.places import as_path, is_remote
@@ -95,7 +96,7 @@ def assess(
     chosen = _settings(folder, store, settings)
     options = chosen.assess.model_dump(mode="json", include=reads)
     work_key = digest(name, store.key, options, _input_hash(options), _source_hash())
-    key = digest(work_key, chosen.report.model_dump_json())
+    key = digest(work_key, page_key(chosen.report))
 
     out = folder / "assess" / name
     earlier = _summary_in(out)

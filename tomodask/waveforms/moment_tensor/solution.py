@@ -115,9 +115,18 @@ def solve(
     depth_km, tensor, fits = design.depths_km[best], found[best, 0], []
     for pair in pair_windows(observations, design, greens, depth_km, options):
         shift, last = by_depth[best][pair.group].match(tensor[None])[0][0], len(pair.shifts_s) - 1
-        waves = pair.observed, tensor @ pair.elements[shift]
-        timing = pair.alignment_s, float(pair.shifts_s[shift]), last > 0 and shift in (0, last)
-        fits.append(Fit(pair.station, pair.window, *waves, pair.weight, *timing))
+        fits.append(
+            Fit(
+                pair.station,
+                pair.window,
+                pair.observed,
+                tensor @ pair.elements[shift],
+                pair.weight,
+                pair.alignment_s,
+                float(pair.shifts_s[shift]),
+                is_at_limit=last > 0 and shift in (0, last),
+            )
+        )
     angles_deg = [greens.arrivals(depth_km, own.distance_km).take_off_deg for own in observations]
     return Solution(design, observations, angles_deg, found, misfits, fits)
 
