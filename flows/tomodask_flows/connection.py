@@ -24,6 +24,7 @@ from prefect.settings import (
 )
 
 from tomodask.errors import InputError, RunError
+from tomodask.runtime.logs import kept_from_root
 from tomodask.service.secrets import redacted
 from tomodask_flows.server import HOST
 
@@ -36,8 +37,6 @@ _STOP_S = 10
 @contextlib.contextmanager
 def prefect_api(is_temporary: bool = True) -> Iterator[str]:
     """Yield the API's address. A temporary server has no schedules, no pages, and a password."""
-    # Dask has a handler of its own. Prefect's, on the root, would print all that Dask's holds back.
-    logging.getLogger("distributed").propagate = False
     settings = get_current_settings()
     if url := settings.api.url:
         _check(url)
@@ -58,6 +57,16 @@ def prefect_api(is_temporary: bool = True) -> Iterator[str]:
         finally:  # logs and task runs are sent in the background
             for worker in (APILogWorker, EventsWorker):
                 worker.drain_all(timeout=_STOP_S)
+
+
+@contextlib.contextmanager
+def quiet_runs() -> Iterator[None]:
+    """Prefect's lines on each run go to its API alone, unless its log level has been set."""
+    with contextlib.ExitStack() as stack:
+        if "PREFECT_LOGGING_LEVEL" not in os.environ:
+            for name in ("prefect.flow_runs", "prefect.task_runs"):
+                stack.enter_context(kept_from_root(name))
+        yield
 
 
 def _check(url: str) -> None:

@@ -13,7 +13,7 @@ from tomodask.api.inputs import Overrides
 from tomodask.errors import InputError, RunError
 from tomodask.service.region import find_regions
 from tomodask.service.updating import RegionUpdate, Reprocessed
-from tomodask_flows.connection import prefect_api
+from tomodask_flows.connection import prefect_api, quiet_runs
 from tomodask_flows.invert import run_stage_as_task
 from tomodask_flows.region import cluster_for, in_background, run_region
 
@@ -74,7 +74,7 @@ def reprocess(
         failed = [name for name, outcome in outcomes.items() if outcome.error]
         return Failed(message=f"failed: {', '.join(failed)}") if failed else Completed()
 
-    with cluster_for(found, settings, workers, scheduler) as cluster, prefect_api():
+    with cluster_for(found, settings, workers, scheduler) as cluster, prefect_api(), quiet_runs():
         updates = [
             RegionUpdate(r, cluster.branch(r.name, at_once), settings, run_stage_as_task, stop)
             for r in found

@@ -33,7 +33,7 @@ from tomodask.service.secrets import redacted
 from tomodask.service.updating import RegionUpdate
 from tomodask.settings.service import interval_of
 from tomodask.version import __version__
-from tomodask_flows.connection import prefect_api
+from tomodask_flows.connection import prefect_api, quiet_runs
 from tomodask_flows.invert import run_stage_as_task
 from tomodask_flows.region import FLOW_NAME, cluster_for, in_background, run_region, service_rules
 
@@ -68,6 +68,7 @@ def serve(
         is_signalled = stack.enter_context(_signals_caught())
         cluster = stack.enter_context(cluster_for(found, settings, workers, scheduler))
         address = stack.enter_context(prefect_api(is_temporary=False))
+        stack.enter_context(quiet_runs())
         client = stack.enter_context(get_client(sync_client=True))
         service = _Service(client, cluster, settings, at_once)
         stack.callback(service.wind_down)

@@ -14,6 +14,7 @@ from distributed.system import MEMORY_LIMIT
 
 from tomodask.errors import RunError
 from tomodask.runtime.clusters.capacity import Capacity
+from tomodask.runtime.logs import kept_from_root
 
 Submit = Callable[[str, Callable[[Any], Any], Any], Future[Any]]  # a key, a function, its item
 
@@ -71,6 +72,7 @@ class LocalWorkers:
         yield lambda key, function, item: self.client.submit(function, item, key=key)
 
     def _start(self) -> Client:
+        self._resources.enter_context(kept_from_root("distributed"))
         self._resources.enter_context(dask.config.set(_CONFIG))
         # Else Dask looks for this machine's outward address, and warns if it is offline.
         inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"

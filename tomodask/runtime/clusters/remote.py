@@ -20,6 +20,7 @@ from tomodask.runtime.clusters.client import WatchedClient
 from tomodask.runtime.clusters.local import Submit
 from tomodask.runtime.clusters.pool import Pool
 from tomodask.runtime.clusters.sizing import Sizer
+from tomodask.runtime.logs import kept_from_root
 from tomodask.settings.cluster import ClusterSettings
 
 
@@ -28,6 +29,7 @@ class _Connection:
         self._folder = folder
         self._admitted: set[str] = set()
         with ExitStack() as resources:
+            resources.enter_context(kept_from_root("distributed"))
             resources.enter_context(silence_logging_cmgr(logging.CRITICAL))
             self.client = pool.open(resources)
             remove_stale_probes(folder)
