@@ -35,7 +35,7 @@ def main() -> None:
     random = np.random.default_rng(0)
     delays_s = random.uniform(-0.05, 0.05, EVENTS)
     traces, pick, defaults = _records(delays_s, random), UTCDateTime(PICK_S), Correlation()
-    each = defaults.neighbours // 2  # the fewest pairs that so many neighbours can give
+    each = defaults.max_neighbours // 2  # the fewest pairs that so many neighbours can give
     first = np.repeat(np.arange(EVENTS), each)
     second = (first + np.tile(np.arange(each) + 1, EVENTS)) % EVENTS
     true_s = delays_s[second] - delays_s[first]

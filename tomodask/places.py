@@ -15,6 +15,11 @@ def is_remote(place: Any) -> bool:
     return _URL.fullmatch(str(place)) is not None
 
 
+def as_given(place: str | os.PathLike[str]) -> Path:
+    """As `as_path`, but a relative path stays so, for messages that name it as the user did."""
+    return as_path(place) if is_remote(place) else Path(place).expanduser()
+
+
 def as_path(place: str | os.PathLike[str]) -> Path:
     """An absolute path. A remote one acts like a `Path`, but has no rename, link or empty folder.
 

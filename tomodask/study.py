@@ -7,7 +7,7 @@ import textwrap
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 import tomli_w
 from pydantic import ValidationError
@@ -15,7 +15,7 @@ from pydantic import ValidationError
 from tomodask.catalog.formats.table.times import read_setting_time
 from tomodask.catalog.text import read_text
 from tomodask.errors import InputError
-from tomodask.places import as_path, is_remote
+from tomodask.places import as_given, as_path, is_remote
 from tomodask.settings import Settings
 
 _FIELDS = {
@@ -34,11 +34,7 @@ def load_settings(
     Paths come back absolute: those in the file count from its folder, the others from the
     working directory.
     """
-    from_file = (
-        _read_study(as_path(study) if is_remote(study) else Path(study))
-        if study is not None
-        else {}
-    )
+    from_file = _read_study(as_given(study)) if study is not None else {}
     overridden = _checked(_flatten(overrides or {}), Path.cwd(), None)
     values = from_file | overridden
     nested: dict[str, dict[str, Any]] = {}
@@ -78,7 +74,7 @@ def format_settings(settings: Settings, notes: Mapping[str, str] | None = None) 
         lines += [*_comment(type(section).__doc__), f"[{section_name}]"]
         for key, value in section.model_dump(mode="json").items():
             name = f"{section_name}.{key}"
-            lines += _comment(_FIELDS[name].description)
+            lines += _comment(f"{_FIELDS[name].description} {_choices(_FIELDS[name].annotation)}")
             if (examples := _FIELDS[name].examples) and value in (None, [], {}):
                 lines.append(f"# {key} = {_literal(examples[0])}")
             else:
@@ -86,6 +82,14 @@ def format_settings(settings: Settings, notes: Mapping[str, str] | None = None) 
                 lines.append(f"{key} = {_literal(value)}{note}")
         lines.append("")
     return "\n".join(lines)
+
+
+def _choices(annotation: Any) -> str:
+    """A sentence that lists a setting's values, if it takes only a few."""
+    kinds = [annotation] if get_origin(annotation) is Literal else get_args(annotation)
+    is_fixed = all(get_origin(kind) is Literal for kind in kinds)
+    values = [value for kind in kinds for value in get_args(kind)] if is_fixed else []
+    return f"Choices: {', '.join(map(_literal, values))}." if len(values) > 1 else ""
 
 
 def _comment(text: str | None) -> list[str]:

@@ -3,6 +3,7 @@
 A stage fans out as plain Dask tasks, which cost 4 ms each where a Prefect task costs 270.
 """
 
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -15,12 +16,22 @@ from tomodask.api.inputs import Overrides, Source, gather_input
 from tomodask.api.invert import run_inversion
 from tomodask.errors import InputError, RunError
 from tomodask.output.result import Result
-from tomodask.places import as_path, is_remote
+from tomodask.places import as_given, as_path
 from tomodask.runtime.cluster import Cluster
 from tomodask.service.secrets import redacted
 from tomodask.tomography.run import Run
 from tomodask.tomography.stages import Stage
 from tomodask_flows.connection import prefect_api
+
+
+def _drop_empty_traceback(record: logging.LogRecord) -> bool:
+    """Prefect logs a task's failed state as an exception, which prints as "NoneType: None"."""
+    if record.exc_info and record.exc_info[0] is None:
+        record.exc_info = None
+    return True
+
+
+logging.getLogger("prefect.task_runs").addFilter(_drop_empty_traceback)
 
 
 def invert(
@@ -48,7 +59,7 @@ def invert(
         model=model,
         dt=dt,
     )
-    folder = as_path(out) if is_remote(out) else Path(out)
+    folder = as_given(out)
     with (
         Cluster(workers, scheduler, given.settings.cluster, as_path(out)) as cluster,
         prefect_api(),

@@ -66,7 +66,7 @@ def test_each_source_gives_what_it_offers(fetch, server, tmp_path, source, picks
 
 @pytest.mark.parametrize("source", ["isc", "fdsn"])
 def test_events_alone(fetch, server, source):
-    catalog = fetch(source, only=["events"]).catalog
+    catalog = fetch(source, kinds=["events"]).catalog
     assert latitudes(catalog) == latitudes(server.catalog)[4:12]
     assert catalog.picks.empty
 
@@ -114,7 +114,7 @@ def test_a_bad_reply_is_retried_and_never_taken_for_no_earthquakes(fetch, server
 def test_raw_replies_are_kept_whole_and_refused_alike(fetch, server, tmp_path):
     sent = []
     server.faults = [error_page, lambda reply: sent.append(reply.body) or reply]
-    fetch("koeri", only=["events"])
+    fetch("koeri", kinds=["events"])
     kept = {
         path.name.split("-")[0]: path.read_bytes() for path in (tmp_path / "out/.raw").iterdir()
     }
@@ -193,7 +193,7 @@ def test_an_event_on_the_edge_of_two_periods_counts_once_and_a_reused_id_twice(f
 def test_only_what_the_wadl_lists_is_asked_for(fetch, server):
     server.optional = []
     with pytest.raises(InputError, match="offers no picks"):
-        fetch("fdsn", only=["picks"])
+        fetch("fdsn", kinds=["picks"])
     assert len(fetch("fdsn").catalog.events) == 8
 
 
@@ -239,8 +239,8 @@ def test_a_recent_empty_period_is_asked_for_again(fetch, server):
         ({"start": "06/02/2023"}, "is no time"),
         ({"end": "2023-01-01"}, "must come before"),
         ({"region": (37, 39, 38, 36)}, "west, east, south, north"),
-        ({"only": "picks"}, "picks arrive as Nordic files"),
-        ({"only": "pics"}, "--only takes"),
+        ({"kinds": "picks"}, "picks arrive as Nordic files"),
+        ({"kinds": "pics"}, "--kinds takes"),
     ],
 )
 def test_bad_arguments_are_refused_before_any_request(fetch, server, tmp_path, options, cause):

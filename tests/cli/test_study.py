@@ -75,3 +75,9 @@ def test_one_flag_takes_many_files():
 
 def test_everything_in_the_public_list_is_there():
     assert all(hasattr(tomodask, name) for name in tomodask.__all__)
+
+
+def test_a_setting_is_written_with_its_choices():
+    comments = " ".join(format_settings(Settings()).replace("\n# ", " ").split())
+    assert 'Choices: "auto", "constant", "gradient". layers = "auto"' in comments
+    assert 'Choices: "iterative", "water-level". method = "iterative"' in comments

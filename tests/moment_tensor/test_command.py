@@ -233,7 +233,7 @@ def test_a_wrong_gain_is_named_and_noise_is_left_out(solve, tmp_path):
         noise = np.random.default_rng(0).normal(0, 1e-3, trace.npts).astype(np.float32)
         trace.data = trace.data / 10 if trace.kstnm == "S1" else noise
         trace.write(str(file))
-    found = solve(tmp_path, {"moment_tensor.min_signal_to_noise": 4})
+    found = solve(tmp_path, {"moment_tensor.min_snr": 4})
     assert found.tables["records"]["status"][2] == "low signal-to-noise ratio"
     assert any("XX.S1" in text and "gain" in text for text in facts_of(found.folder)["warnings"])
 

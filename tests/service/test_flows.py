@@ -68,7 +68,8 @@ def test_the_python_call_returns_each_outcome(region, prefect):
         "import sys, tomodask; print(tomodask.reprocess(sys.argv[1], workers=1)['izmir'].message)"
     )
     command = [sys.executable, "-c", script, region.parent]
-    assert subprocess.check_output(command, env=prefect.environment, text=True) == "nothing new\n"
+    process = subprocess.run(command, env=prefect.environment, text=True, capture_output=True)
+    assert (process.stdout, process.stderr) == ("nothing new\n", "")
 
 
 @pytest.mark.long

@@ -39,6 +39,10 @@ def test_each_faulty_pick_and_event_gets_its_status(tmp_path):
     assert result.events.loc[1, "status"] == "too few picks"
     assert result.events.loc[1, ["latitude", "depth_km", "time"]].isna().all()
     assert result.summary["picks"]["used"] == len(picks) - 10
+    assert result.summary["warnings"][0] == (
+        "picks are left out at NOWHERE (1 of 1): unknown station; add their coordinates to "
+        "--stations"
+    )
 
 
 def test_rules_on_magnitude_time_and_region(tmp_path):

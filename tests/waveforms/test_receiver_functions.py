@@ -83,7 +83,7 @@ def test_a_known_crust_from_the_command_line(functions, tmp_path, tomodask_comma
         ({"hk.method": "two-step", "hk.vpvs": VPVS}, ""),
         ({"hk.vpvs": VPVS}, ""),
         ({"hk.thickness_km": [20, 35.5]}, "edge"),
-        ({"hk.weights": [1, 0, 0]}, "loose Vp/Vs"),
+        ({"hk.phase_weights": [1, 0, 0]}, "loose Vp/Vs"),
     ],
 )
 def test_other_stacks(functions, tmp_path, no_maps_or_plots, settings, flag):

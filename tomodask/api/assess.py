@@ -1,7 +1,6 @@
 """Assessing a finished run, from its folder to RUN_DIR/assess/NAME."""
 
 import contextlib
-import json
 import logging
 import time
 from collections.abc import Callable
@@ -24,13 +23,14 @@ from tomodask.output.model_reading import read_dataset
 from tomodask.output.page_key import page_key
 from tomodask.output.result import open_run, read_table
 from tomodask.output.style import save_figure
-from tomodask.places import as_path, is_remote
+from tomodask.places import as_given, as_path
 from tomodask.runtime.cluster import Cluster
 from tomodask.runtime.files import sha256_of
 from tomodask.runtime.folder import OutputFolder
+from tomodask.runtime.summary_file import published_summary, write_summary
 from tomodask.settings import Settings
 from tomodask.study import load_settings
-from tomodask.tomography.identity import _code_hash
+from tomodask.tomography.identity import code_hash
 from tomodask.tomography.run import Run
 from tomodask.tomography.run_store import RunStore
 from tomodask.version import __version__
@@ -43,8 +43,8 @@ _SYNTHETIC = {
     *("seed", "sizes_km", "layer_km", "gap_km", "azimuth_deg", "noise_s"),
     *("amplitude_percent", "amplitude_s_percent", "shift_s_cells"),
 }
-# Each assessment, and the settings that it reads.
 _PICKS_ALONE = "This rests on the picks, and leaves out what the run's differential times add."
+# Each assessment, and the settings that it reads.
 _ASSESSMENTS: dict[str, tuple[Callable[[Subject], Outcome], set[str]]] = {
     "checkerboard": (checkerboard, {*_SYNTHETIC, "pattern"}),
     "spike": (spike, {*_SYNTHETIC, "shapes", "true_model"}),
@@ -89,7 +89,7 @@ def assess(
     if name not in _ASSESSMENTS:
         raise InputError(f"there is no assessment {name!r}; there are {', '.join(_ASSESSMENTS)}")
     started, (work, reads) = time.perf_counter(), _ASSESSMENTS[name]
-    folder = as_path(run) if is_remote(run) else Path(run)
+    folder = as_given(run)
     store, result = RunStore.open(as_path(folder)), open_run(folder)
     if not result.summary["solves"]:
         raise InputError("this run has no 3-D model to assess: inversion.iterations is 0", folder)
@@ -99,7 +99,7 @@ def assess(
     key = digest(work_key, page_key(chosen.report))
 
     out = folder / "assess" / name
-    earlier = _summary_in(out)
+    earlier = published_summary(out)
     names = _files_of(name, earlier)
     with (
         OutputFolder(out, names, job="assess") as output,
@@ -129,7 +129,7 @@ def assess(
         scratch.keep_only_this()
         scratch.discard()
         events = read_table(out / "events.csv") if "events.csv" in names else None
-        return Assessed(out, _summary_in(out), read_dataset(out / "model.nc"), events)
+        return Assessed(out, published_summary(out), read_dataset(out / "model.nc"), events)
 
 
 def _settings(folder: Path, store: RunStore, overrides: Overrides | None) -> Settings:
@@ -159,13 +159,7 @@ def _input_hash(options: dict[str, Any]) -> str | None:
 
 def _source_hash() -> str:
     sources = sorted((Path(__file__).parents[1] / "assessment").glob("*.py"))
-    return digest(_code_hash(), *map(sha256_of, sources))
-
-
-def _summary_in(folder: Path) -> dict[str, Any]:
-    with contextlib.suppress(OSError, ValueError, TypeError):
-        return dict(json.loads((folder / "summary.json").read_bytes()))
-    return {}
+    return digest(code_hash(), *map(sha256_of, sources))
 
 
 def _files_of(name: str, earlier: dict[str, Any]) -> list[str]:
@@ -198,6 +192,5 @@ def _publish(
         "figures": [{"name": plot.name, "caption": plot.caption} for plot in outcome.plots],
         "seconds": round(time.perf_counter() - started, 2),
     }
-    text = json.dumps(summary, indent=1, allow_nan=False)
-    (output.staging / "summary.json").write_text(text + "\n", encoding="utf-8")
+    write_summary(summary, output.staging)
     output.publish()

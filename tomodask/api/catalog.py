@@ -19,7 +19,7 @@ from tomodask.catalog.inspection.summary import inspect
 from tomodask.catalog.reading import input_files
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import InputError
-from tomodask.places import as_path, is_remote
+from tomodask.places import as_given, is_remote
 from tomodask.runtime.files import mirrored
 from tomodask.runtime.folder import OutputFolder
 
@@ -100,7 +100,7 @@ def add_to_catalog(
     """
     from tomodask.catalog.store import add_to_store, check_store
 
-    store = as_path(store) if is_remote(store) else Path(store)
+    store = as_given(store)
     check_store(store)
     given = gather_input(
         study, settings, picks=picks, stations=stations, events=events, catalog=catalog, model=model
@@ -126,7 +126,7 @@ def fetch_catalog(
     region: Sequence[float] | None = None,
     min_magnitude: float | None = None,
     networks: Sequence[str] = (),
-    only: Sequence[str] = (),
+    kinds: Sequence[str] = (),
     url: str | None = None,
     timeout_s: float = 300.0,
     pause_s: float = 2.0,
@@ -134,7 +134,7 @@ def fetch_catalog(
     """Fetch from "afad", "koeri", "isc" or an FDSN service's address into the folder `out`.
 
     Times are UTC. Without `start`, the fetch goes on from the folder's cursor; without `end`, up
-    to now. `region` is west, east, south, north. `only` names some of "events", "picks" and
+    to now. `region` is west, east, south, north. `kinds` names some of "events", "picks" and
     "stations". `url` replaces the service's own address. A failure of the service, or a period
     that it does not hold, raises `RunError`; what was fetched until then is kept.
     """
@@ -143,12 +143,12 @@ def fetch_catalog(
     from tomodask.catalog.agencies.fetching import CURSOR, fetch
 
     query = sources.checked_query(source, url, region, min_magnitude, sources.listed(networks))
-    kinds, period = sources.checked_kinds(only), sources.checked_period(start, end)
+    kinds, period = sources.checked_kinds(kinds), sources.checked_period(start, end)
     if not (0 < timeout_s <= 86400 and 0 <= pause_s <= 600):
         raise InputError(
             "the time-out must be over 0 s and at most a day, and the pause 0 to 600 s"
         )
-    out = as_path(out) if is_remote(out) else Path(out)
+    out = as_given(out)
     with closing(Client(timeout_s, pause_s)) as client, mirrored(out, last=[CURSOR]) as folder:
         fetched = fetch(sources.service_of(client, query), folder, kinds, *period)
     if not is_remote(out):

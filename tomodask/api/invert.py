@@ -1,7 +1,6 @@
 """The inversion, from input to a run's folder."""
 
 import contextlib
-import json
 import logging
 import tempfile
 import time
@@ -20,15 +19,16 @@ from tomodask.hypocentres.summary import input_hashes
 from tomodask.kernels import is_cached
 from tomodask.output.page_key import page_key
 from tomodask.output.result import FILES, Result, open_run
-from tomodask.places import as_path, is_remote
+from tomodask.places import as_given, as_path
 from tomodask.rays.first_arrival import trace_rays
 from tomodask.runtime.cluster import Cluster
 from tomodask.runtime.folder import OutputFolder
+from tomodask.runtime.summary_file import published_summary
 from tomodask.settings import Settings
 from tomodask.settings.data import Data
 from tomodask.study import format_settings
 from tomodask.tomography.forecast import Forecast, check_room, expectations, refuse_if_too_large
-from tomodask.tomography.identity import full_run, method_key, plan_update, run_key
+from tomodask.tomography.identity import RUN_SECTIONS, full_run, method_key, plan_update, run_key
 from tomodask.tomography.results import collect_result
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import RunStore
@@ -38,7 +38,6 @@ from tomodask.tomography.summary import summarise
 log = logging.getLogger(__name__)
 
 SAVED_INPUT = {name: f"input-{name}.csv" for name in ("picks", "stations", "events", "model")}
-RUN_SECTIONS = {"selection", "location", "grid", "inversion"}  # kept in the store for assessments
 
 
 def invert(
@@ -91,7 +90,7 @@ def invert(
         model=model,
         dt=dt,
     )
-    out = as_path(out) if is_remote(out) else Path(out)
+    out = as_given(out)
     with Cluster(workers, scheduler, given.settings.cluster, as_path(out)) as cluster:
         return run_inversion(given, out, cluster)
 
@@ -163,7 +162,8 @@ def run_inversion(
         def attempt(previous: RunStore | None, update: Record) -> Result:
             key = run_key(catalog, settings, method, previous)
             store = RunStore.create(folder.path / "store.zarr", key)
-            is_published = (provenance | {"key": key}).items() <= _published_summary(folder).items()
+            earlier = published_summary(folder.path) if folder.is_intact(FILES) else {}
+            is_published = (provenance | {"key": key}).items() <= earlier.items()
             if is_published and store.is_done("locate"):
                 log.info("%s already holds this run", out)
                 store.keep_only_this()
@@ -193,12 +193,6 @@ def _same_place(one: Path, other: Path) -> bool:
 def announce_compilation(needed: Callable[..., Any] = trace_rays) -> None:
     if not is_cached(needed):
         log.info("compiling the numerical kernels; this is done once, and takes up to a minute")
-
-
-def _published_summary(folder: OutputFolder) -> dict[str, Any]:
-    if not folder.is_intact(FILES):
-        return {}
-    return json.loads((folder.path / "summary.json").read_bytes())
 
 
 def _run_stages(

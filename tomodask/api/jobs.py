@@ -16,12 +16,13 @@ from tomodask.hypocentres import files
 from tomodask.hypocentres.locations import Locations
 from tomodask.hypocentres.summary import input_hashes, versions
 from tomodask.output.page_key import page_key
-from tomodask.places import as_path, is_remote
+from tomodask.places import as_given, as_path
 from tomodask.rays.first_arrival import trace_rays
 from tomodask.rays.layered_times import LayeredTimes
 from tomodask.runtime.cluster import Cluster
 from tomodask.runtime.folder import OutputFolder
 from tomodask.runtime.store import Store
+from tomodask.runtime.summary_file import published_summary
 from tomodask.settings import Settings
 from tomodask.study import format_settings
 from tomodask.tomography.identity import method_key, run_key
@@ -45,7 +46,7 @@ def run_job(
 ) -> Locations:
     """Do a command's work unless its folder already holds the result, and publish it."""
     given, started = given.pinned(), time.perf_counter()
-    settings, out = given.settings, as_path(out) if is_remote(out) else Path(out)
+    settings, out = given.settings, as_given(out)
     catalog = given.read()
     method = method_key(catalog, settings, given.start, also=job.sections)
     provenance = {
@@ -55,7 +56,7 @@ def run_job(
         "catalog_version": settings.data.catalog_version,
         "page_key": page_key(settings.report),
     }
-    earlier = files.published_summary(out)
+    earlier = published_summary(out)
     names = [*job.own_files, *files.names_of(earlier.get("tables", []))]
     possible = [*files.OCCASIONAL, *(SAVED_INPUT.values() if given.objects else ()), *names]
     with (

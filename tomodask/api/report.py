@@ -10,7 +10,7 @@ from tomodask.output.exports import FORMATS
 from tomodask.output.report import write_scene
 from tomodask.output.result import Result, open_run
 from tomodask.output.scene import Scene
-from tomodask.places import as_path, is_remote
+from tomodask.places import as_given, as_path
 from tomodask.runtime.folder import OutputFolder
 from tomodask.study import load_settings
 
@@ -40,10 +40,10 @@ def report(
     study, settings
         A study.toml whose [report] replaces the run's, and such as ``{"report.title": "Izmir"}``.
     """
-    folder = _place(run.folder if isinstance(run, Result) else run)
+    folder = as_given(run.folder if isinstance(run, Result) else run)
     if not (folder / "summary.json").is_file():
         raise InputError("this is not a finished run: it has no summary.json", folder)
-    page = folder / _PAGE if out is None else _place(out)
+    page = folder / _PAGE if out is None else as_given(out)
     is_own = as_path(page).resolve() == as_path(folder / _PAGE).resolve()
     with OutputFolder(page.parent, [page.name], job="invert" if is_own else "report") as target:
         scene = _scene(folder, study, settings)  # under the lock, so that it is not replaced now
@@ -53,7 +53,7 @@ def report(
         target.publish(keep=[page.name])
     for sentence in scene.passed_over:
         log.warning("%s", sentence)
-    return [page] if figures is None else [page, *_write_figures(scene, _place(figures))]
+    return [page] if figures is None else [page, *_write_figures(scene, as_given(figures))]
 
 
 def export(
@@ -79,13 +79,13 @@ def export(
     """
     if (form := FORMATS.get(to.lower())) is None:
         raise InputError(f"there is no format {to!r}; there are {', '.join(FORMATS)}")
-    out = _place(out)
+    out = as_given(out)
     suffix = "" if out.is_dir() else out.suffix.lower()
     alone = suffix in form.suffixes
     if not alone and any(suffix in other.suffixes for other in FORMATS.values()):
         choices = f", or a file that ends in {' or '.join(form.suffixes)}" if form.suffixes else ""
         raise InputError(f"{to} is not written as {suffix}; give a folder{choices}", out)
-    scene = _scene(_place(run.folder if isinstance(run, Result) else run), study, settings)
+    scene = _scene(as_given(run.folder if isinstance(run, Result) else run), study, settings)
     folder, main = (out.parent, out.name) if alone else (out, form.main)
     earlier = [] if alone else _earlier(folder, form.varying)
     with OutputFolder(folder, [*earlier, main], job="export") as target:
@@ -103,10 +103,6 @@ def export(
     elif unlocated := int(scene.result.events["latitude"].isna().sum()):
         log.warning("%s events have no hypocentre, and are not exported", f"{unlocated:,}")
     return written
-
-
-def _place(place: str | Path) -> Path:
-    return as_path(place) if is_remote(place) else Path(place).expanduser()
 
 
 def _scene(folder: Path, study: str | Path | None, settings: Mapping[str, Any] | None) -> Scene:

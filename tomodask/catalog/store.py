@@ -21,7 +21,7 @@ from tomodask.catalog.merging.history import History
 from tomodask.catalog.merging.reports import Reports, row_hashes, sum_of_hashes
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import DamagedStore, InputError
-from tomodask.places import as_path, is_remote
+from tomodask.places import as_given, is_remote
 from tomodask.runtime.files import children_of, flush, is_there
 from tomodask.runtime.locks import Lease, SystemLock, lock_at
 from tomodask.runtime.store import Store
@@ -52,12 +52,12 @@ class Addition:
 
 def latest_version(path: Path) -> int:
     """The store's newest version: 0 if nothing was added, or if there is no store yet."""
-    return 0 if _is_unused(_place(path)) else len(_manifest(_place(path))["versions"])
+    return 0 if _is_unused(as_given(path)) else len(_manifest(as_given(path))["versions"])
 
 
 def read_store(path: Path, version: int | None = None) -> Catalog:
     """The merged catalog as it was at `version`, or the latest."""
-    history = _load(_place(path))
+    history = _load(as_given(path))
     if history.latest == 0:
         raise InputError("this catalog store is empty; fill it with `tomodask catalog add`", path)
     if version is not None and not 1 <= version <= history.latest:
@@ -72,7 +72,7 @@ def add_to_store(
     event_lists: Mapping[str, Catalog] | None = None,
 ) -> Addition:
     """Merge a catalog into the store, which is made if need be. Adds take turns."""
-    path = _place(path)
+    path = as_given(path)
     check_store(path)
     with _locked(path) as lock:
         if _is_unused(path):
@@ -125,10 +125,6 @@ def _locked(path: Path) -> Iterator[SystemLock | Lease]:
         yield lock
     finally:
         lock.release()
-
-
-def _place(path: Path) -> Path:
-    return as_path(path) if is_remote(path) else Path(path)
 
 
 def _manifest(path: Path) -> dict[str, Any]:

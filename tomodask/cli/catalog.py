@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
@@ -12,14 +12,6 @@ from tomodask.cli import options
 app = typer.Typer(help="Inspect, convert, merge and fetch catalogs.", no_args_is_help=True)
 
 _FORMATS = "csv, quakeml, nordic, hypodd, velest, nonlinloc, simulps or lotos."
-
-
-def _input(*values: Any) -> dict[str, Any]:
-    """The API's keywords for --picks, --stations, --events, --catalog, --model, --set, --strict."""
-    *sources, assignments, strict = values
-    names = "picks", "stations", "events", "catalog", "model"
-    given = {name: source or None for name, source in zip(names, sources, strict=True)}
-    return given | {"settings": options.collect_settings(assignments, strict)}
 
 
 @app.command()
@@ -41,7 +33,7 @@ def inspect(
     from tomodask.api.catalog import inspect_catalog
     from tomodask.catalog.inspection.text import describe
 
-    given = _input(picks, stations, events, catalog, model, assignments, strict)
+    given = options.collect_input(picks, stations, events, catalog, model, assignments, strict)
     inspection = inspect_catalog(study, **given)
     print(json.dumps(inspection, indent=1) if as_json else describe(inspection))
 
@@ -65,7 +57,7 @@ def convert(
     """
     from tomodask.api.catalog import convert_catalog
 
-    given = _input(picks, stations, events, catalog, model, assignments, strict)
+    given = options.collect_input(picks, stations, events, catalog, model, assignments, strict)
     print(*convert_catalog(study, to=to, out=out, **given), sep="\n")
 
 
@@ -90,7 +82,7 @@ def add(
     """
     from tomodask.api.catalog import add_to_catalog
 
-    given = _input(picks, stations, events, catalog, model, assignments, strict)
+    given = options.collect_input(picks, stations, events, catalog, model, assignments, strict)
     added = add_to_catalog(store, study, agency=agency, **given)
     news = f"{added.new_events:,} new events, {added.revised_events:,} revised"
     if added.joined_events:
@@ -115,9 +107,9 @@ def fetch(
     ] = None,
     min_magnitude: Annotated[float | None, Option(metavar="M", help="The least magnitude.")] = None,
     network: Annotated[str, Option(metavar="CODES", help="Whose stations, such as TU,KO.")] = "",
-    only: Annotated[
+    kinds: Annotated[
         str,
-        Option(metavar="KINDS", help="Some of events,picks,stations; by default, all on offer."),
+        Option(metavar="LIST", help="Some of events,picks,stations; by default, all on offer."),
     ] = "",
     url: Annotated[
         str | None, Option(metavar="ADDRESS", help="In place of the usual host.")
@@ -141,7 +133,7 @@ def fetch(
         region=region,
         min_magnitude=min_magnitude,
         networks=network,
-        only=only,
+        kinds=kinds,
         url=url,
         timeout_s=timeout,
         pause_s=pause,

@@ -12,7 +12,9 @@ from tomodask.errors import InputError, RunError
 Regions = Annotated[
     Path, Argument(metavar="REGIONS_DIR", help="Holds NAME/study.toml for each region.")
 ]
-Only = Annotated[list[str] | None, Option("--region", metavar="NAME", help="Only this region.")]
+Only = Annotated[
+    list[str] | None, Option(metavar="NAME", help="Only this region; may be repeated.")
+]
 AtOnce = Annotated[int, Option(metavar="N", min=1, help="The most regions to work on at once.")]
 
 

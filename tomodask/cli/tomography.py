@@ -20,7 +20,11 @@ def demo(out: options.Out = Path("demo"), workers: options.Workers = None) -> No
     print_recovery(recovery)
 
 
-def init(folder: Annotated[Path, Argument(metavar="[DIR]")] = Path()) -> None:
+def init(
+    folder: Annotated[
+        Path, Argument(metavar="[DIR]", help="Its folder; by default, this one.")
+    ] = Path(),
+) -> None:
     """Write a study.toml with every setting, its default and its meaning.
 
     Example: tomodask init izmir

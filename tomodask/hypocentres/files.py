@@ -1,10 +1,8 @@
 """The files in a folder of `locate` or `model1d`."""
 
-import json
 import logging
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from tomodask.catalog.tables import Catalog
 from tomodask.catalog.writers import quakeml, velest
@@ -21,14 +19,6 @@ OCCASIONAL = SIDE_FILES  # where a format cannot hold a code or an id
 def names_of(further_tables: Sequence[str]) -> list[str]:
     tables = [f"{name}.csv" for name in (*TABLES, *further_tables)]
     return [*tables, "study.toml", "report.html", "summary.json"]
-
-
-def published_summary(folder: Path) -> dict[str, Any]:
-    try:
-        summary = json.loads((folder / "summary.json").read_bytes())
-    except (OSError, ValueError):
-        return {}
-    return summary if isinstance(summary, dict) else {}
 
 
 def write_quakeml(found: Locations, folder: Path) -> None:

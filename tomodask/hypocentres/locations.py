@@ -1,6 +1,5 @@
 """What `locate` and `model1d` give."""
 
-import json
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ import pandas as pd
 
 from tomodask.catalog.csv_text import write_csv
 from tomodask.output.result import TABLES, read_summary, read_table
+from tomodask.runtime.summary_file import write_summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,8 +32,7 @@ class Locations:
         for name, table in ({name: getattr(self, name) for name in TABLES} | self.tables).items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             write_csv(table, folder / f"{name}.csv")
-        text = json.dumps(self.summary | {"tables": list(self.tables)}, indent=1, allow_nan=False)
-        (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
+        write_summary(self.summary | {"tables": list(self.tables)}, folder)
 
     @classmethod
     def read(cls, folder: Path) -> "Locations":

@@ -75,7 +75,7 @@ def misfit_of(selected: Selected, residual_s: Floats) -> dict[str, float | None]
 
 
 def warn_of_data(events: pd.DataFrame, picks: pd.DataFrame) -> list[str]:
-    warnings = []
+    faulty: dict[str, list[str]] = {}
     counts = picks.groupby(["station", "status"]).size().reset_index(name="count")
     for code, judged in counts[~counts["status"].str.startswith(OF_EVENT)].groupby("station"):
         left_out = zip(judged["count"], judged["status"], strict=True)
@@ -83,7 +83,12 @@ def warn_of_data(events: pd.DataFrame, picks: pd.DataFrame) -> list[str]:
         total = judged["count"].sum()
         is_fault = reason not in ("zero weight", "duplicate", "not the first arrival")
         if is_fault and count > total / 2 and (count >= 5 or "station" in reason):
-            warnings.append(f"station {code}: {count} of its {total} picks are left out: {reason}")
+            faulty.setdefault(reason, []).append(f"{code} ({count} of {total})")
+    warnings = [
+        f"picks are left out at {', '.join(stations)}: {reason}"
+        + ("; add their coordinates to --stations" if reason == "unknown station" else "")
+        for reason, stations in faulty.items()
+    ]
     used = picks[picks["status"] == USED]
     if len(used) < len(picks) / 2:
         warnings.append(f"only {len(used):,} of the {len(picks):,} picks are used")

@@ -12,7 +12,8 @@ import xarray as xr
 from tomodask.catalog.csv_text import unescape_formula, write_csv
 from tomodask.errors import InputError
 from tomodask.output.model_reading import read_dataset
-from tomodask.places import as_path, is_remote
+from tomodask.places import as_given
+from tomodask.runtime.summary_file import write_summary
 from tomodask.version import RUN_FORMAT_VERSION
 
 TABLES = ("events", "picks", "stations", "model1d")
@@ -65,13 +66,12 @@ class Result:
             write_csv(getattr(self, name), folder / f"{name}.csv")
 
     def write_summary(self, folder: Path) -> None:
-        text = json.dumps(self.summary, indent=1, allow_nan=False)
-        (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
+        write_summary(self.summary, folder)
 
 
 def open_run(folder: str | Path) -> Result:
     """Read the results in a run's folder."""
-    folder = as_path(folder) if is_remote(folder) else Path(folder)
+    folder = as_given(folder)
     for name in FILES:
         if name not in ("study.toml", "report.html") and not (folder / name).is_file():
             raise InputError(f"this is not a finished run: it has no {name}", folder)

@@ -42,7 +42,7 @@ class OutputFolder:
     def __init__(
         self, path: Path, names: Sequence[str], inputs: Iterable[Path] = (), job: str = "files"
     ) -> None:
-        self.path = as_path(path) if is_remote(path) else Path(path).absolute()
+        self.path = as_path(path)
         self._names = list(names)
         self._inputs = list(inputs)
         self._job = job

@@ -67,7 +67,8 @@ def status_table(found: dict[str, Record]) -> str:
         if region["error"]:
             notes.append(f"{name}: {region['error']}")
         if region["set_aside"]:
-            notes.append(f"{name}: set aside: {', '.join(region['set_aside'])}")
+            files = ", ".join(region["set_aside"])
+            notes.append(f"{name}: set aside: {files}; {name}/set-aside/*.reason.txt says why")
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     return "\n".join([*lines, *([""] if notes else []), *notes])

@@ -15,7 +15,7 @@ class Minimum1D(Section):
     """The minimum 1-D model."""
 
     layers: Auto | Literal["constant", "gradient"] = "auto"
-    """With "auto", as in the starting model; constant if there is none."""
+    """Velocity within a layer. "auto" is as in the starting model, and constant with none."""
     layer_tops_km: Ascending = Field((), examples=[[-2.0, 1.5, 3.0, 5.0, 15.0, 21.0, 29.0]])
     """The layers. Unset: the starting model's, or else proposed from the picks."""
     low_velocity_layers: Auto | bool = "auto"
@@ -31,11 +31,11 @@ class Minimum1D(Section):
     station_correction_s: float = Field(0.5, ge=0)
     """The expected size of a P correction. 0 solves for none."""
     reference_station: str | None = Field(None, examples=["BOZ"], coerce_numbers_to_str=True)
-    """Its P correction is 0. Unset: the P corrections have a mean of 0, and so have the S."""
+    """The station whose P correction is 0. Unset: the P and the S corrections each average 0."""
     ensemble: int = Field(20, ge=1, le=10_000)
     """How many starting models to try: the given one, 10% faster and slower, and random ones."""
     iterations: int = Field(30, ge=1, le=200)
-    """The most for each of them."""
+    """The most iterations for each starting model."""
     shift_km: float = Field(7.0, ge=0, le=100)
     """How far the test moves hypocentres, at random and then all in one direction. 0 skips it."""
     polygons: dict[Name, Polygon] = Field(
@@ -45,4 +45,4 @@ class Minimum1D(Section):
     clusters: int = Field(0, ge=0, le=50)
     """So many more sub-regions are found by k-means on the epicentres."""
     seed: int = Field(0, ge=0)
-    """Of the random starting models, shifts and clusters."""
+    """Seeds the random starting models, shifts and clusters."""

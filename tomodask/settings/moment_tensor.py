@@ -52,7 +52,7 @@ class MomentTensor(Section):
     """Pnl amplitudes are multiplied by this, beside those of surface waves."""
     distance_powers: tuple[NotNegative, NotNegative] = (1.0, 0.5)
     """Pnl and surface-wave amplitudes are multiplied by distance over 100 km to these powers."""
-    min_signal_to_noise: float = Field(2.0, ge=0)
+    min_snr: float = Field(2.0, ge=0)
     """Without a weight file, a window with a lower ratio is left out."""
     max_distance_km: float = Field(600.0, gt=0, le=2000)
     """A station further away is left out. The Earth is taken to be flat."""

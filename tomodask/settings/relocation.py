@@ -26,7 +26,7 @@ class Relocation(Section):
     start: Auto | Literal["catalog", "located"] = "auto"
     """Where events start. "auto" locates them if the model is a run's, or if they have no place."""
     max_separation_km: Positive = 10.0
-    """Of the events in a pair that is built from picks."""
+    """Events further apart than this are not paired by their picks."""
     max_neighbours: int = Field(10, ge=1, le=1000)
     """Each event is paired with so many of the nearest that share `min_links` picks with it."""
     min_links: int = Field(8, ge=4)
@@ -57,4 +57,4 @@ class Relocation(Section):
     velocity_error_percent: float = Field(3.0, ge=0, le=50)
     """The error of the velocities within a cluster, which stretches it. Errors include it."""
     seed: int = Field(0, ge=0)
-    """Of the bootstrap."""
+    """Seeds the bootstrap."""

@@ -41,12 +41,12 @@ class Agency(Section):
     region: tuple[float, float, float, float] | None = None
     min_magnitude: float | None = None
     networks: Ids = ()
-    only: tuple[Literal["events", "picks", "stations"], ...] = ()
+    kinds: tuple[Literal["events", "picks", "stations"], ...] = ()
     pause_s: float = Field(2.0, ge=0, le=600)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.start is None and self.only != ("stations",):
+        if self.start is None and self.kinds != ("stations",):
             raise ValueError("an agency needs a start, such as 2023-02-06")
         if "@" in self.source + (self.url or ""):
             raise ValueError("an address must not hold credentials, since settings are published")
@@ -61,7 +61,7 @@ class Service(Section):
     agencies: tuple[Agency, ...] = Field(
         (), examples=[[{"source": "isc", "start": "2020-01-01", "min_magnitude": 2.0}]]
     )
-    """What to fetch at each run: source, start, url, region, min_magnitude, networks, only and
+    """What to fetch at each run: source, start, url, region, min_magnitude, networks, kinds and
     pause_s, as for `tomodask catalog fetch`. The region defaults to selection.region.
     """
     settle_s: float = Field(5.0, ge=0, le=3600)

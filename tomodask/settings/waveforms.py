@@ -52,7 +52,7 @@ class Correlation(Section):
 
     max_separation_km: Positive = 5.0
     """Events further apart than this are not paired."""
-    neighbours: int = Field(30, ge=1)
+    max_neighbours: int = Field(30, ge=1)
     """Each event is paired with so many of its nearest."""
     band_hz: Band = (1.5, 12.0)
     """The corners of the band-pass filter, or "none"."""
@@ -110,12 +110,12 @@ class HKappa(Section):
     """The thicknesses to search."""
     vpvs: Ratio | Annotated[tuple[Ratio, Ratio], AfterValidator(_in_order)] = (1.5, 2.1)
     """The ratios to search, or one to hold fixed."""
-    weights: tuple[Positive, Weight, Weight] = (0.7, 0.2, 0.1)
-    """Of Ps, PpPs and PpSs+PsPs."""
+    phase_weights: tuple[Positive, Weight, Weight] = (0.7, 0.2, 0.1)
+    """The weights of Ps, PpPs and PpSs+PsPs."""
     bootstrap: int = Field(200, ge=10, le=2000)
     """How many resamplings of a station's receiver functions give the errors."""
     seed: int = Field(0, ge=0)
-    """Of the resampling."""
+    """Seeds the resampling."""
 
 
 class Ccp(Section):

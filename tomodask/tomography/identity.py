@@ -18,7 +18,7 @@ from tomodask.settings import Settings
 from tomodask.tomography.run import Record
 from tomodask.tomography.run_store import RunStore
 
-_SECTIONS = {"selection", "location", "grid", "inversion"}
+RUN_SECTIONS = {"selection", "location", "grid", "inversion"}
 _PACKAGES = (
     "hypocentres",
     "minimum1d",
@@ -38,10 +38,10 @@ def method_key(
     catalog: Catalog, settings: Settings, start: Start | None, also: Set[str] = frozenset()
 ) -> str:
     """A name that changes with the settings, the starting model or the code."""
-    sections = _SECTIONS | set(also) | ({"model1d"} if settings.inversion.minimum_1d else set())
+    sections = RUN_SECTIONS | set(also) | ({"model1d"} if settings.inversion.minimum_1d else set())
     if not also and _has_pairs(settings):
         sections.add("relocation")
-    digest = hashlib.sha256(settings.model_dump_json(include=sections).encode() + _code_hash())
+    digest = hashlib.sha256(settings.model_dump_json(include=sections).encode() + code_hash())
     if "relocation" in sections:
         for path in filter(None, (*settings.data.dt, settings.relocation.known_depths)):
             digest.update(sha256_of(path).encode() if path.is_file() else b"")
@@ -132,7 +132,7 @@ def _table_hash(table: pd.DataFrame) -> bytes:
 
 
 @cache
-def _code_hash() -> bytes:
+def code_hash() -> bytes:
     digest, root = hashlib.sha256(), Path(__file__).parents[1]
     for source in sorted(
         [*root.glob("*.py"), *(f for p in _PACKAGES for f in root.glob(f"{p}/**/*.py"))]

@@ -1,7 +1,6 @@
 """What the waveform commands share: a locked folder, a cluster, a cache, and publishing."""
 
 import hashlib
-import json
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -16,13 +15,13 @@ from tomodask.catalog.csv_text import write_csv
 from tomodask.catalog.reading import input_files
 from tomodask.catalog.selection import USED
 from tomodask.errors import InputError
-from tomodask.hypocentres.files import published_summary
 from tomodask.hypocentres.summary import input_hashes, versions
 from tomodask.places import as_path
 from tomodask.runtime.cluster import Cluster
 from tomodask.runtime.files import children_of, files_below, name_within
 from tomodask.runtime.folder import OutputFolder
 from tomodask.runtime.store import Store
+from tomodask.runtime.summary_file import published_summary, write_summary
 from tomodask.settings import Settings
 from tomodask.study import format_settings
 
@@ -93,8 +92,7 @@ def run_job(
             "seconds": {command: round(time.perf_counter() - started, 2)},
             "versions": versions() | {"obspy": version("obspy")},
         }
-        text = json.dumps(summary, indent=1, allow_nan=False)
-        (folder.staging / "summary.json").write_text(text + "\n", encoding="utf-8")
+        write_summary(summary, folder.staging)
         folder.publish(keep=["study.toml"])
     return replace(found, summary=summary, folder=out)
 

@@ -58,11 +58,11 @@ def listed(texts: Sequence[str]) -> list[str]:
     return sorted({item.strip() for item in items} - {""})
 
 
-def checked_kinds(only: Sequence[str]) -> list[str]:
-    kinds = listed(only)
+def checked_kinds(given: Sequence[str]) -> list[str]:
+    kinds = listed(given)
     for kind in kinds:
         if kind not in KINDS:
-            raise InputError(f"--only takes {', '.join(KINDS)}, not {kind!r}")
+            raise InputError(f"--kinds takes {', '.join(KINDS)}, not {kind!r}")
     return kinds
 
 

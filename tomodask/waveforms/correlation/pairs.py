@@ -31,7 +31,7 @@ def pair_events(events: pd.DataFrame, picks: pd.DataFrame, settings: Correlation
         )
     longitude, latitude, depth_km = events[_PLACE].to_numpy()[rows].T
     points_km = np.c_[*Frame.around(longitude, latitude).to_map(longitude, latitude), depth_km]
-    apart_km, near = KDTree(points_km).query(points_km, min(settings.neighbours + 1, len(rows)))
+    apart_km, near = KDTree(points_km).query(points_km, min(settings.max_neighbours + 1, len(rows)))
     own = np.broadcast_to(np.arange(len(rows))[:, None], near.shape)
     is_pair = (apart_km <= settings.max_separation_km) & (near != own)
     if not is_pair.any():

@@ -116,12 +116,12 @@ def observe(
             continue
         ratio = motion.signal_to_noise(whole[rows], whole[:quiet])
         if weights is None and not math.isnan(ratio):  # the signal's share of the power
-            weight = 1 - 1 / max(ratio, 1) ** 2 if ratio >= options.min_signal_to_noise else 0.0
+            weight = 1 - 1 / max(ratio, 1) ** 2 if ratio >= options.min_snr else 0.0
         if weight > 0:
             first_s = samples.start_s + rows.start / samples.rate_hz
             windows.append(Window(kind, first_s, whole[rows], weight, ratio))
     if not windows:
-        raise LeftOut(reasons.NOISY, "no window reaches moment_tensor.min_signal_to_noise")
+        raise LeftOut(reasons.NOISY, "no window reaches moment_tensor.min_snr")
     name = f"{site.network}.{station}".strip(".")
     return Observation(
         name, distance_km, azimuth_deg, picked_s, given.surface_shift_s, units, units_from, windows

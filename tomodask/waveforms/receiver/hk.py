@@ -56,7 +56,7 @@ def find_crust(settings: HKappa, functions: Sequence[ReceiverFunction]) -> Crust
 
         return amplitude
 
-    all_three = phases(settings.weights, thickness_km[:, None], vpvs)
+    all_three = phases(settings.phase_weights, thickness_km[:, None], vpvs)
     if settings.method == "stack":
         stacks = _stacks(functions, all_three, shares)
         rows, columns = np.unravel_index(
@@ -76,11 +76,11 @@ def find_crust(settings: HKappa, functions: Sequence[ReceiverFunction]) -> Crust
         times_s = delays_s(thickness_km[rows], usual, settings.vp_km_s, REFERENCE_S_KM)[0]
         along_km = times_s[:, None] / delays_s(1, vpvs, settings.vp_km_s, REFERENCE_S_KM)[0]
         if not is_fixed:
-            if not any(settings.weights[1:]):
+            if not any(settings.phase_weights[1:]):
                 raise InputError("the second step needs a weight on a multiple, or a fixed hk.vpvs")
             each = np.arange(len(shares))
             multiples = _stacks(
-                functions, phases((0, *settings.weights[1:]), along_km, vpvs), shares
+                functions, phases((0, *settings.phase_weights[1:]), along_km, vpvs), shares
             )
             columns = multiples[each, each].argmax(axis=1)
             judged.append(multiples[0, :1])

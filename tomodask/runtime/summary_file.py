@@ -1,0 +1,19 @@
+"""summary.json, which every command that publishes a folder writes last."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+
+def write_summary(summary: dict[str, Any], folder: Path) -> None:
+    text = json.dumps(summary, indent=1, allow_nan=False)
+    (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
+
+
+def published_summary(folder: Path) -> dict[str, Any]:
+    """Empty if there is none, or if it is damaged."""
+    try:
+        summary = json.loads((folder / "summary.json").read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return summary if isinstance(summary, dict) else {}
