@@ -40,7 +40,7 @@ def test_every_command_has_an_example_and_every_flag_a_meaning():
 def test_the_docs_name_only_commands_flags_and_settings_that_exist():
     known, settings = dict(surface.commands()), {line[8:] for line in surface.recorded("setting")}
     sections = "|".join({name.partition(".")[0] for name in settings})
-    files = {"csv", "nc", "html", "md", "json", "toml", "zarr", "py", "xml", "sac", "mseed"}
+    files = {"csv", "nc", "html", "md", "json", "toml", "zarr", "py", "xml", "sac", "mseed", "yaml"}
     for page in [ROOT / "README.md", *reference.DOCS.glob("*.md")]:
         text = page.read_text(encoding="utf-8").replace("\\\n", " ")
         for line in re.findall(r"(?:^|`)(tomodask [a-z][^`\n#]*)", text, flags=re.MULTILINE):

@@ -12,6 +12,7 @@ from tomodask.output.result import Result, open_run
 from tomodask.output.scene import Scene
 from tomodask.places import as_given, as_path
 from tomodask.runtime.folder import OutputFolder
+from tomodask.runtime.progress import Progress
 from tomodask.study import load_settings
 
 log = logging.getLogger(__name__)
@@ -124,7 +125,7 @@ def _write_figures(scene: Scene, folder: Path) -> list[Path]:
     from tomodask.output.paper import CAPTIONS, write_figures  # Matplotlib is slow to import
 
     names = [*_earlier(folder, ("*.pdf", "*.png")), CAPTIONS]
-    with OutputFolder(folder, names, job="figures") as target:
+    with Progress().stage("figures"), OutputFolder(folder, names, job="figures") as target:
         write_figures(scene, target.staging)
         return [folder / path.relative_to(target.path) for path in target.publish()]
 
