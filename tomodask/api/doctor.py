@@ -36,7 +36,8 @@ def doctor(
     `study` gives the cluster's settings. A store is a run's folder, a catalog store, or any folder
     that holds such. Nothing is changed.
     """
-    checks = {"install": _install, "cluster": partial(_cluster, study, workers, scheduler)}
+    cluster = partial(_cluster, study, workers, scheduler)
+    checks: dict[str, Callable[[], str]] = {"install": _install, "cluster": cluster}
     checks |= {str(store): partial(_store, store) for store in stores}
     return [_attempt(name, check) for name, check in checks.items()]
 
