@@ -192,8 +192,59 @@ def test_the_command_gives_the_same_on_any_workers_and_follows_its_file(
     assert tomodask.relocate(out=tmp_path / "a", **given).summary["rms_cc_s"] > 0.009
 
 
+def reversed_times(path, swap_events):
+    lines = []
+    for words in map(str.split, path.read_text().splitlines()):
+        if words[0] != "#":
+            words[1] = str(-float(words[1]))
+        elif swap_events:
+            words[1:3] = words[2], words[1]
+        lines.append(" ".join(words))
+    path.with_name("reversed.cc").write_text("\n".join(lines))
+    return path.with_name("reversed.cc")
+
+
+def test_a_pair_in_both_orders_counts_once_and_a_wrong_sign_is_told(plane, relocate, tmp_path):
+    dt = plane.write_dt_cc(tmp_path / "dt.cc", 0.005, neighbours=4)
+    once, twice = relocate(dt=dt), relocate(dt=[dt, reversed_times(dt, swap_events=True)])
+    pd.testing.assert_frame_equal(once.events, twice.events)
+    assert twice.summary["times"]["left_out"]["duplicate"] == once.summary["times"]["read"]
+    assert once.summary["warnings"] == []
+    [warning] = relocate(dt=reversed_times(dt, swap_events=False)).summary["warnings"]
+    assert "wrong sign" in warning
+
+
+def test_odd_events_in_the_catalog(plane, relocate):
+    events, picks = plane.events.copy(), plane.picks(0.003)
+    events.loc[0, ["latitude", "longitude", "depth_km"]] = 0
+    events.loc[1, "time"] += pd.Timedelta("3h")
+    events.loc[2, ["latitude", "depth_km"]] = -17.3, -1.5
+    picks = picks[(picks["event_id"] != "103") | (picks["phase"] == "P")]
+    found = relocate({"selection.min_picks": 15}, events=events, picks=picks).events
+    assert list(found["status"][:4]) == [
+        *("used", "used", "not linked to another event", "too few picks")
+    ]
+    errors_km = plane.relative_errors_km(found[found["status"] == "used"])
+    assert np.linalg.norm(errors_km[:2], axis=1).max() < 0.1
+    assert found["depth_km"][2] == -1.5
+
+
+def test_an_event_is_left_out_with_the_neighbours_that_it_leans_on(plane, relocate, tmp_path):
+    dt = plane.write_dt_cc(tmp_path / "dt.cc", 0.005, neighbours=4)
+    more = plane.events[:3].assign(event_id=["a", "b", "c"])
+    delays_s = plane.arrival_s[0] - plane.arrival_s[1:3]
+    with dt.open("a") as file:  # a has eight rays, and b and c have four each
+        for index, other in enumerate("bc"):
+            file.write(f"# a {other} 0\n")
+            for station in range(4 * index, 4 * index + 4):
+                file.write(f"ST{station} {delays_s[index, station, 0]:.4f} 0.9 P\n")
+    found = relocate({"relocation.min_links": 4}, dt=dt, events=pd.concat([plane.events, more]))
+    assert list(found.events["status"][-3:]) == ["too few differential times fit"] * 3
+    assert found.summary["clusters"] == 1
+
+
 def test_the_files_conventions(tmp_path):
-    (tmp_path / "dt.cc").write_text("# 1 2 0.25\r\nAB 1.0 0.5 S\r\n")
+    (tmp_path / "dt.cc").write_text("# 1 2 0.25\r\nAB 1.0 0.5 Sg\r\nAB 2 1 S-P\r\nAB 3 1 pP\r\n")
     (tmp_path / "dt.ct").write_text("#  2  3\nAB 4.0 3.5 -1.0 P\n")
     times = read_differential([tmp_path / "dt.cc", tmp_path / "dt.ct"]).times
     assert times.to_numpy().tolist() == [

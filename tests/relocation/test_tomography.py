@@ -37,6 +37,20 @@ def test_they_sharpen_hypocentres_and_the_velocities_near_them(clustered):
 
 
 @pytest.mark.long
+def test_a_dt_ct_stands_in_for_pairs_from_the_picks(clustered):
+    _, dt, invert = clustered
+    lines = [
+        " ".join(words[:3] if words[0] == "#" else [*words[:2], "0", *words[2:]])
+        for words in map(str.split, dt.read_text().splitlines())
+    ]
+    dt.with_name("dt.ct").write_text("\n".join(lines))
+    settings = {"inversion.catalog_pairs": True, "inversion.iterations": 1}
+    summary = invert("catalog", settings, dt=dt.with_name("dt.ct")).summary
+    assert summary["times"]["from_picks"] == 0
+    assert summary["kept_ct"] > 0.9
+
+
+@pytest.mark.long
 def test_the_solver_may_be_distributed_and_the_pairs_built_from_picks(clustered):
     study, dt, invert = clustered
     settings = {"inversion.catalog_pairs": True, "inversion.iterations": 2}

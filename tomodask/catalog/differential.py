@@ -14,7 +14,8 @@ from tomodask.catalog.text import numbered_lines
 from tomodask.errors import InputError
 
 _UNKNOWN_CORRECTION = -999.0
-_IS_S = {"P": False, "S": True, "p": False, "s": True}
+# Not pP, PmP or S-P, whose times are no first arrival's.
+_IS_S = {wave + path: wave == "S" for wave in "PS" for path in ("", "G", "B", "N", "*", "1")}
 _LISTED = 100  # damaged lines of one file; more are only counted
 
 
@@ -28,6 +29,11 @@ class Differential:
     # first, second, station (all categories), is_s, time_s, weight, is_correlation
     times: pd.DataFrame
     skipped: list[Skipped]
+
+    @property
+    def has_catalog_times(self) -> bool:
+        """Then pairs built from the picks would count them twice."""
+        return not self.times["is_correlation"].all()
 
 
 @dataclass(eq=False)
@@ -78,7 +84,7 @@ def _read(path: Path, found: _Columns, strict: bool) -> list[Skipped]:
                 raise ValueError("no readable `# id1 id2` line stands above it")
             if len(words) != (width or len(words)) or len(words) not in (4, 5):
                 raise ValueError(f"it has {len(words)} values, where {width or '4 or 5'} are due")
-            is_s, weight = _IS_S.get(words[-1][0]), float(words[-2])
+            is_s, weight = _IS_S.get(words[-1].upper()), float(words[-2])
             time_s = float(words[1]) - (float(words[2]) if len(words) == 5 else 0)
             if is_s is None or not math.isfinite(time_s + weight):
                 raise ValueError("it is not a P or S time with a weight")

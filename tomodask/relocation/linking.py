@@ -183,8 +183,22 @@ def _from_files(
     reject(weight == 0, ZERO_WEIGHT)
     origin_s = (origins - places.reference_times) / _SECOND
     phase, kind = (times[name].to_numpy(np.int8) for name in ("is_s", "is_correlation"))
+    reject(_repeats(events, np.minimum(*stations), 2 * kind + phase, weight, keep), "duplicate")
     time_s = time_s + origin_s[events[0]] - origin_s[events[1]]
     return [values[keep] for values in (*events, *stations, phase, time_s, weight, kind)]
+
+
+def _repeats(
+    events: list[Integers], station: Integers, group: Integers, weight: Floats, usable: Flags
+) -> Flags:
+    """All but the weightiest of a pair's times of one station, phase and kind, in either order."""
+    rows = np.flatnonzero(usable)
+    rows = rows[np.argsort(-weight[rows], kind="stable")]
+    parts = [each[rows] for each in (np.minimum(*events), np.maximum(*events), station, group)]
+    keys = np.ravel_multi_index(parts, [int(each.max(initial=0)) + 1 for each in parts])
+    is_repeat = usable.copy()
+    is_repeat[rows[np.unique(keys, return_index=True)[1]]] = False
+    return is_repeat
 
 
 def _event_rows(known: pd.Series, ids: pd.Index) -> Integers:

@@ -26,6 +26,8 @@ from tomodask.settings import Settings
 
 NO_HYPOCENTRE = "no hypocentre to start from"
 _NETWORK_RADIUS_KM = 2000.0
+_LONGEST_TRAVEL_S = 300.0
+_UNKNOWNS = 4
 
 
 def start_of(catalog: Catalog, settings: Settings, cluster: Cluster) -> Start:
@@ -53,8 +55,12 @@ def starting_places(
     )
     columns = ["time", "longitude", "latitude", "depth_km"]
     origins = events[columns].copy()
+    origins.loc[(origins["longitude"] == 0) & (origins["latitude"] == 0), columns[1:]] = np.nan
     has_picks = events["event_id"].isin(catalog.picks["event_id"].unique())
-    is_located = has_picks & origins.isna().any(axis=1)
+    middle = catalog.picks.groupby("event_id")["time"].median().reindex(events["event_id"])
+    lag_s = (middle.to_numpy() - events["time"].to_numpy()) / np.timedelta64(1, "s")
+    is_mistimed = (lag_s < 0) | (lag_s > _LONGEST_TRAVEL_S)
+    is_located = has_picks & (origins.isna().any(axis=1) | is_mistimed)
     if choice == "located" or (choice == "auto" and start.stations is not None):
         is_located = has_picks
     if is_located.any():
@@ -71,6 +77,8 @@ def starting_places(
     frame = finder.model.frame
     on_map_km = np.column_stack(frame.to_map(origins["longitude"], origins["latitude"]))
     statuses = selection.select_regardless_of_picks(catalog, settings.selection)
+    if settings.selection.min_picks > _UNKNOWNS and has_picks.any():  # else times need no picks
+        statuses.require_picks(settings.selection.min_picks)
     statuses.reject_events(origins.isna().any(axis=1), NO_HYPOCENTRE)
     statuses.reject_events(~(np.hypot(*on_map_km.T) <= _NETWORK_RADIUS_KM), "far from the network")
     if (region := settings.selection.region) is not None:

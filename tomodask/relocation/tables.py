@@ -22,6 +22,7 @@ TOO_FEW_KEPT = "too few differential times fit"
 _MIN_RAYS = 5  # one more than an event has unknowns
 _PLANE_COLUMNS = ["strike_deg", "dip_deg", "planarity", "length_km", "width_km", "off_plane_km"]
 _HISTOGRAM_BINS = 61
+_MIRRORED_SIGMAS = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,17 +47,21 @@ def tabulate(
     """`totals` are the usable times of each kind, within clusters or not."""
     links, statuses, count = outcome.links, outcome.statuses, len(catalog.events)
     statuses.reject_events(outcome.cluster == 0, NOT_LINKED)
-    is_kept_ray = links.by_ray(outcome.kept * 1.0) > 0
-    statuses.reject_events(np.bincount(links.event, is_kept_ray, count) < _MIN_RAYS, TOO_FEW_KEPT)
     is_used = statuses.events == USED
-    kept = outcome.kept & is_used[links.events[0]] & is_used[links.events[1]]
+    while True:  # an event that is left out takes its neighbours' times with it
+        kept = outcome.kept & is_used[links.events[0]] & is_used[links.events[1]]
+        is_kept_ray = links.by_ray(kept * 1.0) > 0
+        is_weak = is_used & (np.bincount(links.event, is_kept_ray, count) < _MIN_RAYS)
+        if not is_weak.any():
+            break
+        statuses.reject_events(is_weak, TOO_FEW_KEPT)
+        is_used &= ~is_weak
     if not kept.any():
         raise tally.refusal("relocation.schedule leaves no event enough differential times")
     if rejected := int((~kept).sum()):
         tally.left_out["rejected by residual or separation"] = rejected
 
     events = _event_table(catalog.events, outcome, kept, is_used)
-    is_kept_ray = links.by_ray(kept * 1.0) > 0
     rays = [links.station[is_kept_ray & (links.phase == phase)] for phase in range(2)]
     stations = catalog.stations.assign(
         picks_p=np.bincount(rays[0], minlength=len(catalog.stations)),
@@ -67,7 +72,7 @@ def tabulate(
     summary = count_all(catalog, events, picks, stations) | {
         "times": tally.record() | {"used": int(kept.sum())},
         "clusters": len(clusters),
-        "warnings": tally.warnings() + _warnings(events),
+        "warnings": tally.warnings() + _warnings(events) + _mirrored(outcome, is_used),
     }
     summary |= fit_record(links.kind, kept, outcome.start_residual_s, outcome.residual_s, totals)
     tables = {"clusters": clusters, "residuals": _residual_table(outcome, kept)}
@@ -95,6 +100,10 @@ def _event_table(
             table[prefix + name] = values.round(4 if name == "depth_km" else 7)
 
     put("", hypocentres)
+    top_km, bottom_km = outcome.finder.depth_range_km
+    is_clipped = (starts[:, 2] <= top_km) & (given["depth_km"] < top_km)
+    is_clipped |= (starts[:, 2] >= bottom_km) & (given["depth_km"] > bottom_km)
+    table["depth_km"] = table["depth_km"].mask(is_clipped & ~is_used, given["depth_km"])
     pairs = links.pairs[0][np.unique(links.pairs[1][kept])]
     table["magnitude"], table["cluster"] = given["magnitude"], outcome.cluster
     table["links"] = np.bincount(pairs.ravel(), minlength=count)
@@ -171,6 +180,22 @@ def _residual_table(outcome: Outcome, kept: Flags) -> pd.DataFrame:
             middles_s = ((edges[1:] + edges[:-1]) / 2).round(7)
             tables.append(pd.DataFrame({"kind": kind, "residual_s": middles_s, **counts}))
     return pd.concat(tables, ignore_index=True)
+
+
+def _mirrored(outcome: Outcome, is_used: Flags) -> list[str]:
+    """Times of the wrong sign are fitted just as well, by each cluster's mirror image."""
+    places_km = np.hstack([outcome.places.hypocentres[:, :2], outcome.hypocentres[:, :2]])
+    clusters = pd.DataFrame(places_km[is_used]).groupby(outcome.cluster[is_used])
+    before_km, after_km = np.hsplit(places_km[is_used] - clusters.transform("mean").to_numpy(), 2)
+    cosine = np.vdot(before_km, after_km) / max(
+        np.linalg.norm(before_km) * np.linalg.norm(after_km), 1e-9
+    )
+    if cosine * np.sqrt(is_used.sum() - clusters.ngroups) > -_MIRRORED_SIGMAS:
+        return []
+    return [
+        "the relocated epicentres are a mirror image of the starting ones, so the differential "
+        "times probably have the wrong sign; each must be the first event's less the second's"
+    ]
 
 
 def _warnings(events: pd.DataFrame) -> list[str]:

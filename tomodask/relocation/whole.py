@@ -44,9 +44,7 @@ def relocate_catalog(
             catalog, start, stations, settings, cluster
         )
         refuse_empty(statuses.events, statuses.picks)
-        has_catalog_times = (
-            differential is not None and not differential.times["is_correlation"].all()
-        )
+        has_catalog_times = differential is not None and differential.has_catalog_times
         from_picks = not catalog.picks.empty and not has_catalog_times
         links, tally = link(catalog, statuses, places, differential, settings, from_picks)
         if settings.location.check_coordinates:

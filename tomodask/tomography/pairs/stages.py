@@ -42,7 +42,8 @@ def link_events(run: Run, catalog: Catalog) -> Record:
     )
     hypocentres[statuses.events != USED] = np.nan
     places = Places(hypocentres, references, places_km(catalog.stations, store.frame()))
-    from_picks = run.settings.inversion.catalog_pairs
+    has_catalog_times = run.differential is not None and run.differential.has_catalog_times
+    from_picks = run.settings.inversion.catalog_pairs and not has_catalog_times
     links, tally = link(catalog, statuses, places, run.differential, run.settings, from_picks)
     write_links(store, replace(links, event=np.searchsorted(rows, links.event)), places.stations_km)
     (store.group / "links-start").write({"residual_s": _residuals_s(run, read_links(store), 0)})
