@@ -73,6 +73,32 @@ def test_errors_hold_wherever_the_noise_is(plane, relocate, tmp_path, noise_in):
     assert 0.85 <= share_inside(events, plane.relative_errors_km(events)) <= 0.99
 
 
+@pytest.mark.parametrize("sparse", ["four stations", "one S"])
+def test_errors_hold_where_a_phase_could_be_fitted_exactly(plane, relocate, sparse):
+    picks = plane.picks(0.05)
+    wanted = (picks["phase"] == "P") | (picks["station"] == "ST6")
+    if sparse == "four stations":
+        wanted = picks["station"].isin(["ST4", "ST5", "ST6", "ST7"])
+    settings = {"relocation": {"bootstrap": 60, "velocity_error_percent": 0}}
+    events = relocate(settings, picks=picks[wanted]).events
+    assert 0.85 <= share_inside(events, plane.relative_errors_km(events)) <= 0.995
+
+
+def test_errors_hold_for_doublets_with_few_times(plane, relocate, tmp_path):
+    random, lines = np.random.default_rng(0), []
+    for one in range(0, 120, 2):
+        delays_s = plane.arrival_s[one] - plane.arrival_s[one + 1] + random.normal(0, 0.05, (14, 2))
+        lines.append(f"# {100 + one} {101 + one} 0")
+        for station, phase in random.permutation(list(np.ndindex(14, 2)))[:8]:
+            lines.append(f"ST{station} {delays_s[station, phase]:.4f} 0.9 {'PS'[phase]}")
+    (tmp_path / "dt.cc").write_text("\n".join(lines))
+    found = relocate({"relocation.bootstrap": 60}, dt=tmp_path / "dt.cc")
+    errors_km = plane.relative_errors_km(found.events).reshape(60, 2, 3)
+    errors_km -= errors_km.mean(axis=1, keepdims=True)
+    assert found.summary["kept_cc"] > 0.98
+    assert share_inside(found.events, errors_km.reshape(-1, 3)) >= 0.85
+
+
 def test_clusters_are_numbered_held_and_put_at_depths(plane, relocate, tmp_path):
     deep = fault(200, 80, depth_km=24, events=40)
     deep.events["event_id"] = "d" + deep.events["event_id"]

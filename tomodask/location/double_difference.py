@@ -88,6 +88,12 @@ class Linearised:
         parts = np.concatenate([rows[0], rows[1][order]]), np.concatenate([events, order]), bounds
         return differences, RowBlock.from_sparse(csr_array(bsr_array(parts)))
 
+    def leverage(self) -> Floats:
+        """By ray, the share of its pick's error that its event's own unknowns take up."""
+        links = self.clusters.links
+        rows = np.einsum("ri,rij->rj", self._derivatives, self._whitening[links.event])
+        return links.by_ray(self.weight**2 * (links.kind == 0)) * (rows**2).sum(axis=1)
+
     def _centroid_rows(self) -> Floats:
         """Rows of unit length that stop each cluster from moving as a whole.
 
@@ -159,7 +165,8 @@ def relocate(
     expected_km = given_km or _bounded(_SHIFT_PER_RESIDUAL_KM_S * np.median(np.abs(residual_s)))
 
     def linearised(step: Step) -> Linearised:
-        precision, weight = weigh(links, residual_s, links.separation_km(hypocentres), step)
+        apart_km = links.separation_km(hypocentres)
+        precision, weight = weigh(links, residual_s, apart_km, step, leverage)
         # The step's weights are relative, so that one kind alone is not outweighed by the damping.
         weight /= np.array([step.catalog_weight, step.correlation_weight])[kinds].max() or 1
         # Robust too, so that an event whose start is far off is not held back.
@@ -170,7 +177,7 @@ def relocate(
             clusters, hypocentres, gradient_s_km, residual_s, precision, weight, damping, held
         )
 
-    iterations = 0
+    iterations, leverage = 0, np.zeros(len(rays))
     for number, step in enumerate(schedule):
         if number == 1 and given_km is None:
             shifts_km = np.abs(hypocentres - start)[:, :3] / _SHIFT_SHAPE[:3]
@@ -181,7 +188,7 @@ def relocate(
         for _ in range(step.iterations):
             equations = linearised(step).with_limits_held()
             departure = np.where(equations.damping == _HELD, 0, hypocentres - start)
-            shift = equations.solve(residual_s, departure)
+            shift, leverage = equations.solve(residual_s, departure), equations.leverage()
             # An event at a jump of the velocity would swing across it for ever.
             swings = np.einsum("ei,ei->e", shift[:, :3], last[:, :3]) < 0
             sizes_km = [np.linalg.norm(each[:, :3], axis=1) for each in (shift, last)]
