@@ -7,8 +7,10 @@ import secrets
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
+from contextvars import ContextVar
 from urllib.parse import urlsplit
 
 import httpx
@@ -32,6 +34,8 @@ log = logging.getLogger("tomodask.flows")
 
 _START_S = 300  # the first start builds the database
 _STOP_S = 10
+_RUN_LOGS = "prefect.flow_runs", "prefect.task_runs"
+_ended: ContextVar[threading.Event | None] = ContextVar("ended", default=None)
 
 
 @contextlib.contextmanager
@@ -61,12 +65,22 @@ def prefect_api(is_temporary: bool = True) -> Iterator[str]:
 
 @contextlib.contextmanager
 def quiet_runs() -> Iterator[None]:
-    """Prefect's lines on each run go to its API alone, unless its log level has been set."""
+    """Prefect's lines on each run go to its API alone, unless its log level has been set.
+
+    A thread that was started within this and outlives it, as after Ctrl-C, logs none.
+    """
     with contextlib.ExitStack() as stack:
-        if "PREFECT_LOGGING_LEVEL" not in os.environ:
-            for name in ("prefect.flow_runs", "prefect.task_runs"):
+        for name in _RUN_LOGS:
+            logging.getLogger(name).addFilter(_is_in_time)
+            if "PREFECT_LOGGING_LEVEL" not in os.environ:
                 stack.enter_context(kept_from_root(name))
+        stack.callback(_ended.reset, _ended.set(ended := threading.Event()))
+        stack.callback(ended.set)
         yield
+
+
+def _is_in_time(record: logging.LogRecord) -> bool:
+    return (ended := _ended.get()) is None or not ended.is_set()
 
 
 def _check(url: str) -> None:

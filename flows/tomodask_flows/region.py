@@ -60,7 +60,8 @@ def run_region(update: RegionUpdate, scheduled: FlowRun | None = None) -> Reproc
     try:
         run_flow(as_flow, scheduled, parameters={}, return_type="state")
     except Exception as error:
-        log.warning("%s: Prefect failed: %s", update.region.name, redacted(error))
+        if not update.stop.is_set():
+            log.warning("%s: Prefect failed: %s", update.region.name, redacted(error))
     if not outcomes:
         return Reprocessed("failed", "failed", error=RunError("Prefect did not start its run"))
     published = next((o.published for o in reversed(outcomes) if o.published), None)

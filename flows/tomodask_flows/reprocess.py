@@ -1,6 +1,7 @@
 """Every region once: a flow, with a subflow for each."""
 
 import threading
+import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -16,6 +17,8 @@ from tomodask.service.updating import RegionUpdate, Reprocessed
 from tomodask_flows.connection import prefect_api, quiet_runs
 from tomodask_flows.invert import run_stage_as_task
 from tomodask_flows.region import cluster_for, in_background, run_region
+
+_GRACE_S = 1.5  # after Ctrl-C, for runs to tell Prefect that they are cancelled
 
 
 def reprocess(
@@ -60,13 +63,27 @@ def reprocess(
     def for_each(work: Callable[[RegionUpdate], object]) -> None:
         places = threading.Semaphore(at_once)
 
-        def in_turn(update: RegionUpdate) -> None:
-            with places:
-                if not stop.is_set():
-                    work(update)
+        def in_turn(update: RegionUpdate, end: threading.Event) -> None:
+            try:
+                with places:
+                    if not stop.is_set():
+                        work(update)
+            finally:
+                end.set()
 
-        for thread in [in_background(partial(in_turn, update)) for update in updates]:
-            thread.join()
+        ends = [threading.Event() for _ in updates]  # an interrupted join forgets a live thread
+        try:
+            for update, end in zip(updates, ends, strict=True):
+                in_background(partial(in_turn, update, end))
+            for end in ends:
+                end.wait()
+        except BaseException:
+            stop.set()
+            cluster.close()  # so that the runs end while Prefect can still hear of it
+            deadline = time.monotonic() + _GRACE_S
+            for end in ends:
+                end.wait(max(deadline - time.monotonic(), 0))
+            raise
 
     def run_all() -> State[Any]:
         for_each(RegionUpdate.collect_early)

@@ -15,8 +15,10 @@ import pytest
 import xarray as xr
 import zarr
 from distributed import LocalCluster
+from matplotlib.figure import Figure
 
 import tomodask
+from tomodask.api.inputs import gather_input
 from tomodask.assessment.synthetic import measure_recovery
 
 
@@ -77,6 +79,15 @@ def test_the_folder_keeps_the_contract(study, finished):
     assert "relocate-3: done" in process.stderr
     assert "\x1b" not in process.stderr
     assert "Warning" not in process.stderr
+
+
+def test_a_result_and_its_folder_stand_for_each_other(finished):
+    run = tomodask.open_run(finished[0])
+    assert gather_input(None, None, model=run).settings.data.model == finished[0]
+    ax = tomodask.plot_slice(finished[0], "vs", 5, ax=Figure().subplots())
+    assert ax.get_title("left").endswith("5 km")
+    with pytest.raises(tomodask.InputError, match="uses the run's own"):
+        tomodask.assess("resolution", run, settings={"inversion.smoothing": 99})
 
 
 def test_zarr_itself_reads_the_stored_sensitivities(finished):

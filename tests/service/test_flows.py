@@ -73,6 +73,20 @@ def test_the_python_call_returns_each_outcome(region, prefect):
 
 
 @pytest.mark.long
+def test_ctrl_c_stops_reprocess_quietly_and_the_next_run_resumes(due, updated, prefect):
+    at = "stages/locate/zarr.json", signal.SIGINT
+    process = start("reprocess", due.parent, environment=prefect.environment, at=at)
+    errors = process.communicate()[1]
+    assert process.returncode == 130
+    assert not re.search("Traceback|ERROR|WARNING|warning", errors), errors
+    assert status_of(due)["state"] == "interrupted"
+    process = start("reprocess", due.parent, environment=prefect.environment)
+    errors = process.communicate()[1]
+    assert process.returncode == 0, errors
+    assert_same_result(due / "latest", updated / "latest")
+
+
+@pytest.mark.long
 def test_serve_fires_a_schedule_twice_on_its_own_server_and_stops_cleanly(
     study, region, updated, without_prefect, tmp_path
 ):

@@ -21,7 +21,7 @@ from tomodask.catalog.csv_text import write_csv
 from tomodask.errors import DamagedStore, InputError, RunError
 from tomodask.output.model_reading import read_dataset
 from tomodask.output.page_key import page_key
-from tomodask.output.result import open_run, read_table
+from tomodask.output.result import Result, open_run, read_table
 from tomodask.output.style import save_figure
 from tomodask.places import as_given, as_path
 from tomodask.runtime.cluster import Cluster
@@ -61,7 +61,7 @@ _CHANGEABLE = ("assess", "report", "solver", "cluster")
 
 def assess(
     name: str,
-    run: str | Path,
+    run: Result | str | Path,
     *,
     settings: Overrides | None = None,
     workers: int | None = None,
@@ -74,8 +74,8 @@ def assess(
     name
         "checkerboard", "spike", "odd-even", "resolution", "tradeoff" or "uncertainty".
     run
-        The run's folder. Its own files are only read. The same call again resumes, or returns
-        the finished assessment.
+        A run, or its folder. Its own files are only read. The same call again resumes, or
+        returns the finished assessment.
     settings
         Such as ``{"assess.sizes_km": [15, 30]}``. The inversion's settings are always the run's.
     workers, scheduler
@@ -89,7 +89,7 @@ def assess(
     if name not in _ASSESSMENTS:
         raise InputError(f"there is no assessment {name!r}; there are {', '.join(_ASSESSMENTS)}")
     started, (work, reads) = time.perf_counter(), _ASSESSMENTS[name]
-    folder = as_given(run)
+    folder = as_given(run.folder if isinstance(run, Result) else run)
     store, result = RunStore.open(as_path(folder)), open_run(folder)
     if not result.summary["solves"]:
         raise InputError("this run has no 3-D model to assess: inversion.iterations is 0", folder)

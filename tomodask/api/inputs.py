@@ -1,7 +1,7 @@
 """The INPUT arguments that every call shares."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, is_dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -83,6 +83,8 @@ def gather_input(study: str | Path | None, settings: Overrides | None, **sources
     for role, source in sources.items():
         if source is None:
             continue
+        if role == "model" and is_dataclass(source):  # what `invert` or `model1d` returned
+            source = getattr(source, "folder", None) or source
         items = source if isinstance(source, list | tuple) else [source]
         if all(
             isinstance(item, str | PathLike) or hasattr(item, "storage_options") for item in items

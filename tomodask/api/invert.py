@@ -67,7 +67,7 @@ def invert(
     catalog
         A catalog store's path, or a `Catalog`.
     model
-        The starting model: a 1-D or NetCDF file, a run's folder, a table or a `Model1D`.
+        The starting model: a 1-D or NetCDF file, a run or its folder, a table or a `Model1D`.
     dt
         Paths of differential times in hypoDD's formats, to use beside the picks.
     settings

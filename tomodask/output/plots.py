@@ -4,6 +4,7 @@ Without `ax`, a function makes a pyplot figure. Each follows [report] in the run
 """
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from matplotlib.axes import Axes
 
@@ -12,7 +13,7 @@ from tomodask.output.chart_figures import draw_chart
 from tomodask.output.panels import panel_of, scales_of
 from tomodask.output.paper import plates
 from tomodask.output.region import Trace
-from tomodask.output.result import Result
+from tomodask.output.result import Result, open_run
 from tomodask.output.scene import Scene
 from tomodask.output.sections import draw_section, draw_traces, exaggeration, section_of
 from tomodask.output.slices import draw_slice, slice_of
@@ -20,9 +21,11 @@ from tomodask.output.style import side_bar
 from tomodask.output.surface import draw_surface
 
 
-def plot_slice(run: Result, quantity: str, depth_km: float, *, ax: Axes | None = None) -> Axes:
+def plot_slice(
+    run: Result | str | Path, quantity: str, depth_km: float, *, ax: Axes | None = None
+) -> Axes:
     """Map a quantity, such as "vp", "dvs" or "vpvs", at a depth. x and y are in degrees."""
-    scene = Scene(run)
+    scene = _scene(run)
     panel, (depth_km,) = panel_of(scene, quantity), scene.checked_depths([depth_km])
     cut, ax = slice_of(scene, panel, depth_km), ax or _new_axes()
     (scale,) = scales_of([panel], [[cut]])
@@ -33,13 +36,17 @@ def plot_slice(run: Result, quantity: str, depth_km: float, *, ax: Axes | None =
 
 
 def plot_section(
-    run: Result, quantity: str, section: str | Sequence[float], *, ax: Axes | None = None
+    run: Result | str | Path,
+    quantity: str,
+    section: str | Sequence[float],
+    *,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw a vertical section. x is the distance along it and y the depth, in km.
 
     `section` is a name in report.sections, or the longitude and latitude of a start and an end.
     """
-    scene = Scene(run)
+    scene = _scene(run)
     panel, trace = panel_of(scene, quantity), _trace(scene, section)
     cut, ax = section_of(scene, panel, trace), ax or _new_axes()
     (scale,) = scales_of([panel], [[cut]])
@@ -49,18 +56,20 @@ def plot_section(
     return ax
 
 
-def plot_velocity_depth(run: Result, vp_km_s: float, *, ax: Axes | None = None) -> Axes:
+def plot_velocity_depth(
+    run: Result | str | Path, vp_km_s: float, *, ax: Axes | None = None
+) -> Axes:
     """Map the depth at which Vp first reaches a value, as a proxy for the Moho or the basement."""
-    draw_surface(ax := ax or _new_axes(), Scene(run), vp_km_s)
+    draw_surface(ax := ax or _new_axes(), _scene(run), vp_km_s)
     return ax
 
 
-def plot_chart(run: Result, name: str, *, ax: Axes | None = None) -> Axes:
+def plot_chart(run: Result | str | Path, name: str, *, ax: Axes | None = None) -> Axes:
     """Draw a chart of the data or the fit, such as "map", "wadati", "misfit" or "residuals-p".
 
     The error for an unknown name lists those that the run has.
     """
-    scene = Scene(run)
+    scene = _scene(run)
     if name == "section-traces":
         draw_traces(ax := ax or _new_axes(), scene, scene.traces)
         return ax
@@ -71,6 +80,10 @@ def plot_chart(run: Result, name: str, *, ax: Axes | None = None) -> Axes:
         )
     draw_chart(ax := ax or _new_axes(), scene, charts[name])
     return ax
+
+
+def _scene(run: Result | str | Path) -> Scene:
+    return Scene(run if isinstance(run, Result) else open_run(run))
 
 
 def _trace(scene: Scene, section: str | Sequence[float]) -> Trace:

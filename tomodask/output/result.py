@@ -53,7 +53,8 @@ class Result:
 
     def __repr__(self) -> str:
         counts = (f"{self.summary[name]['used']:,} {name}" for name in ("events", "picks"))
-        return f"<Result in {self.folder}: {' and '.join(counts)} used>"
+        note = "; see summary['warnings']" if self.summary.get("warnings") else ""
+        return f"<Result in {self.folder}: {' and '.join(counts)} used{note}>"
 
     def _repr_html_(self) -> str:
         from tomodask.output.notebook import result_html  # Matplotlib is slow to import

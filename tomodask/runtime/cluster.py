@@ -69,8 +69,12 @@ class Cluster:
 
     def __exit__(self, *exception: object) -> None:
         with self._resources:
-            if not self._is_branch:
-                self._workers.close()
+            self.close()
+
+    def close(self) -> None:
+        """End the workers, and with them all work in hand. A branch leaves them to their owner."""
+        if not self._is_branch:
+            self._workers.close()
 
     @property
     def client(self) -> Client:

@@ -86,10 +86,9 @@ class RegionUpdate:
             self._before = read_state(self.region)
             update_state(self.region, state="running", started=now())
             outcome = self._update()
-        except Stopped:
-            outcome = Reprocessed("interrupted", "stopped; the next run goes on from here")
-        except Exception as error:
-            outcome = _failure(error)
+        except Exception as error:  # a stop may also close the cluster in the middle of a stage
+            stopped = Reprocessed("interrupted", "stopped; the next run goes on from here")
+            outcome = stopped if self.stop.is_set() else _failure(error)
         except BaseException:
             self._lock.release()
             raise
