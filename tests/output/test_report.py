@@ -210,6 +210,10 @@ def test_a_folder_that_is_no_run_is_refused_and_not_made(tmp_path):
     with pytest.raises(InputError, match="not a finished run"):
         report(tmp_path / "absent")
     assert list(tmp_path.iterdir()) == []
+    (tmp_path / "minimum").mkdir()
+    (tmp_path / "minimum/summary.json").write_text("{}")
+    with pytest.raises(InputError, match="not a run of `tomodask invert`"):
+        report(tmp_path / "minimum")
 
 
 def test_a_bad_report_setting_does_not_cost_an_inversion_its_results(tmp_path):

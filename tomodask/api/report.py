@@ -44,6 +44,12 @@ def report(
     folder = as_given(run.folder if isinstance(run, Result) else run)
     if not (folder / "summary.json").is_file():
         raise InputError("this is not a finished run: it has no summary.json", folder)
+    if not (folder / "model.nc").is_file():
+        raise InputError(
+            "this is not a run of `tomodask invert`: it has no model.nc. Other commands write "
+            "their report.html themselves",
+            folder,
+        )
     page = folder / _PAGE if out is None else as_given(out)
     is_own = as_path(page).resolve() == as_path(folder / _PAGE).resolve()
     with OutputFolder(page.parent, [page.name], job="invert" if is_own else "report") as target:

@@ -177,7 +177,8 @@ def relocate(
             clusters, hypocentres, gradient_s_km, residual_s, precision, weight, damping, held
         )
 
-    iterations, leverage = 0, np.zeros(len(rays))
+    iterations = 0
+    leverage: Floats = np.zeros(len(rays))
     for number, step in enumerate(schedule):
         if number == 1 and given_km is None:
             shifts_km = np.abs(hypocentres - start)[:, :3] / _SHIFT_SHAPE[:3]
