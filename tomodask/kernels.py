@@ -30,8 +30,11 @@ def inline_kernel(function: Function) -> Function:
 
 
 def is_cached(function: Callable[..., Any]) -> bool:
-    """Whether a kernel has been compiled on this machine before."""
-    return any((_cache_root() / _source_hash(function.__module__)).rglob("*.nbi"))
+    """Whether this install has compiled the kernels of a function's module before."""
+    module = sys.modules[function.__module__]
+    own = (each for each in vars(module).values() if numba.extending.is_jitted(each))
+    kernel = next(each for each in own if each.__module__ == module.__name__)
+    return any(Path(kernel.stats.cache_path).glob("*.nbi"))
 
 
 def _compile(function: Function, **options: Any) -> Function:

@@ -255,6 +255,7 @@ def test_a_folder_keeps_to_one_query(fetch):
         fetch("afad", min_magnitude=3)
 
 
+@pytest.mark.long
 def test_the_command_line(server, tmp_path, tomodask_command):
     command = ["catalog", "fetch", server.url, "--start", "2023-02-08", "--end", "2023-02-12"]
     command += ["--region", "-36", "38", "37", "39", "--pause", "0", "--out"]

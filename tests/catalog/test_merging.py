@@ -222,6 +222,7 @@ SWARM = synthetic_catalog(events=10, every_s=4.0, spread_deg=0.02)
 
 @settings(max_examples=10)
 @given(st.lists(st.sets(st.integers(0, 9), min_size=1), min_size=3, max_size=3))
+@pytest.mark.long
 def test_any_overlapping_parts_of_a_swarm_give_its_events_once(parts):
     files = [
         as_reported_by(agency, subset(SWARM, sorted(part)), shift_s, 0.03, shift_s / 10)

@@ -106,6 +106,7 @@ def catalogs(draw):
 @pytest.mark.parametrize("to", FORMATS)
 @settings(max_examples=15)
 @given(catalogs())
+@pytest.mark.long
 def test_any_catalog_comes_back(to, catalog):
     with tempfile.TemporaryDirectory() as folder:
         back = round_trip(catalog, to, Path(folder))

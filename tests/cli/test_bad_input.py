@@ -47,10 +47,12 @@ def test_no_pick_matches_a_station(refused, data, tmp_path):
     refused(*stations, words=["other.csv", "no pick matches any station", "XS001"])
 
 
+@pytest.mark.long
 def test_swapped_coordinates_are_seen_in_the_misfit(refused, data, tmp_path):
     refused(*changed_stations(data, tmp_path, swap), words=["other.csv", "swapped"])
 
 
+@pytest.mark.long
 def test_swapped_coordinates_are_seen_without_a_model_or_from_epicentres(study, tmp_path):
     given = {
         "picks": study.catalog.picks,
@@ -75,6 +77,7 @@ def test_swapped_coordinates_are_seen_without_a_model_or_from_epicentres(study, 
         ("grid.spacing_km=0.01", ["raise grid.spacing_km"]),
     ],
 )
+@pytest.mark.long
 def test_settings_that_cannot_work(refused, setting, words):
     refused("--set", setting, words=words)
 
@@ -84,6 +87,7 @@ def test_a_velocity_that_is_not_physical(refused, tmp_path):
     refused("--model", tmp_path / "slow.csv", words=["slow.csv", "not physical"])
 
 
+@pytest.mark.long
 def test_an_unreachable_scheduler(refused):
     with socket.socket() as held:  # bound, so that nothing else is there, and not listening
         held.bind(("127.0.0.1", 0))
@@ -91,6 +95,7 @@ def test_an_unreachable_scheduler(refused):
         refused("--scheduler", address, words=["cannot reach", address])
 
 
+@pytest.mark.long
 def test_a_run_that_cannot_fit_the_workers_is_refused_before_it_starts(refused):
     options = {"n_workers": 1, "processes": False, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(
@@ -102,6 +107,7 @@ def test_a_run_that_cannot_fit_the_workers_is_refused_before_it_starts(refused):
 
 
 @pytest.mark.parametrize("name", ["events.csv", "study.toml", "store.zarr/notes.txt"])
+@pytest.mark.long
 def test_files_that_are_not_ours_are_never_replaced(refused, tmp_path, name):
     file = tmp_path / "mine" / name
     file.parent.mkdir(parents=True)

@@ -118,6 +118,7 @@ def test_zarr_itself_reads_the_stored_sensitivities(finished):
     ],
     ids=["local", "distributed", "processes"],
 )
+@pytest.mark.long
 def test_workers_and_placement_change_nothing(data, finished, tmp_path, tomodask_command, options):
     process = tomodask_command("invert", data / "study.toml", "--out", tmp_path, *options)
     assert process.returncode == 0, process.stderr
@@ -125,6 +126,7 @@ def test_workers_and_placement_change_nothing(data, finished, tmp_path, tomodask
     assert_same_model(tmp_path, finished[0])
 
 
+@pytest.mark.long
 def test_an_existing_cluster_is_joined_and_left_running(data, finished, tmp_path, tomodask_command):
     with LocalCluster(
         n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0"
@@ -142,6 +144,7 @@ def test_an_existing_cluster_is_joined_and_left_running(data, finished, tmp_path
     assert_same_model(tmp_path, finished[0])
 
 
+@pytest.mark.long
 def test_the_flow_runs_each_stage_as_a_task(data, finished, tmp_path, tomodask_command):
     environment = {name: value for name, value in os.environ.items() if "PREFECT" not in name}
     environment["PREFECT_HOME"] = str(tmp_path / "prefect")
@@ -160,6 +163,7 @@ def test_the_flow_runs_each_stage_as_a_task(data, finished, tmp_path, tomodask_c
     assert states == [("COMPLETED",), ("FAILED",)]
 
 
+@pytest.mark.long
 def test_plain_invert_does_not_import_prefect(data, tmp_path, tomodask_command):
     arguments = [
         "invert",
@@ -175,6 +179,7 @@ def test_plain_invert_does_not_import_prefect(data, tmp_path, tomodask_command):
     assert "prefect" not in process.stderr
 
 
+@pytest.mark.long
 def test_a_run_that_is_killed_again_and_again_resumes(data, finished, tmp_path, tomodask_command):
     run = "store.zarr/runs/*/"
     for marker in (
@@ -233,6 +238,7 @@ def test_reruns_reuse_only_what_still_holds(data, finished, tmp_path):
     assert len(list(out.glob("store.zarr/runs/*/"))) == 1
 
 
+@pytest.mark.long
 def test_the_written_study_repeats_the_run(finished, tmp_path):
     tomodask.invert(finished[0] / "study.toml", out=tmp_path)
     assert_same_model(tmp_path, finished[0])
@@ -246,6 +252,7 @@ def test_kernels_give_the_same_bits_fresh_and_cached(data, finished, tmp_path, t
     assert_same_model(tmp_path, finished[0])
 
 
+@pytest.mark.long
 def test_tables_in_memory_are_saved_so_that_the_run_repeats(study, tmp_path):
     catalog, settings = study.catalog, {"inversion.iterations": 1, "grid.rotations": [10]}
     first = tomodask.invert(
@@ -284,6 +291,7 @@ def test_a_dry_run_foretells_the_size_and_writes_nothing(
     assert tomodask.forecast(data / "study.toml").matrix_bytes == pytest.approx(stored, rel=0.35)
 
 
+@pytest.mark.long
 def test_the_demo_recovers_its_checkerboard(tmp_path, tomodask_command):
     process = tomodask_command("demo", "--out", tmp_path)
     assert process.returncode == 0, process.stderr

@@ -217,6 +217,7 @@ def beginning(path):
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.long
 def test_fuzzing_real_files(tmp_path, shared_data):
     paths = sorted(shared_data.glob("formats/*/*")) + sorted(shared_data.glob("[kt]*/*.*"))
     for path in paths:

@@ -94,6 +94,7 @@ def test_fixed_moho_ratio_and_reference_station(layered, solve):
     np.testing.assert_allclose([float(x) for x in line.split()[-2:]], expected, atol=0.006)
 
 
+@pytest.mark.long
 def test_a_low_velocity_layer_needs_allowing(solve, monkeypatch):
     monkeypatch.setattr("tests.shells.VP_KM_S", VP_KM_S * [1, 1, 1, 1, 0.9, 1, 1])
     monkeypatch.setattr("tests.shells.VS_KM_S", VS_KM_S * [1, 1, 1, 1, 0.9, 1, 1])
@@ -104,6 +105,7 @@ def test_a_low_velocity_layer_needs_allowing(solve, monkeypatch):
 
 
 @pytest.mark.parametrize("form", ["constant", "gradient"])
+@pytest.mark.long
 def test_layers_are_proposed_when_no_model_is_given(layered, solve, form):
     found = solve(None, {"model1d.layers": form})
     model = Model1D.from_frame(found.model1d)
@@ -116,6 +118,7 @@ def test_layers_are_proposed_when_no_model_is_given(layered, solve, form):
     assert np.median(errors_km(level, layered[2])) < 0.4
 
 
+@pytest.mark.long
 def test_the_whole_recipe_with_sub_regions(layered, tmp_path, tomodask_command):
     picks, network, true = layered
     origins = picks["event_id"].map(true.set_index("event_id")["time"])
@@ -154,6 +157,7 @@ def test_the_whole_recipe_with_sub_regions(layered, tmp_path, tomodask_command):
     assert not list(out.glob("sub-regions/*/*"))
 
 
+@pytest.mark.long
 def test_invert_starts_from_the_minimum_model_with_its_corrections(layered, solve, tmp_path):
     found = solve(scaled(1.05))
     given = {"picks": layered[0], "stations": layered[1]}

@@ -183,6 +183,7 @@ def test_a_runs_folder_is_a_model_and_study_toml_repeats_the_run(solve, clean, f
     assert facts_of(again.folder) == facts_of(first.folder)
 
 
+@pytest.mark.long
 def test_full_and_deviatoric_tensors(solve, tmp_path):
     folder = write_sac(tmp_path, OBLIQUE, explosion=0.5)
     depths = {"moment_tensor.depths_km": [DEPTH_KM]}

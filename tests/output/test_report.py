@@ -157,6 +157,7 @@ def test_assessments_show_only_if_they_are_of_this_run(run, tmp_path):
     assert "assess/resolution is left out: it was made for another run" in stale
 
 
+@pytest.mark.long
 def test_the_command_replaces_the_page_and_leaves_the_run_intact(run, tomodask_command):
     process = tomodask_command("report", run.folder, "--set", "report.title=Gediz")
     assert (process.returncode, process.stdout) == (0, f"{run.folder / 'report.html'}\n")
@@ -239,6 +240,7 @@ def test_a_page_needs_no_model(tmp_path):
     assert "Wadati" in text_of(tmp_path / "page.html")
 
 
+@pytest.mark.long
 def test_the_page_is_written_without_matplotlib(run):
     code = "import sys, tomodask.api.report as r; r.report(sys.argv[1]); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code, run.folder], text=True).split()

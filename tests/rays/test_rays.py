@@ -109,6 +109,7 @@ def test_a_layered_sphere_agrees_with_taup():
 
 
 @pytest.mark.parametrize("amplitude", [0, 0.08])
+@pytest.mark.long
 def test_times_agree_with_fast_marching(amplitude):
     model = checkerboard(Recipe(amplitude=amplitude))
     sources, receiver = ends(2000, 70, (1, 24))[0], np.array([-35, -28, -0.5])

@@ -196,6 +196,7 @@ def test_what_breaks_the_links_is_named(plane, relocate, settings, cause):
         relocate({"relocation": settings}, picks=plane.picks(0.01))
 
 
+@pytest.mark.long
 def test_the_command_gives_the_same_on_any_workers_and_follows_its_file(
     plane, tmp_path, tomodask_command
 ):

@@ -22,6 +22,7 @@ def clustered(tmp_path_factory):
     return study, dt, invert
 
 
+@pytest.mark.long
 def test_they_sharpen_hypocentres_and_the_velocities_near_them(clustered):
     study, dt, invert = clustered
     plain, linked = (

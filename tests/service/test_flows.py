@@ -26,6 +26,7 @@ from tests.service.regions import (
 )
 
 
+@pytest.mark.long
 def test_reprocess_publishes_each_region_though_one_fails(due, published, updated, prefect):
     regions = due.parent
     path = due.rename(regions / "growing")

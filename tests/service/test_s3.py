@@ -70,6 +70,7 @@ def regions(s3):
     return bucket / "regions"
 
 
+@pytest.mark.long
 def test_the_inbox_and_the_status(study, regions, tomodask_command):
     path = make_region(regions / "izmir", study, [1, 2])
     (path / "inbox/bad.txt").write_text("nonsense")

@@ -137,6 +137,7 @@ def test_any_number_of_workers_gives_the_same_bits(workers):
 
 
 @pytest.mark.parametrize(("workers", "doomed"), [(2, 0), (5, 2)])  # the second is not the client's
+@pytest.mark.long
 def test_a_lost_workers_blocks_are_loaded_again(tmp_path, caplog, workers, doomed):
     system, fuse = system_of(range(10)), tmp_path / "fuse"
     blocks = list(system.blocks)

@@ -90,6 +90,7 @@ def test_weights_follow_distance_residual_and_quality(study, invert):
         assert set(found["status"][found["distance_km"] > 40.01]) == {"no weight at that distance"}
 
 
+@pytest.mark.long
 def test_a_three_dimensional_start_is_what_is_smoothed_towards(study, invert):
     coarse = invert({"grid.spacing_km": 8})
     stiff = {"inversion.smoothing": 2000, "inversion.iterations": 1, "grid.spacing_km": 4}

@@ -68,6 +68,7 @@ def test_new_revised_and_withdrawn_events_end_as_in_a_full_run(study, number, fi
     assert abs(again.model["dvp"] - update.model["dvp"]).std() < 0.05
 
 
+@pytest.mark.long
 def test_what_forces_a_full_run(study, first, tmp_path):
     picks, stations = study.catalog.picks, study.catalog.stations
     quick = {"inversion.iterations": 0}
@@ -82,6 +83,7 @@ def test_what_forces_a_full_run(study, first, tmp_path):
         invert(study, picks, first.folder, first)
 
 
+@pytest.mark.long
 def test_a_damaged_earlier_store_gives_a_full_run(study, first, tmp_path):
     copy = tomodask.open_run(shutil.copytree(first.folder, tmp_path / "copy"))
     next(copy.folder.glob("store.zarr/**/rays/*/nodes_km/c/0/0")).write_bytes(b"")

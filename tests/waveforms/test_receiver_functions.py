@@ -62,6 +62,7 @@ def test_deconvolution_recovers_spikes(method, option):
     assert 99.9 < fit <= 100.001
 
 
+@pytest.mark.long
 def test_a_known_crust_from_the_command_line(functions, tmp_path, tomodask_command, keeps_outputs):
     assert (functions.tables["records"]["fit_percent"] > 80).all()
     process = tomodask_command("rf", "hk", functions.folder, "--vp", VP, "--out", tmp_path)
