@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
+# Quicker than pip's own compiling: on all cores, and without what is seldom imported. A package may
+# ship a file that does not compile.
+COMPILE := -m compileall -qq -j 0 -x '/(tests|kubernetes[a-z_]*|moto|mypy|vtkmodules)/'
 
 .PHONY: install demo test test-long test-oldest lint docs bench
 
@@ -10,7 +13,7 @@ install: $(READY)
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
-	$(BIN)/python -m compileall -q tomodask flows
+	$(BIN)/python $(COMPILE) $(VENV)/lib tomodask flows || true
 	touch $@
 
 demo: $(READY)
@@ -31,6 +34,7 @@ test-oldest:
 	$(PYTHON) -m tools.oldest > .venv-oldest/constraints.txt
 	.venv-oldest/bin/python -m pip install --quiet --no-compile \
 		--constraint .venv-oldest/constraints.txt --editable ".[dev]"
+	.venv-oldest/bin/python $(COMPILE) .venv-oldest/lib || true
 	.venv-oldest/bin/python -m pytest --numprocesses 2 --dist loadfile -m "not long"
 
 docs: $(READY)

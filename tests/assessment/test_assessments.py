@@ -11,6 +11,8 @@ from benchmarks.coverage import ellipsoid_coverage, recovery_by_mask, velocity_c
 from benchmarks.earths import true_velocities
 from tomodask.runtime.files import sha256_of
 
+pytestmark = pytest.mark.long
+
 SETTINGS = {
     "checkerboard": {"assess.sizes_km": [8, 24], "assess.amplitude_percent": 6},
     "spike": {

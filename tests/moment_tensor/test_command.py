@@ -290,6 +290,7 @@ def test_relocate_takes_the_centroid_depth_and_draws_the_ball(solve, tmp_path):
         relocate("adrift")
 
 
+@pytest.mark.long
 def test_the_command_prints_the_mechanism_and_draws_the_fits(clean, tmp_path, tomodask_command):
     MODEL.to_frame().to_csv(tmp_path / "model1d.csv", index=False)
     process = tomodask_command(

@@ -155,6 +155,7 @@ def test_picks_alone_are_enough(plane, relocate):
     assert median_error_km(plane, events) < 0.04
 
 
+@pytest.mark.long
 def test_relocating_in_a_runs_model(study, finished, tmp_path):
     given = {"picks": study.catalog.picks, "model": finished[0], "out": tmp_path}
     found = tomodask.relocate(
