@@ -6,6 +6,7 @@ from datetime import date, time
 from importlib import import_module
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tomodask.catalog.csv_text import escape_formula
@@ -76,9 +77,15 @@ def _rows(table: pd.DataFrame, found: Records) -> Iterator[Row]:
 
 
 def _texts(column: pd.Series) -> list[str]:
+    if pd.api.types.is_datetime64_dtype(column):
+        return np.where(column.isna(), "", np.datetime_as_string(column.to_numpy())).tolist()
+    rows = np.arange(len(column))
+    if column.dtype != object:  # most values repeat, and each is written once
+        rows, distinct = pd.factorize(column, use_na_sentinel=False)
+        column = pd.Series(distinct)
     if pd.api.types.is_string_dtype(column):
         column = escape_formula(column)  # the table reader takes it off again
-    return list(map(cell_text, column.tolist()))
+    return np.array(list(map(cell_text, column.tolist())), object)[rows].tolist()
 
 
 def _take_catalog(catalog: Catalog, found: Records) -> None:
