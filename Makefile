@@ -6,7 +6,7 @@ READY := $(VENV)/.installed
 # ship a file that does not compile.
 COMPILE := -m compileall -qq -j 0 -x '/(tests|kubernetes[a-z_]*|moto|mypy|vtkmodules)/'
 
-.PHONY: install demo test test-long test-oldest lint docs bench
+.PHONY: install demo test test-long lint docs bench
 
 install: $(READY)
 
@@ -27,15 +27,6 @@ test-long: $(READY)
 	tests/deploy/install-packages.sh
 	sh tests/output/install-packages.sh
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m long
-
-# The quick tests again, with each dependency at the lower bound that pyproject.toml states.
-test-oldest:
-	$(PYTHON) -m venv .venv-oldest
-	$(PYTHON) -m tools.oldest > .venv-oldest/constraints.txt
-	.venv-oldest/bin/python -m pip install --quiet --no-compile \
-		--constraint .venv-oldest/constraints.txt --editable ".[dev]"
-	.venv-oldest/bin/python $(COMPILE) .venv-oldest/lib || true
-	.venv-oldest/bin/python -m pytest --numprocesses 2 --dist loadfile -m "not long"
 
 docs: $(READY)
 	$(BIN)/python -m tools.surface

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -56,6 +57,15 @@ def test_the_docs_name_only_commands_flags_and_settings_that_exist():
 def test_the_version_is_one(tomodask_command):
     assert tomodask_command("--version").stdout == f"tomodask {tomodask.__version__}\n"
     assert f"\nversion: {tomodask.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_the_lower_bounds_are_the_versions_that_are_tested():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [own for name, own in project["optional-dependencies"].items() if name != "dev"]
+    bounds = {
+        needed.replace(">=", "==") for own in (project["dependencies"], *extras) for needed in own
+    }
+    assert bounds <= set((ROOT / "constraints.txt").read_text().splitlines())
 
 
 def test_the_shell_completes_commands():
