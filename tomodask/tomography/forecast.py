@@ -19,7 +19,7 @@ from tomodask.tomography import design
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import RunStore
 
-# Measured on the reference sets; docs/performance.md compares the forecasts with the runs.
+# Measured on the reference sets; `python -m benchmarks commands` compares them with the runs.
 _ENTRIES_PER_PICK = (14, 7.0)  # a constant, and so many for each node spacing of the ray's length
 _NODES_PER_POINT = 0.09  # of the regular grid
 _TYPICAL_ITERATIONS = 5
@@ -34,7 +34,7 @@ _TASK_BYTES = (45, 70)  # for each entry of one block, and for each point of the
 
 @dataclass(frozen=True)
 class Forecast:
-    """Sizes are good to tens of per cent, and the time to a factor of two."""
+    """Sizes are good to tens of per cent, and the time to a factor of four."""
 
     events: int
     picks: int
