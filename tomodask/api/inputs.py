@@ -60,6 +60,12 @@ class Input:
         log_skipped(differential.skipped)
         return differential
 
+    def with_runs_stations(self, catalog: Catalog) -> Catalog:
+        """A catalog that has no stations takes those of the run that gives the model."""
+        if catalog.stations.empty and self.start is not None and self.start.stations is not None:
+            return replace(catalog, stations=self.start.stations)
+        return catalog
+
     def with_four_picks(self) -> "Input":
         """Where no model is solved for, an event needs no more, unless the settings ask for it."""
         if "min_picks" in self.settings.selection.model_fields_set:

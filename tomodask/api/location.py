@@ -11,14 +11,12 @@ from tomodask.catalog.matching import match_stations
 from tomodask.catalog.reading import read_input
 from tomodask.catalog.selection import refuse_empty
 from tomodask.catalog.tables import Catalog
-from tomodask.earth.coordinates import Frame
 from tomodask.errors import InputError
 from tomodask.hypocentres import files
 from tomodask.hypocentres import report as location_page
-from tomodask.hypocentres.finder import flat_model
 from tomodask.hypocentres.input_checks import check_completeness
 from tomodask.hypocentres.locations import Locations
-from tomodask.hypocentres.routine import Routine, finder_for
+from tomodask.hypocentres.routine import Routine, finder_for, start_in
 from tomodask.hypocentres.start import Start
 from tomodask.minimum1d import report as model_page
 from tomodask.minimum1d.whole import minimum_model
@@ -129,7 +127,4 @@ def _start_and_stations(given: Input, catalog: Catalog) -> tuple[Start, Catalog]
         raise InputError(
             "there is no model to locate in; give --model, or make one with `tomodask model1d`"
         )
-    start = given.start or Start(flat_model(Frame(0, 0), catalog.model, 100.0))
-    if catalog.stations.empty and start.stations is not None:
-        catalog = replace(catalog, stations=start.stations)
-    return start, catalog
+    return given.start or start_in(catalog.model), given.with_runs_stations(catalog)

@@ -36,12 +36,10 @@ def relocate(
     given = gather_input(study, settings, **sources, model=model, dt=dt).with_four_picks()
 
     def work(catalog: Catalog, cluster: Cluster, saved: Store) -> Locations:
-        start, differential = given.start, given.read_differential()
-        if catalog.stations.empty and start is not None and start.stations is not None:
-            catalog = replace(catalog, stations=start.stations)
+        catalog, differential = given.with_runs_stations(catalog), given.read_differential()
         if differential is not None:
             catalog = replace(catalog, skipped=catalog.skipped + differential.skipped)
-        return relocate_catalog(catalog, differential, start, given.settings, cluster)
+        return relocate_catalog(catalog, differential, given.start, given.settings, cluster)
 
     def write_own(found: Locations, folder: Path) -> None:
         reloc_file.write_reloc(found, folder / reloc_file.NAME)

@@ -45,7 +45,7 @@ SETTING_OF = {
 }
 
 _MAX_LAG = np.timedelta64(10, "m")  # from the event's middle pick; no local phase takes so long
-_NETWORK_RADIUS_KM = 2000.0
+NETWORK_RADIUS_KM = 2000.0
 _REGION_MARGIN_DEG = 0.5  # a catalog's epicentre this near the region is located before judging
 _AUTO_RESIDUAL_SIGMAS = 6.0
 _AUTO_RESIDUAL_SHARE = 0.08  # of the travel time: what real anomalies can explain
@@ -203,7 +203,7 @@ def _check_network(stations: pd.DataFrame, statuses: Statuses) -> None:
     if usable.any():
         places = stations[["longitude", "latitude"]].to_numpy()
         centre = Frame.around(*places[statuses.station_of_pick[usable]].T)
-        is_far = distance_km(centre.longitude, centre.latitude, *places.T) > _NETWORK_RADIUS_KM
+        is_far = distance_km(centre.longitude, centre.latitude, *places.T) > NETWORK_RADIUS_KM
         is_far = np.isin(statuses.station_of_pick, np.flatnonzero(is_far))
         statuses.picks[is_far] = TOO_FAR
 

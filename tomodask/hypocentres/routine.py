@@ -10,6 +10,7 @@ from tomodask.catalog import selection
 from tomodask.catalog.selection import Statuses
 from tomodask.catalog.tables import Catalog
 from tomodask.earth.coordinates import Frame, distance_km
+from tomodask.earth.model1d import Model1D
 from tomodask.hypocentres import summary
 from tomodask.hypocentres.arrangement import (
     Arrangement,
@@ -33,7 +34,6 @@ from tomodask.location.uncertainty import covariances
 from tomodask.runtime.cluster import Cluster
 from tomodask.settings import Settings
 
-_NETWORK_RADIUS_KM = 2000.0
 _TRIAL_PICKS = 2_000
 _EVENTS_FOR_NOISE = 20
 _USUAL_NOISE_S = (0.1, 0.2)
@@ -49,12 +49,17 @@ _PICK_COLUMNS = """
     start_residual_s residual_s weight status"""
 
 
+def start_in(model: Model1D) -> Start:
+    """Its frame is of no account: `finder_for` gives a 1-D model the stations' own."""
+    return Start(flat_model(Frame(0, 0), model, 100.0))
+
+
 def finder_for(start: Start, stations: pd.DataFrame, settings: Settings) -> Finder:
     """For events anywhere about these stations."""
     places = stations[["longitude", "latitude"]].to_numpy()
     frame = Frame.around(*places.T)
     stations = stations[
-        distance_km(frame.longitude, frame.latitude, *places.T) <= _NETWORK_RADIUS_KM
+        distance_km(frame.longitude, frame.latitude, *places.T) <= selection.NETWORK_RADIUS_KM
     ]
     frame = start.model.frame if start.is_3d else frame
     stations_km = places_km(stations, frame)

@@ -21,7 +21,7 @@ def sum_of_squares(end: Linearised, seeds: Sequence[Sequence[int]]) -> tuple[Flo
     3 x 3 matrix, and of its distance from its neighbours' mean shift."""
     links, count = end.clusters.links, len(end.hypocentres)
     kept = end.weight > 0
-    pairs = links.pairs[0][np.unique(links.pairs[1][kept])]
+    pairs = links.pairs_of(kept)
     near = csr_array((np.ones(pairs.size), (pairs.ravel(), pairs[:, ::-1].ravel())), (count, count))
     near = diags_array(1 / np.maximum(near.sum(axis=1), 1)) @ near
     # Events that the times hardly hold must not move the point that all are measured from.

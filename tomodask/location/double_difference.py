@@ -69,13 +69,18 @@ class Linearised:
         return whitening(links.event, self._derivatives, links.by_ray(self.weight**2), self.damping)
 
     @cached_property
+    def _whitened_rows(self) -> Floats:
+        matrices = self._whitening[self.clusters.links.event]
+        return np.einsum("ri,rij->rj", self._derivatives, matrices)
+
+    @cached_property
     def _blocks(self) -> tuple[DifferenceBlock, RowBlock]:
         links, matrices = self.clusters.links, self._whitening
         kept, count = self.weight > 0, len(matrices)
         differences = DifferenceBlock(
             4 * np.arange(len(links.event) + 1),
             (4 * links.event[:, None] + np.arange(4)).astype(np.uint32).ravel(),
-            np.einsum("ri,rij->rj", self._derivatives, matrices[links.event]).astype("f4").ravel(),
+            self._whitened_rows.astype("f4").ravel(),
             np.zeros(0),
             first=links.first[kept],
             second=links.second[kept],
@@ -91,7 +96,7 @@ class Linearised:
     def leverage(self) -> Floats:
         """By ray, the share of its pick's error that its event's own unknowns take up."""
         links = self.clusters.links
-        rows = np.einsum("ri,rij->rj", self._derivatives, self._whitening[links.event])
+        rows = self._whitened_rows
         return links.by_ray(self.weight**2 * (links.kind == 0)) * (rows**2).sum(axis=1)
 
     def _centroid_rows(self) -> Floats:
@@ -141,7 +146,6 @@ class Relocated:
     end: Linearised
     start_residual_s: Floats
     expected_shift_km: float
-    iterations: int
 
 
 def relocate(
@@ -177,7 +181,6 @@ def relocate(
             clusters, hypocentres, gradient_s_km, residual_s, precision, weight, damping, held
         )
 
-    iterations = 0
     leverage: Floats = np.zeros(len(rays))
     for number, step in enumerate(schedule):
         if number == 1 and given_km is None:
@@ -197,14 +200,14 @@ def relocate(
             share = np.where(swings, share / 2, np.minimum(1.2 * share, 1))
             last = shift * np.minimum(share, 3 * expected_km / (sizes_km[0] + 1e-9))[:, None]
             hypocentres, held = _placed(clusters, hypocentres + last, leeway, held)
-            residual_s, iterations = residuals_s(), iterations + 1
+            residual_s = residuals_s()
             if np.quantile(np.linalg.norm(last[:, :3], axis=1), 0.9) < _SETTLED_KM:
                 break
     # Differences leave a cluster's origin times free together. Its arrivals keep their mean.
     cluster = clusters.cluster[links.event]
     late_s = np.bincount(cluster, times.times_s + hypocentres[links.event, 3] - start_s)
     hypocentres[:, 3] -= (late_s / np.bincount(cluster))[clusters.cluster]
-    return Relocated(linearised(schedule[-1]), start_residual_s, expected_km, iterations)
+    return Relocated(linearised(schedule[-1]), start_residual_s, expected_km)
 
 
 def _bounded(shift_km: ArrayLike) -> float:

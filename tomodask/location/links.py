@@ -98,6 +98,11 @@ class Links:
         group = 2 * self.kind + self.phase[self.first]
         return [np.flatnonzero(group == each).astype(np.int32) for each in range(4)]
 
+    def pairs_of(self, times: Flags) -> Integers:
+        """The distinct pairs of events that these times link."""
+        pairs, of_time = self.pairs
+        return pairs[np.unique(of_time[times])]
+
     def residual_s(self, arrival_s: Floats) -> Floats:
         """Given each ray's predicted arrival."""
         return self.time_s - (arrival_s[self.first] - arrival_s[self.second])

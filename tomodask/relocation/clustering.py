@@ -38,7 +38,7 @@ def batches(links: Links, cluster: Integers) -> Iterator[tuple[Integers, Integer
         if size >= _BATCH_TIMES:
             batch, size = batch + 1, 0
         batch_of[number], size = batch, size + count
-    # Neighbours are kept near one another in memory, which halves a large cluster's time.
+    # Neighbours are kept near one another in memory, for the processor's cache.
     pairs, count = links.pairs[0], len(cluster)
     order = reverse_cuthill_mckee(csr_array((np.ones(len(pairs)), pairs.T), (count, count)))
     order = order[np.argsort(batch_of[cluster[order]], kind="stable")]

@@ -167,16 +167,16 @@ def _from_files(
     reject(np.isnat(origins)[events].any(axis=0), "an event has no origin time in the catalog")
 
     code, stations = times["station"].cat.codes.to_numpy(), []
+    named = stations_named(codes, catalog.stations).assign(time=pd.NaT)
     for event in events:
         of_time, keys = pd.factorize(event.clip(0).astype(np.int64) * len(codes) + code)
-        visits = stations_named(codes, catalog.stations).iloc[keys % len(codes)]
+        visits = named.iloc[keys % len(codes)]
         matched = match_stations(visits.assign(time=origins[keys // len(codes)]), catalog.stations)
         for value, reason in REASONS.items():
             reject((matched == value)[of_time], reason)
         stations.append(same[matched.clip(0)][of_time])
         is_near = places.distance_km(event, stations[-1]) <= settings.selection.max_distance_km
         reject(~is_near, TOO_FAR)
-    named = stations_named(codes, catalog.stations).assign(time=pd.NaT)
     tally.unknown_stations = codes[match_stations(named, catalog.stations) == UNKNOWN].tolist()
     time_s, weight = times["time_s"].to_numpy(), times["weight"].to_numpy()
     reject(np.isnan(time_s), "the origin time correction is unknown (-999)")

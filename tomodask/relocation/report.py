@@ -21,7 +21,7 @@ from tomodask.output.charts import (
     thinning_note,
 )
 from tomodask.output.colours import GREY, P_COLOUR, Scale, fit_limits, round_up
-from tomodask.output.fit_charts import shifts_km
+from tomodask.output.fit_charts import horizontal_error_km, shifts_km
 from tomodask.output.page import parts
 from tomodask.output.page.shell import Block, Heading, Part, Table, write_page
 from tomodask.output.region import Region
@@ -88,7 +88,7 @@ def _trust(survey: Survey) -> list[str]:
     ]
     if not rules.bootstrap:
         return [*sentences, "No errors were computed, since relocation.bootstrap is 0."]
-    sideways_m = 1e3 * np.hypot(events["error_east_km"], events["error_north_km"]).median()
+    sideways_m = 1e3 * np.nanmedian(horizontal_error_km(events))
     return [
         f"The median standard error is {1e3 * events['error_to_neighbours_km'].median():.0f} m "
         f"beside an event's neighbours. About its cluster's centroid it is {sideways_m:.0f} m "

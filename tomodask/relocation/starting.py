@@ -13,21 +13,19 @@ from tomodask.catalog import selection
 from tomodask.catalog.selection import USED, Statuses
 from tomodask.catalog.tables import Catalog
 from tomodask.catalog.text import read_text
-from tomodask.earth.coordinates import Frame
 from tomodask.errors import InputError
 from tomodask.hypocentres.arrangement import places_km, wadati_of
-from tomodask.hypocentres.finder import Finder, flat_model
-from tomodask.hypocentres.routine import Routine, finder_for, select_and_arrange
+from tomodask.hypocentres.finder import Finder
+from tomodask.hypocentres.routine import Routine, finder_for, select_and_arrange, start_in
 from tomodask.hypocentres.start import Start
+from tomodask.location.observations import HYPOCENTRE_UNKNOWNS
 from tomodask.minimum1d.starting import fitted_model
 from tomodask.relocation.linking import Places
 from tomodask.runtime.cluster import Cluster
 from tomodask.settings import Settings
 
 NO_HYPOCENTRE = "no hypocentre to start from"
-_NETWORK_RADIUS_KM = 2000.0
 _LONGEST_TRAVEL_S = 300.0
-_UNKNOWNS = 4
 
 
 def start_of(catalog: Catalog, settings: Settings, cluster: Cluster) -> Start:
@@ -41,7 +39,7 @@ def start_of(catalog: Catalog, settings: Settings, cluster: Cluster) -> Start:
         assert arranged is not None
         wadati = wadati_of(arranged, catalog.picks)
         model = cluster.run(partial(fitted_model, arranged, settings), wadati)
-    return Start(flat_model(Frame(0, 0), model, 100.0))
+    return start_in(model)
 
 
 def starting_places(
@@ -77,10 +75,13 @@ def starting_places(
     frame = finder.model.frame
     on_map_km = np.column_stack(frame.to_map(origins["longitude"], origins["latitude"]))
     statuses = selection.select_regardless_of_picks(catalog, settings.selection)
-    if settings.selection.min_picks > _UNKNOWNS and has_picks.any():  # else times need no picks
+    # With no higher limit, differential times need no picks.
+    if settings.selection.min_picks > HYPOCENTRE_UNKNOWNS and has_picks.any():
         statuses.require_picks(settings.selection.min_picks)
     statuses.reject_events(origins.isna().any(axis=1), NO_HYPOCENTRE)
-    statuses.reject_events(~(np.hypot(*on_map_km.T) <= _NETWORK_RADIUS_KM), "far from the network")
+    statuses.reject_events(
+        ~(np.hypot(*on_map_km.T) <= selection.NETWORK_RADIUS_KM), "far from the network"
+    )
     if (region := settings.selection.region) is not None:
         is_inside = selection.in_region(origins["longitude"], origins["latitude"], region, 0)
         statuses.reject_events(~is_inside, selection.OUTSIDE_REGION)

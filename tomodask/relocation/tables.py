@@ -104,7 +104,7 @@ def _event_table(
     is_clipped = (starts[:, 2] <= top_km) & (given["depth_km"] < top_km)
     is_clipped |= (starts[:, 2] >= bottom_km) & (given["depth_km"] > bottom_km)
     table["depth_km"] = table["depth_km"].mask(is_clipped & ~is_used, given["depth_km"])
-    pairs = links.pairs[0][np.unique(links.pairs[1][kept])]
+    pairs = links.pairs_of(kept)
     table["magnitude"], table["cluster"] = given["magnitude"], outcome.cluster
     table["links"] = np.bincount(pairs.ravel(), minlength=count)
     for index, kind in enumerate(KINDS):
