@@ -218,6 +218,8 @@ def test_raw_counts_of_a_turned_sensor_with_unlike_responses(tmp_path):
     assert tomodask.receiver_functions(
         tmp_path / "rf/study.toml", out=tmp_path / "rf2", settings=QUICK
     ).summary["work"] == {"cached": 1}
+    in_place = tomodask.receiver_functions(tmp_path / "rf/study.toml", out=tmp_path / "rf")
+    assert (read_functions(in_place)[0].data == radial.data).all()
 
 
 @pytest.fixture(scope="module")

@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from tomodask.api.compilation import announce_compilation
 from tomodask.api.inputs import Overrides
-from tomodask.api.invert import announce_compilation
 from tomodask.assessment.odd_even import odd_even
 from tomodask.assessment.outcome import Assessed, Outcome
 from tomodask.assessment.recovery import checkerboard, spike
@@ -99,14 +99,13 @@ def assess(
     key = digest(work_key, page_key(chosen.report))
 
     out = folder / "assess" / name
-    earlier = published_summary(out)
-    names = _files_of(name, earlier)
+    names = _files_of(name, published_summary(out))
     with (
         OutputFolder(out, names, job="assess") as output,
         Cluster(workers, scheduler, chosen.cluster, output.path) as cluster,
     ):
         scratch = RunStore.create(output.path / "store.zarr", work_key)
-        if earlier.get("key") == key and output.is_intact(names):
+        if output.holds({"key": key}, names):
             log.info("%s already holds this assessment", out)
         else:
             announce_compilation()

@@ -71,7 +71,7 @@ def _install() -> str:
 
 def _cluster(study: str | Path | None, workers: int | None, scheduler: str | None) -> str:
     # Imported here, so that a broken install is a finding too.
-    from tomodask.api.invert import announce_compilation
+    from tomodask.api.compilation import announce_compilation
     from tomodask.runtime.cluster import Cluster
     from tomodask.study import load_settings
 

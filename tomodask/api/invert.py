@@ -8,25 +8,17 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
+from tomodask.api.compilation import announce_compilation
 from tomodask.api.inputs import Input, Overrides, Source, gather_input
-from tomodask.catalog.csv_text import write_csv
+from tomodask.api.provenance import provenance_of, saved_input_names, write_study
 from tomodask.catalog.reading import input_files
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import DamagedStore, InputError
-from tomodask.hypocentres.summary import input_hashes
-from tomodask.kernels import is_cached
-from tomodask.output.page_key import page_key
 from tomodask.output.result import FILES, Result, open_run
 from tomodask.places import as_given, as_path
-from tomodask.rays.first_arrival import trace_rays
 from tomodask.runtime.cluster import Cluster
 from tomodask.runtime.folder import OutputFolder
-from tomodask.runtime.summary_file import published_summary
-from tomodask.settings import Settings
-from tomodask.settings.data import Data
-from tomodask.study import format_settings
 from tomodask.tomography.forecast import Forecast, check_room, expectations, refuse_if_too_large
 from tomodask.tomography.identity import RUN_SECTIONS, full_run, method_key, plan_update, run_key
 from tomodask.tomography.results import collect_result
@@ -36,8 +28,6 @@ from tomodask.tomography.stages import Stage, StageRunner, run_stages, stages
 from tomodask.tomography.summary import summarise
 
 log = logging.getLogger(__name__)
-
-SAVED_INPUT = {name: f"input-{name}.csv" for name in ("picks", "stations", "events", "model")}
 
 
 def invert(
@@ -148,23 +138,17 @@ def run_inversion(
     with cluster.progress.stage("read"):
         catalog, differential = given.read(), given.read_differential()
         catalog.skipped += differential.skipped if differential else []
-    provenance = {
-        "inputs": input_hashes(settings),
-        "catalog_version": data.catalog_version,
-        "page_key": page_key(settings.report),
-    }
+    provenance = provenance_of(settings)
     read_s = time.perf_counter() - started[0]
     method = method_key(catalog, settings, given.start)
     previous, update = plan_update(catalog, settings, method)
-    names = [*SAVED_INPUT.values(), *FILES] if given.objects else FILES
+    names = [*saved_input_names(given), *FILES]
     with OutputFolder(out, names, input_files(data), job="invert") as folder:
 
         def attempt(previous: RunStore | None, update: Record) -> Result:
             key = run_key(catalog, settings, method, previous)
             store = RunStore.create(folder.path / "store.zarr", key)
-            earlier = published_summary(folder.path) if folder.is_intact(FILES) else {}
-            is_published = (provenance | {"key": key}).items() <= earlier.items()
-            if is_published and store.is_done("locate"):
+            if folder.holds(provenance | {"key": key}, FILES) and store.is_done("locate"):
                 log.info("%s already holds this run", out)
                 store.keep_only_this()
                 return open_run(out)
@@ -188,11 +172,6 @@ def run_inversion(
 
 def _same_place(one: Path, other: Path) -> bool:
     return str(as_path(one).resolve()) == str(as_path(other).resolve())
-
-
-def announce_compilation(needed: Callable[..., Any] = trace_rays) -> None:
-    if not is_cached(needed):
-        log.info("compiling the numerical kernels; this is done once, and takes up to a minute")
 
 
 def _run_stages(
@@ -227,15 +206,12 @@ def _publish(
         result = collect_result(run, catalog, folder.path)
         summary = summarise(run, catalog, result, done) | provenance
         result = replace(result, summary=summary)
-        settings = save_input(given, catalog, folder.staging) if given.objects else run.settings
         notes = {
             name: f"chose {value:g}"
             for name, value in summary["chosen"].items()
-            if value is not None and settings.value_of(name) == "auto"
+            if value is not None and run.settings.value_of(name) == "auto"
         }
-        (folder.staging / "study.toml").write_text(
-            format_settings(settings, notes), encoding="utf-8"
-        )
+        write_study(given, catalog, folder.staging, notes)
         result.write_data(folder.staging)
         write_report(result, folder.staging / "report.html")
         write_s = time.perf_counter() - started
@@ -248,22 +224,3 @@ def _publish(
         result.write_summary(folder.staging)
         folder.publish(keep=["study.toml"])  # it may be what the same command needs to resume
     return result
-
-
-def save_input(given: Input, catalog: Catalog, folder: Path) -> Settings:
-    """Write what came from memory, so that study.toml can repeat the run."""
-    tables = {"picks": catalog.picks, "stations": catalog.stations}
-    if catalog.events[["time", "latitude", "magnitude"]].notna().any(axis=None):  # more than ids
-        tables["events"] = catalog.events
-    if catalog.model is not None and given.start is None:
-        tables["model"] = catalog.model.to_frame()
-    for name, table in tables.items():
-        write_csv(table, folder / SAVED_INPUT[name])
-    kept = {
-        "previous": given.settings.data.previous,
-        "moho": given.settings.data.moho,
-        "dt": given.settings.data.dt,
-        "model": given.start and given.settings.data.model,
-    }
-    data = Data.model_validate(kept | {name: SAVED_INPUT[name] for name in tables})
-    return given.settings.model_copy(update={"data": data})

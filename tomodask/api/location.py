@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from tomodask.api.compilation import kernels_for
 from tomodask.api.inputs import Input, Overrides, Source, gather_input
 from tomodask.api.jobs import Job, run_job
 from tomodask.catalog.matching import match_stations
@@ -60,7 +61,13 @@ def locate(
         return found
 
     job = Job(
-        "locate", set(), work, location_page.write_report, files.write_quakeml, ("events.xml",)
+        "locate",
+        set(),
+        kernels_for(given.start),
+        work,
+        location_page.write_report,
+        files.write_quakeml,
+        ("events.xml",),
     )
     return run_job(job, given, out, workers, scheduler)
 
@@ -90,7 +97,15 @@ def model1d(
         return minimum_model(catalog, given.settings, cluster, saved)
 
     own = "velest.mod", "velest.sta"
-    job = Job("model1d", {"model1d"}, work, model_page.write_report, files.write_velest, own)
+    job = Job(
+        "model1d",
+        {"model1d"},
+        kernels_for(None),
+        work,
+        model_page.write_report,
+        files.write_velest,
+        own,
+    )
     return run_job(job, given, out, workers, scheduler)
 
 

@@ -1,18 +1,16 @@
 """Source mechanisms."""
 
-import tomllib
 from dataclasses import replace
 from pathlib import Path
 
 from obspy import Inventory
 
 from tomodask.api.inputs import Overrides, Source, gather_input
+from tomodask.api.waveform_jobs import run_method
 from tomodask.api.waveforms import WaveformSource, on_records, with_waveforms
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import InputError
-from tomodask.settings import Settings
-from tomodask.study import format_settings
-from tomodask.waveforms.job import Job, Measurements, run_job
+from tomodask.waveforms.job import Job, Measurements
 from tomodask.waveforms.moment_tensor.layers import read_fk_model
 from tomodask.waveforms.moment_tensor.whole import find_mechanisms
 
@@ -51,17 +49,13 @@ def moment_tensor(
     given = gather_input(study, overrides, model=model, events=events, stations=stations).pinned()
     chosen, path = given.settings, given.settings.data.model
     layers = read_fk_model(path, chosen.moment_tensor.qs) if path and path.is_file() else None
-    if layers is not None:
-        given = replace(given, settings=chosen.changed({"data.model": None}))
+    # The catalog's reader knows no FK model.
+    rest = replace(given, settings=chosen.changed({"data.model": None})) if layers else given
 
     def find(catalog: Catalog, inventory: Inventory, job: Job) -> Measurements:
-        if layers is not None and (saved := job.staging / "study.toml").exists():
-            # It was written for input from memory, by code that knows no FK model.
-            repeat = Settings.model_validate(tomllib.loads(saved.read_text(encoding="utf-8")))
-            saved.write_text(
-                format_settings(repeat.changed({"data.model": path})), encoding="utf-8"
-            )
         return find_mechanisms(layers or catalog.model, catalog, inventory, job)
 
-    work = on_records(given, find)
-    return run_job("moment-tensor", chosen, out, workers, scheduler, _FILES, work)
+    method = on_records("moment-tensor", find, _FILES, rest)
+    if layers:  # a station file may have brought another, which must not be saved in its place
+        method.catalog.model = None
+    return run_method(method, given, out, workers, scheduler)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from tomodask.api.compilation import kernels_for
 from tomodask.api.inputs import Overrides, Source, gather_input
 from tomodask.api.jobs import Job, run_job
 from tomodask.catalog.tables import Catalog
@@ -44,5 +45,13 @@ def relocate(
     def write_own(found: Locations, folder: Path) -> None:
         reloc_file.write_reloc(found, folder / reloc_file.NAME)
 
-    job = Job("relocate", {"relocation"}, work, report.write_report, write_own, (reloc_file.NAME,))
+    job = Job(
+        "relocate",
+        {"relocation"},
+        kernels_for(given.start),
+        work,
+        report.write_report,
+        write_own,
+        (reloc_file.NAME,),
+    )
     return run_job(job, given, out, workers, scheduler)

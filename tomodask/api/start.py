@@ -36,7 +36,8 @@ def demo(
     Returns the result, and how well it recovers the true checkerboard and hypocentres.
     """
     # Imported here, since `init` needs none of the numerical code.
-    from tomodask.api.invert import announce_compilation, invert
+    from tomodask.api.compilation import announce_compilation
+    from tomodask.api.invert import invert
     from tomodask.assessment.synthetic import IZMIR_MODEL, Recipe, make_study, measure_recovery
     from tomodask.catalog.csv_text import write_csv
     from tomodask.runtime.folder import OutputFolder

@@ -1,6 +1,7 @@
 """The waveform methods."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,12 +9,11 @@ from typing import Any
 from obspy import Inventory
 
 from tomodask.api.inputs import Input, Overrides, Source, gather_input
-from tomodask.api.invert import SAVED_INPUT, save_input
+from tomodask.api.waveform_jobs import Method, run_method
 from tomodask.catalog.tables import Catalog
-from tomodask.study import format_settings, load_settings
 from tomodask.waveforms.access.instruments import read_instruments
 from tomodask.waveforms.correlation.whole import correlate
-from tomodask.waveforms.job import Job, Measurements, run_job
+from tomodask.waveforms.job import Job, Measurements
 from tomodask.waveforms.receiver.compute import compute
 from tomodask.waveforms.receiver.stacks import stack_ccp, stack_hk
 from tomodask.waveforms.splitting.whole import measure_splitting
@@ -42,8 +42,9 @@ def xcorr(
     sources = {"picks": picks, "events": events, "stations": stations, "catalog": catalog}
     given = gather_input(study, with_waveforms(settings, waveforms), **sources).pinned()
     names = ["dt.cc", "events.csv", "picks.csv", "stations.csv"]
-    work = _on_catalog(given, correlate)
-    return run_job("xcorr", given.settings, out, workers, scheduler, names, work)
+    read = given.read()
+    method = Method("xcorr", partial(correlate, read), names, read)
+    return run_method(method, given, out, workers, scheduler)
 
 
 def receiver_functions(
@@ -64,8 +65,8 @@ def receiver_functions(
     given = gather_input(
         study, with_waveforms(settings, waveforms), events=events, stations=stations
     ).pinned()
-    work = on_records(given, compute)
-    return run_job("rf compute", given.settings, out, workers, scheduler, ["records.csv"], work)
+    method = on_records("rf compute", compute, ["records.csv"], given)
+    return run_method(method, given, out, workers, scheduler)
 
 
 def hk_stack(
@@ -83,8 +84,9 @@ def hk_stack(
     The result's `tables` has "hk" and "records".
     """
     own = {} if vp_km_s is None else {"hk.vp_km_s": vp_km_s}
-    chosen = load_settings(study, with_waveforms(settings, waveforms) | own)
-    return run_job("rf hk", chosen, out, workers, scheduler, ["hk.csv", "records.csv"], stack_hk)
+    given = gather_input(study, with_waveforms(settings, waveforms) | own)
+    method = Method("rf hk", stack_hk, ["hk.csv", "records.csv"])
+    return run_method(method, given, out, workers, scheduler)
 
 
 def ccp_stack(
@@ -105,14 +107,10 @@ def ccp_stack(
     """
     own = {} if profile is None else {"ccp.profile": profile}
     given = gather_input(study, with_waveforms(settings, waveforms) | own, model=model).pinned()
-
-    def stack(catalog: Catalog, job: Job) -> Measurements:
-        return stack_ccp(given.start.model if given.start else catalog.model, job)
-
-    names = ["ccp.nc", "peaks.csv", "records.csv"]
-    return run_job(
-        "rf ccp", given.settings, out, workers, scheduler, names, _on_catalog(given, stack)
-    )
+    catalog = given.read()
+    work = partial(stack_ccp, given.start.model if given.start else catalog.model)
+    method = Method("rf ccp", work, ["ccp.nc", "peaks.csv", "records.csv"], catalog)
+    return run_method(method, given, out, workers, scheduler)
 
 
 def split(
@@ -139,8 +137,8 @@ def split(
         study, with_waveforms(settings, waveforms) | own, events=events, stations=stations
     ).pinned()
     names = ["splitting.csv", "stations.csv", "records.csv"]
-    work = on_records(given, measure_splitting)
-    return run_job("split", given.settings, out, workers, scheduler, names, work)
+    method = on_records("split", measure_splitting, names, given)
+    return run_method(method, given, out, workers, scheduler)
 
 
 def with_waveforms(settings: Overrides | None, source: WaveformSource) -> dict[str, Any]:
@@ -154,38 +152,14 @@ def with_waveforms(settings: Overrides | None, source: WaveformSource) -> dict[s
     }
 
 
-def _on_catalog(
-    given: Input,
-    method: Callable[[Catalog, Job], Measurements],
-    inventory: Inventory | None = None,
-) -> Callable[[Job], Measurements]:
-    catalog = given.read()
-
-    def work(job: Job) -> Measurements:
-        if given.objects:
-            _save_input(given, catalog, inventory, job.staging)
-        return method(catalog, job)
-
-    return work
-
-
 def on_records(
-    given: Input, method: Callable[[Catalog, Inventory, Job], Measurements]
-) -> Callable[[Job], Measurements]:
+    command: str,
+    work: Callable[[Catalog, Inventory, Job], Measurements],
+    files: Sequence[str],
+    given: Input,
+) -> Method:
+    """A method that needs the sensors' directions and responses."""
     stations = given.objects.get("stations")
     objects = stations if isinstance(stations, list | tuple) else [stations]
-    inventory = read_instruments(given.settings.data, objects)
-    return _on_catalog(given, lambda catalog, job: method(catalog, inventory, job), inventory)
-
-
-def _save_input(given: Input, catalog: Catalog, inventory: Inventory | None, folder: Path) -> None:
-    """Write what came from memory, with the responses, so that study.toml can repeat the run."""
-    settings = save_input(given, catalog, folder)
-    for role in ("picks", "stations"):
-        if getattr(catalog, role).empty or (role == "stations" and inventory):
-            (folder / SAVED_INPUT[role]).unlink()
-            settings = settings.changed({f"data.{role}": []})
-    if inventory:
-        inventory.write(str(folder / "input-stations.xml"), "STATIONXML")
-        settings = settings.changed({"data.stations": ["input-stations.xml"]})
-    (folder / "study.toml").write_text(format_settings(settings), encoding="utf-8")
+    inventory, catalog = read_instruments(given.settings.data, objects), given.read()
+    return Method(command, partial(work, catalog, inventory), files, catalog, inventory)

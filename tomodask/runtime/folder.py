@@ -6,7 +6,7 @@ import json
 import logging
 import shutil
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -22,6 +22,7 @@ from tomodask.runtime.files import (
     write_atomically,
 )
 from tomodask.runtime.locks import lock_at
+from tomodask.runtime.summary_file import published_summary
 
 log = logging.getLogger(__name__)
 
@@ -86,6 +87,10 @@ class OutputFolder:
         """Whether these files are all there, just as they were published."""
         ledger = self._ledger()
         return all(self._is_as_published(name, ledger) for name in names)
+
+    def holds(self, provenance: Mapping[str, Any], names: Iterable[str]) -> bool:
+        """Whether these files are intact, and summary.json has all these entries."""
+        return provenance.items() <= published_summary(self.path).items() and self.is_intact(names)
 
     def publish(self, keep: Iterable[str] = ()) -> list[Path]:
         """Replace the earlier set of files with those in `staging`.

@@ -1,0 +1,73 @@
+"""What a folder of results keeps of its input: enough to notice a change, and to repeat the run."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tomodask.api.inputs import Input
+from tomodask.catalog.csv_text import write_csv
+from tomodask.catalog.tables import Catalog
+from tomodask.hypocentres.summary import input_hashes
+from tomodask.output.page_key import page_key
+from tomodask.settings import Settings
+from tomodask.settings.data import Data
+from tomodask.study import format_settings
+
+if TYPE_CHECKING:
+    from obspy import Inventory
+
+_SAVED_TABLES = {role: f"input-{role}.csv" for role in ("picks", "stations", "events", "model")}
+_SAVED_INVENTORY = "input-stations.xml"
+SAVED_INPUT = (*_SAVED_TABLES.values(), _SAVED_INVENTORY)
+
+
+def provenance_of(settings: Settings) -> dict[str, Any]:
+    """The entries of summary.json that, beside the run's key, decide whether it can be reused."""
+    return {
+        "inputs": input_hashes(settings),
+        "catalog_version": settings.data.catalog_version,
+        "page_key": page_key(settings.report),
+    }
+
+
+def saved_input_names(given: Input) -> tuple[str, ...]:
+    """The files that `write_study` may write beside study.toml."""
+    return SAVED_INPUT if given.objects else ()
+
+
+def write_study(
+    given: Input,
+    catalog: Catalog,
+    folder: Path,
+    notes: Mapping[str, str] | None = None,
+    inventory: "Inventory | None" = None,
+) -> None:
+    """Write a study.toml that repeats the run. Input that came from memory is saved beside it."""
+    settings = given.settings
+    if given.objects:
+        data = _save_input(given, catalog, inventory, folder)
+        settings = settings.model_copy(update={"data": data})
+    (folder / "study.toml").write_text(format_settings(settings, notes), encoding="utf-8")
+
+
+def _save_input(
+    given: Input, catalog: Catalog, inventory: "Inventory | None", folder: Path
+) -> Data:
+    """What the catalog holds is saved. The paths of anything else are kept."""
+    tables = {"picks": catalog.picks}
+    if not inventory:
+        tables["stations"] = catalog.stations
+    if catalog.events[["time", "latitude", "magnitude"]].notna().any(axis=None):  # more than ids
+        tables["events"] = catalog.events
+    if catalog.model is not None and given.start is None:
+        tables["model"] = catalog.model.to_frame()
+    saved = {role: _SAVED_TABLES[role] for role, table in tables.items() if not table.empty}
+    for role, name in saved.items():
+        write_csv(tables[role], folder / name)
+    if inventory:  # with the responses, which a table cannot hold
+        inventory.write(str(folder / _SAVED_INVENTORY), "STATIONXML")
+        saved["stations"] = _SAVED_INVENTORY
+    kept = {
+        name: getattr(given.settings.data, name) for name in ("model", "moho", "dt", "previous")
+    }
+    return Data.model_validate(kept | saved)
