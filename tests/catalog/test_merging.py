@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from tests.catalog.synthetic import START, as_reported_by, seconds, subset, synthetic_catalog
 from tomodask.catalog.merging.history import History
 from tomodask.catalog.tables import Catalog
+from tomodask.earth.model1d import Model1D
 from tomodask.settings.catalog import Merging
 
 TRUTH = synthetic_catalog()
@@ -125,6 +126,32 @@ def test_a_revision_replaces_its_event_and_the_old_version_stays(agency):
     assert history.with_added(first, Merging()) is history
 
 
+def test_a_reissued_list_with_a_new_aftershock_does_not_undo_a_revision():
+    swarm = as_reported_by("AFAD", synthetic_catalog(2, every_s=60))
+    first = subset(swarm, [0])
+    revision = as_reported_by("AFAD", first, 0.4, 0.02, 0.2)
+    result = merged(first, revision, swarm)
+    assert result.events["latitude"].tolist() == [
+        revision.events["latitude"][0],
+        swarm.events["latitude"][1],
+    ]
+    assert result.picks["time"][:24].tolist() == revision.picks["time"].tolist()
+    assert len(result.picks) == 48
+
+
+def test_giving_again_what_was_revised_is_told(caplog):
+    first = replace(as_reported_by("AFAD", TRUTH), model=Model1D([0], [6], [3.5]))
+    revision = replace(
+        as_reported_by("AFAD", subset(TRUTH, [7, 8]), pick_s=0.2),
+        stations=TRUTH.stations[:3].assign(elevation_m=50.0),
+        model=Model1D([0], [5], [3]),
+    )
+    history = history_of(first, first, revision, revision)
+    assert not caplog.text
+    assert history.with_added(first, Merging()) is history
+    assert "(events: 2, stations: 3, 1-D models: 1), and the revision stays" in caplog.text
+
+
 def test_a_revision_may_shift_the_origin_and_every_pick():
     result = merged(TRUTH, as_reported_by("", TRUTH, origin_s=1.2, pick_s=1.2))
     assert result.picks["time"].tolist() == (TRUTH.picks["time"] + seconds(1.2)).tolist()
@@ -209,6 +236,11 @@ def test_stations_are_keyed_by_network_code_and_epoch(caplog):
     assert result.stations["network"].tolist() == ["KO", "TU", "TU"]
     assert result.stations["latitude"].tolist() == [37.39, 37.4, 37.5]
     assert "NAR is 1.1 km from the store's" in caplog.text
+
+
+def test_a_list_without_elevations_does_not_lower_a_station_in_silence(caplog):
+    merged(station_list(elevation_m=1800.0), station_list())
+    assert "NAR is 1.8 km from the store's; the new place is taken" in caplog.text
 
 
 def test_a_namesake_in_isc_s_registry_never_displaces_the_agency_s_station():

@@ -55,13 +55,24 @@ def latest_version(path: Path) -> int:
     return 0 if _is_unused(as_given(path)) else len(_manifest(as_given(path))["versions"])
 
 
+def time_of_version(path: Path, version: int) -> str | None:
+    """When it was made, which tells a store from one that was built anew in its place."""
+    if not 1 <= version <= latest_version(path):
+        return None
+    return _manifest(as_given(path))["versions"][version - 1]["time"]
+
+
 def read_store(path: Path, version: int | None = None) -> Catalog:
     """The merged catalog as it was at `version`, or the latest."""
     history = _load(as_given(path))
     if history.latest == 0:
         raise InputError("this catalog store is empty; fill it with `tomodask catalog add`", path)
     if version is not None and not 1 <= version <= history.latest:
-        raise InputError(f"there is no version {version}; it has 1 to {history.latest}", path)
+        raise InputError(
+            f"there is no version {version}; it has 1 to {history.latest}, so change or unset "
+            "data.catalog_version",
+            path,
+        )
     return history.catalog(version or history.latest)
 
 
@@ -115,11 +126,11 @@ def _locked(path: Path) -> Iterator[SystemLock | Lease]:
     lock = lock_at(path / _LOCK)
     try:
         if not lock.acquire(wait_s=2):
-            log.info("Waiting for another add to %s", path)
+            log.info("waiting for another add to %s", path)
             while not lock.acquire(wait_s=60):
                 pass
     except OSError as error:
-        cause = f"cannot write a catalog store here: {error.strerror or error}"
+        cause = f"cannot write a catalog store here: {error.strerror or error}; name another folder"
         raise InputError(cause, path) from None
     try:
         yield lock

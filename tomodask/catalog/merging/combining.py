@@ -20,7 +20,7 @@ def combine(reports: Reports, assigned: pd.DataFrame, rules: Merging) -> Catalog
     """The merged events in order of time, and their picks. `assigned` is from `assign_events`."""
     agencies = sorted(set(reports.agency), key=lambda agency: agency_rank(agency, rules))
     priority = pd.Index(agencies).get_indexer(reports.agency)
-    rank = np.argsort(np.lexsort((-np.arange(len(reports)), priority)))  # then the newest first
+    rank = np.argsort(np.lexsort((-reports.recency, priority)))  # then the newest first
     event, ids = pd.factorize(assigned["event_id"])
 
     best_first = np.lexsort((rank, np.isnan(reports.origin_s), ~reports.is_located, event))

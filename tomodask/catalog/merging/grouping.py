@@ -90,7 +90,7 @@ def _is_replaced(reports: Reports, group: Integers) -> Flags:
         key = group_numbers(group, reports.agency, np.where(is_named, "", unnamed_reporter))
         table = pd.DataFrame({"key": key, "report": np.arange(len(reports))})[counts > 0]
         pairs = table.merge(table, on="key")[["report_x", "report_y"]].to_numpy()
-        older, newer = pairs[pairs[:, 0] < pairs[:, 1]].T
+        older, newer = pairs[reports.recency[pairs[:, 0]] < reports.recency[pairs[:, 1]]].T
         common = reports.common_readings(older, newer)
         is_replaced[older[2 * common >= np.minimum(counts[older], counts[newer])]] = True
     return is_replaced

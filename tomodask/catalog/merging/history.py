@@ -1,5 +1,6 @@
 """All that was ever added to a store, from which any of its versions can be made."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -11,10 +12,12 @@ import pandas as pd
 from tomodask.catalog.merging.combining import combine
 from tomodask.catalog.merging.grouping import assign_events
 from tomodask.catalog.merging.reports import Reports
-from tomodask.catalog.merging.stations import current_stations, station_news
+from tomodask.catalog.merging.stations import count_superseded, current_stations, station_news
 from tomodask.catalog.tables import Catalog, conform
 from tomodask.earth.model1d import Model1D
 from tomodask.settings.catalog import Merging
+
+log = logging.getLogger(__name__)
 
 _DECISIONS = {
     "report": ("int64", 0),
@@ -50,7 +53,7 @@ class History:
         if version < self.latest:
             reports = reports.where(reports.events["version"].to_numpy() <= version)
         merged = combine(reports, self._assigned(version), self._rules(version))
-        models = [entry["model"] for entry in self.versions[:version] if "model" in entry]
+        models = self._models(version)
         return replace(
             merged,
             stations=current_stations(self.stations[self.stations["version"] <= version]),
@@ -75,13 +78,13 @@ class History:
         agency = agencies.pop() if len(agencies) == 1 else ""
         stations = station_news(self.stations, _signed(catalog.stations, agency, version), rules)
         entry: dict[str, Any] = {
-            "time": datetime.now(UTC).isoformat(timespec="seconds"),
+            "time": datetime.now(UTC).isoformat(timespec="microseconds"),
             "rules": rules.model_dump(mode="json"),
         }
-        if catalog.model is not None:
-            model = catalog.model.to_frame().to_dict("list")
-            if all(earlier.get("model") != model for earlier in self.versions):
-                entry["model"] = model
+        model = None if catalog.model is None else catalog.model.to_frame().to_dict("list")
+        if model is not None and model not in self._models(self.latest):
+            entry["model"] = model
+        self._warn_of_superseded(given, catalog.stations, model)
         has_new_rules = entry["rules"] != self._rules(self.latest).model_dump(mode="json")
         if not (len(news) or len(stations) or "model" in entry or has_new_rules):
             return self
@@ -102,6 +105,25 @@ class History:
             pd.concat([self.decisions, decisions], ignore_index=True),
             [*self.versions, entry],
         )
+
+    def _warn_of_superseded(self, given: Reports, stations: pd.DataFrame, model: object) -> None:
+        """Whoever gives an old file again may mean to take its revision back."""
+        ever = self.reports.fingerprint
+        now = ever[~self._assigned(self.latest)["is_replaced"].to_numpy()]
+        counts = {
+            "events": int(np.isin(given.fingerprint, np.setdiff1d(ever, now)).sum()),
+            "stations": count_superseded(self.stations, stations),
+            "1-D models": int(model in self._models(self.latest)[:-1]),
+        }
+        if found := ", ".join(f"{name}: {count:,}" for name, count in counts.items() if count):
+            log.warning(
+                "some of this is what the store held before a revision (%s), and the revision "
+                "stays; to take it back, build a new store without it",
+                found,
+            )
+
+    def _models(self, version: int) -> list[dict[str, Any]]:
+        return [entry["model"] for entry in self.versions[:version] if "model" in entry]
 
     def _rules(self, version: int) -> Merging:
         return Merging(**self.versions[version - 1]["rules"]) if version else Merging()

@@ -41,7 +41,7 @@ def sum_of_hashes(hashes: np.ndarray, group: Integers, groups: int) -> np.ndarra
 
 @dataclass(frozen=True, eq=False)
 class Reports:
-    """A row of `events` is a report; later rows are newer. A pick's `report` is that row.
+    """A row of `events` is a report, in the order of adding. A pick's `report` is that row.
 
     `events` also has each report's `source` file, and the `version` of the store that took it in.
     """
@@ -97,6 +97,21 @@ class Reports:
         )
         is_new[table.index[is_near]] = True
         return self.where(is_new)
+
+    @cached_property
+    def recency(self) -> Integers:
+        """Each report's place from the oldest to the newest.
+
+        One that came again only as a neighbour is as old as it was, lest it undo a revision.
+        """
+        first_seen = np.arange(len(self))
+        # Hashing is slow, and reports that repeat have one agency and one time.
+        alike = pd.DataFrame({"agency": self.agency, "time": self.anchor_s})
+        may_repeat = alike.duplicated(keep=False).to_numpy()
+        content = self.where(may_repeat).fingerprint
+        _, first, same = np.unique(content, return_index=True, return_inverse=True)
+        first_seen[may_repeat] = first_seen[may_repeat][first[same]]
+        return np.argsort(np.argsort(first_seen, kind="stable"))
 
     @cached_property
     def report_of_pick(self) -> Integers:

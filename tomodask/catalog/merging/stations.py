@@ -24,6 +24,15 @@ def current_stations(history: pd.DataFrame) -> pd.DataFrame:
     return history[history["version"] == latest].sort_values(KEY, kind="stable")
 
 
+def count_superseded(history: pd.DataFrame, given: pd.DataFrame) -> int:
+    """The given rows that the store has held, and has since replaced."""
+    given, ever, now = (
+        row_hashes(table[list(STATION_COLUMNS)])
+        for table in (given, history, current_stations(history))
+    )
+    return int(np.isin(given, np.setdiff1d(ever, now)).sum())
+
+
 def station_news(history: pd.DataFrame, given: pd.DataFrame, rules: Merging) -> pd.DataFrame:
     """The rows to take in. Both tables have an `agency` and a `version` for each row.
 
@@ -37,9 +46,10 @@ def station_news(history: pd.DataFrame, given: pd.DataFrame, rules: Merging) -> 
     key = row_hashes(given[KEY])
     given = given[np.isin(key, key[is_new])].reset_index(drop=True)
     rivals = given.reset_index().merge(current_stations(history), on=KEY, suffixes=("", "_held"))
-    apart_km = distance_km(
+    across_km = distance_km(
         rivals["longitude"], rivals["latitude"], rivals["longitude_held"], rivals["latitude_held"]
     )
+    apart_km = np.hypot(across_km, (rivals["elevation_m"] - rivals["elevation_m_held"]) / 1e3)
     refused, warnings = set(), []
     for rival, km in zip(rivals.itertuples(), apart_km, strict=True):
         ours, held = (
