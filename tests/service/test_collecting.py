@@ -1,6 +1,9 @@
 """From the inbox and the agencies to a region's catalog store."""
 
+import errno
+import shutil
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -49,6 +52,61 @@ def test_an_unreadable_file_is_set_aside_and_the_rest_go_on(path):
     assert (path / "set-aside/bad.dat").read_bytes() == b"\x00\x01\x02"
     assert "empty" in (path / "set-aside/bad-2.dat.reason.txt").read_text()
     assert not (path / "inbox/bad.dat").exists()
+
+
+def test_a_file_is_set_aside_from_an_inbox_on_another_volume(path, monkeypatch):
+    replace = Path.replace
+
+    def within_a_volume(source, target):
+        if source.parent.name == "inbox":
+            raise OSError(errno.EXDEV, "Invalid cross-device link")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", within_a_volume)
+    (path / "inbox/bad.dat").write_text("nonsense")
+    take_in(path)
+    assert (path / "set-aside/bad.dat").read_text() == "nonsense"
+    assert not (path / "inbox/bad.dat").exists() and stored_events(path) == {1, 2}
+
+
+def test_stores_and_the_studys_other_files_in_the_inbox_are_left_alone(study, path):
+    stations = study.catalog.stations[["station", "latitude", "longitude"]]
+    drop(path, "hk.csv", stations.assign(moho_depth_km=30))
+    (path / "inbox/dt.cc").write_text("# 1 2 0.0\nALFA 0.1 1.0 P\n")
+    tomodask.add_to_catalog(path / "inbox/old.zarr", catalog=located(study, [3]))
+    (path / "inbox/3d.nc").write_bytes(b"\x89HDF\r\n\x1a\n\0")
+    write_study(path, data={"moho": "inbox/hk.csv", "dt": "inbox/dt.cc", "model": "inbox/3d.nc"})
+    take_in(path)
+    assert status_of(path)["set_aside"] == []
+    held = read_store(path / "catalog.zarr").stations.set_index("station")["elevation_m"]
+    assert held.to_dict() == study.catalog.stations.set_index("station")["elevation_m"].to_dict()
+
+
+def test_corrected_travel_times_revise_their_events(tmp_path):
+    write_study(tmp_path)
+    (tmp_path / "inbox").mkdir()
+    origin = "20210314 22050600 38.25 27.125 9.5 2.1 0.0 0.0 0.0 1\n"
+    (tmp_path / "inbox/event.dat").write_text(origin)
+    for travel_s in (3.5, 3.25, 3.125):
+        (tmp_path / "inbox/absolute.dat").write_text(f"# 1\nALFA {travel_s} 1.0 P\n")
+        take_in(tmp_path)
+        catalog = read_store(tmp_path / "catalog.zarr")
+        [event], [pick] = catalog.events.itertuples(), catalog.picks.itertuples()
+        assert (pick.time - event.time).total_seconds() == travel_s and event.has_clock
+    (tmp_path / "inbox/event.dat").unlink()
+    (tmp_path / "inbox/absolute.dat").write_text("# 1\nALFA 3.0 1.0 P\n")
+    with pytest.raises(tomodask.InputError, match=r"inbox/event\.dat, which is gone"):
+        take_in(tmp_path)
+
+
+def test_a_shared_store_that_is_built_anew_gets_every_regions_files(study, tmp_path):
+    shared = {"catalog": "../catalog.zarr"}
+    west, east = (make_region(tmp_path / str(n), study, [n], data=shared) for n in (1, 2))
+    for order in ((west, east), (east, west)):
+        for path in order:
+            take_in(path)
+        assert stored_events(tmp_path) == {1, 2}
+        shutil.rmtree(tmp_path / "catalog.zarr")
 
 
 def test_a_file_that_is_being_written_waits(study, path):

@@ -25,6 +25,7 @@ from tests.service.regions import (
     update,
     write_study,
 )
+from tomodask.catalog.moho import read_moho
 from tomodask.places import as_path
 from tomodask.runtime import locks
 from tomodask.runtime.files import files_below
@@ -79,6 +80,23 @@ def test_the_inbox_and_the_status(study, regions, tomodask_command):
     process = tomodask_command("status", regions, "--json")
     assert json.loads(process.stdout)["izmir"]["set_aside"] == ["bad.txt"]
     assert process.stderr == ""
+
+
+@pytest.mark.long
+def test_moho_depths_and_differential_times_are_read_from_the_bucket(study, regions, cluster):
+    path = make_region(regions / "izmir", study, data={"moho": "inbox/hk.csv", "dt": "dt.cc"})
+    stations = study.catalog.stations
+    drop(path, "hk.csv", stations[["longitude", "latitude"]][:1].assign(moho_depth_km=28))
+    (path / "dt.cc").write_text(f"# 1 2 0.0\n{stations['station'][0]} 0.1 1.0 P\n")
+    given = []
+
+    def look_and_stop(stage, run):
+        given.extend(read_moho(run.settings.data.moho)["moho_depth_km"])
+        given.extend(run.differential.times["time_s"])
+        raise tomodask.RunError("enough")
+
+    assert str(update(path, cluster, runner=look_and_stop).error) == "enough"
+    assert given == [28, 0.1] and status_of(path)["set_aside"] == []
 
 
 def test_a_missing_bucket_and_credentials_in_the_address_are_bad_input(s3):

@@ -26,9 +26,11 @@ from tests.service.regions import (
 )
 from tomodask.catalog.selection import OUTSIDE_REGION
 from tomodask.service import versions
+from tomodask.service.cutting import settings_key
 from tomodask.service.holding import Verdict, compare_withheld
 from tomodask.service.region import Region
 from tomodask.settings.service import Service
+from tomodask.tomography.run_store import RunStore
 
 
 def test_an_update_says_what_changed_and_leaves_the_last_version_alone(published, updated):
@@ -81,6 +83,48 @@ def test_revised_and_withdrawn_events(study, region, cluster):
 
     write_study(region, service={"withdrawn_events": ["no-such"]})
     assert "no-such" in str(update(region, cluster).error)
+
+
+@pytest.mark.long
+def test_measured_moho_depths_hold_through_an_update_and_new_ones_make_a_version(
+    study, tmp_path, cluster
+):
+    path = make_region(tmp_path / "izmir", study, data={"moho": "inbox/hk.csv"})
+    ends = study.catalog.stations.sort_values("longitude").iloc[[0, -1]][["longitude", "latitude"]]
+
+    def starting_vp(version):
+        start = RunStore.open(version).start_model()
+        places_km = start.frame.to_map(ends["longitude"], ends["latitude"])
+        return start.velocity_at(*places_km, 24.0, 0)
+
+    drop(path, "hk.csv", ends.assign(moho_depth_km=[20, 28]))
+    first = update(path, cluster).published
+    drop(path, "next.csv", picks_of(study, NEXT))
+    second = update(path, cluster).published
+    assert record_of(second)["update"]["kind"] == "incremental"
+    west, east = starting_vp(second)
+    assert [west, east] == starting_vp(first).tolist() and west > 7.5 > 6.9 > east
+
+    full = {"data.previous": None}
+    again = tomodask.invert(second / "study.toml", out=tmp_path / "full", settings=full, workers=1)
+    vp = tomodask.open_run(second).model["vp"].interp_like(again.model["vp"])
+    assert float(abs(vp - again.model["vp"]).quantile(0.99)) < 0.1
+
+    drop(path, "hk.csv", ends.assign(moho_depth_km=[28, 20]))
+    third = update(path, cluster).published
+    assert record_of(third)["update"]["kind"] == "full"
+    west, east = starting_vp(third)
+    assert east > 7.5 > 6.9 > west
+
+
+def test_new_differential_times_and_their_settings_are_news(tmp_path):
+    def key(time_s, **relocation):
+        (tmp_path / "dt.cc").write_text(f"# 1 2 0.0\nALFA {time_s} 1.0 P\n")
+        write_study(tmp_path, data={"dt": "dt.cc"}, relocation=relocation)
+        return settings_key(Region(tmp_path).settings(), tomodask.Catalog())
+
+    assert key(0.1) == key(0.1)
+    assert len({key(0.1), key(0.2), key(0.1, max_neighbours=5)}) == 3
 
 
 @pytest.mark.long

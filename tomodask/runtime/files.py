@@ -1,6 +1,7 @@
-"""Writing files so that a kill leaves the old content or the new, never a part."""
+"""Files and folders, alike on a file system and in an object store."""
 
 import contextlib
+import errno
 import hashlib
 import os
 import shutil
@@ -14,7 +15,7 @@ from tomodask.places import as_path, is_remote
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    """Write a file, and its folder if need be."""
+    """A kill leaves the old content or the new, never a part. The folder is made if need be."""
     if is_remote(path):  # an object appears whole or not at all
         path.write_bytes(content)
         return
@@ -78,13 +79,17 @@ def copy_file(source: Path, target: Path) -> None:
 
 
 def move_file(source: Path, target: Path) -> None:
-    """The target appears whole. With an object store, a kill may leave both."""
-    if is_remote(source) or is_remote(target):
-        copy_file(source, target)
-        source.unlink()
-    else:
+    """In one step on one file system. Anywhere else, a kill may leave both."""
+    if not (is_remote(source) or is_remote(target)):
         target.parent.mkdir(parents=True, exist_ok=True)
-        source.replace(target)
+        try:
+            source.replace(target)
+            return
+        except OSError as error:
+            if error.errno != errno.EXDEV:  # as from an inbox that is a volume of its own
+                raise
+    copy_file(source, target)
+    source.unlink()
 
 
 def flush(paths: Iterable[Path]) -> None:
@@ -127,8 +132,5 @@ def mirrored(folder: Path, last: Sequence[str]) -> Iterator[Path]:
 
 
 def sha256_of(path: Path) -> str:
-    digest = hashlib.sha256()
     with path.open("rb") as file:
-        while chunk := file.read(2**22):
-            digest.update(chunk)
-    return digest.hexdigest()
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -90,7 +90,10 @@ class Lease:
         """Call before a step that others would see: a holder that stalled may have been ousted."""
         self._write(LEASE_S)
         if self._claims()[-1:] != [self._own]:
-            raise RunError(f"the lock {self._path} expired, and another process has taken it")
+            raise RunError(
+                f"the lock {self._path} expired, and another process has taken it; once that has "
+                "ended, run the same command again"
+            )
 
     def is_taken(self) -> bool:
         return any(map(_holds, self._claims()[-1:]))

@@ -1,4 +1,4 @@
-"""Adding a region's new files, and what its agencies have, to its catalog store."""
+"""Finding a region's new files, and fetching what its agencies have."""
 
 import hashlib
 import logging
@@ -6,21 +6,17 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import cast
 from urllib.parse import urlsplit
 
 from tomodask.api.catalog import fetch_catalog
-from tomodask.catalog.formats import UnrecognisedError, read_records
-from tomodask.catalog.formats.assembly import assemble, model_of
+from tomodask.catalog.formats import UnrecognisedError
 from tomodask.catalog.formats.records import Records
-from tomodask.catalog.skipping import log_skipped
-from tomodask.catalog.store import add_to_store, latest_version
-from tomodask.catalog.tables import Catalog
 from tomodask.errors import InputError, RunError
 from tomodask.places import as_path
-from tomodask.runtime.files import is_there, local_copy, sha256_of
+from tomodask.runtime.files import is_there
 from tomodask.service import inbox
-from tomodask.service.region import Region, read_record, write_record
+from tomodask.service.intake import Intake
+from tomodask.service.region import Region
 from tomodask.settings import Settings
 from tomodask.settings.data import Data
 from tomodask.settings.service import Agency
@@ -39,14 +35,15 @@ class Collected:
 def collect(
     region: Region, settings: Settings, pause: Callable[[float], object] = time.sleep
 ) -> Collected:
-    intake, collected = _Intake(region, settings), Collected()
-    data, dropped = settings.data, inbox.data_files(region.path / "inbox")
+    intake, collected = Intake(region, settings), Collected()
+    data, dropped = settings.data, _catalog_files(region.path / "inbox", settings)
     places = [as_path(place) for place in (*data.stations, *data.events, *data.picks)]
     for place in places:
         if not is_there(place):
-            raise InputError(f"there is no such file, but {region.study} names it", place)
-    named = [file for place in places for file in inbox.data_files(place)]
-    changed = intake.changed(list(dict.fromkeys([*named, *dropped])))
+            raise InputError(f"there is no such file; correct its name in {region.study}", place)
+    named = [file for place in places for file in _catalog_files(place, settings)]
+    files = list(dict.fromkeys([*named, *dropped]))
+    changed = intake.changed(files)
     ready = inbox.settled(changed, settings.service.settle_s, pause)
 
     parts: dict[Path, Records] = {}
@@ -59,13 +56,15 @@ def collect(
                 continue
             if file in places:
                 raise
-            if file in dropped:
+            if file in dropped and _real_name(file) != (data.model and _real_name(data.model)):
                 inbox.set_aside(region, file, str(error))
                 changed.remove(file)
             elif isinstance(error, UnrecognisedError):  # as `invert` passes over it in a folder
+                log.info("%s: passed over %s", region.name, error)
                 changed.remove(file)
             else:
                 raise
+    intake.add_origins(parts, files, changed, data)
     intake.add(parts)
     for file in changed:
         if file not in parts:
@@ -84,6 +83,17 @@ def collect(
     return collected
 
 
+def _catalog_files(place: Path, settings: Settings) -> list[Path]:
+    """A table of Moho depths would pass for a station list, and dt.cc be set aside."""
+    others = settings.data.moho, settings.report.moho, *settings.data.dt
+    names = {_real_name(path) for path in others if path is not None}
+    return [file for file in inbox.data_files(place) if _real_name(file) not in names]
+
+
+def _real_name(path: Path) -> str:
+    return str(as_path(path).resolve())
+
+
 def _with_region(agency: Agency, settings: Settings) -> Agency:
     return agency.model_copy(update={"region": agency.region or settings.selection.region})
 
@@ -93,79 +103,3 @@ def _folder_of(region: Region, agency: Agency) -> Path:
     query = agency.model_dump_json(exclude={"start", "pause_s"}, exclude_defaults=True)
     name = urlsplit(agency.source).hostname or "".join(filter(str.isalnum, agency.source.lower()))
     return region.path / "fetched" / f"{name}-{hashlib.sha256(query.encode()).hexdigest()[:8]}"
-
-
-class _Intake:
-    """Remembers what the store has been given, so that a file is read once for each change."""
-
-    def __init__(self, region: Region, settings: Settings) -> None:
-        self._region, self._rules = region, settings.catalog
-        self._store = cast(Path, settings.data.catalog)
-        self._path = region.private / "intake.json"
-        self._ledger = read_record(self._path)
-        is_same_store = self._ledger.get("store") == self._key(self._store)
-        if not is_same_store or latest_version(self._store) < self._ledger["store_version"]:
-            self._ledger = {"store": self._key(self._store), "store_version": 0, "files": {}}
-        self._as_read: dict[Path, dict[str, object]] = {}
-
-    def _key(self, file: Path) -> str:
-        return str(file).removeprefix(f"{self._region.path}/")
-
-    def changed(self, files: list[Path]) -> list[Path]:
-        changed, is_restamped = [], False
-        for file in files:
-            known, stamp = self._ledger["files"].get(self._key(file)), inbox.stamp_of(file)
-            if stamp is None or (known and known["stamp"] == stamp):
-                continue
-            if known and known["sha256"] == sha256_of(file):
-                known["stamp"], is_restamped = stamp, True
-            else:
-                changed.append(file)
-        if is_restamped:
-            write_record(self._path, self._ledger)
-        return changed
-
-    def read(self, file: Path, data: Data) -> Records | None:
-        """None if the file changed meanwhile."""
-        self._as_read[file] = {"stamp": inbox.stamp_of(file)}
-        with local_copy(file) as copy:
-            try:
-                self._as_read[file]["sha256"] = sha256_of(copy)
-                part = read_records(copy, data)
-                if data.model is None or part.holds() == ["model"]:
-                    model_of(part)
-            except InputError as error:
-                raise type(error)(error.cause, file, error.line) from None
-            except (PermissionError, FileNotFoundError) as error:
-                raise InputError(f"the file cannot be read: {error.strerror}", file) from None
-            except (ValueError, LookupError, ArithmeticError) as error:  # a reader's own fault
-                raise InputError(f"the file cannot be read: {error!r}", file) from None
-        return part if self.is_as_read(file) else None
-
-    def is_as_read(self, file: Path) -> bool:
-        stamp = inbox.stamp_of(file)
-        return stamp is not None and stamp == self._as_read[file]["stamp"]
-
-    def add(self, parts: dict[Path, Records]) -> None:
-        """As one batch, since a file of picks and its list of events belong together."""
-        rules = self._rules.model_dump(mode="json", exclude_unset=True)
-        if not parts and (rules == self._ledger.get("rules") or not latest_version(self._store)):
-            return
-        records = list(parts.values())
-        models = (r for r in reversed(records) if r.model and not isinstance(r.model, InputError))
-        whole, lists = assemble(records, next(models, None)), {}
-        log_skipped(whole.skipped)
-        if whole.picks.empty and len(records) > 1:  # lists that overlap are merged, not stacked
-            whole.events = whole.events[:0]
-            for number, part in enumerate(records, 1):
-                lists[f"{number}: {part.name}"] = Catalog(assemble([part], None).events)
-        added = add_to_store(self._store, whole, self._rules, lists)
-        if added.changed:
-            log.info(
-                "%s: catalog version %d has %s new events and %s revised",
-                *(self._region.name, added.version),
-                *(f"{added.new_events:,}", f"{added.revised_events:,}"),
-            )
-        self._ledger["files"] |= {self._key(file): self._as_read[file] for file in parts}
-        self._ledger |= {"store_version": added.version, "rules": rules}
-        write_record(self._path, self._ledger)

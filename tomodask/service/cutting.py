@@ -48,7 +48,11 @@ def cut_catalog(settings: Settings) -> Cut | None:
     check_completeness(whole, settings.data)
     ids, withdrawn = whole.events["event_id"], settings.service.withdrawn_events
     for unknown in sorted(set(withdrawn) - set(ids)):
-        raise InputError(f"service.withdrawn_events names {unknown}, which is not here", store)
+        raise InputError(
+            f"there is no event {unknown}; take it out of service.withdrawn_events, or give its id "
+            "as events.csv has it",
+            store,
+        )
     status = pd.Series(selection.select_before_location(whole, settings.selection).events)
     status = status.where(status.isin(_ELSEWHERE), selection.USED)
     status[~ids.isin(whole.picks["event_id"])] = "no picks"
@@ -75,15 +79,21 @@ def data_key(catalog: Catalog) -> str:
 def settings_key(settings: Settings, catalog: Catalog) -> str:
     """Without defaults, so that an upgrade alone makes no version."""
     sections = _DECIDING_SECTIONS | ({"model1d"} if settings.inversion.minimum_1d else set())
+    has_pairs = bool(settings.data.dt) or settings.inversion.catalog_pairs
+    sections |= {"relocation"} if has_pairs else set()
     chosen = settings.model_dump(include=sections, exclude_defaults=True, mode="json")
     digest = hashlib.sha256(repr(sorted((k, v) for k, v in chosen.items() if v)).encode())
+    for path in settings.data.dt:
+        if not path.is_file():
+            raise InputError("there is no such file; correct data.dt", path)
+        digest.update(sha256_of(path).encode())
     if settings.data.moho is not None:
         digest.update(read_moho(settings.data.moho).to_numpy().tobytes())
     if (model := settings.data.model) is not None:
         names = ("model.nc", "model1d.csv", "stations.csv")
         files = [file for file in files_below(model) if file.parent == model and file.name in names]
         if not (files or model.is_file()):
-            raise InputError("there is no such model, but data.model names it", model)
+            raise InputError("there is no such model; correct data.model", model)
         digest.update(" ".join(map(sha256_of, files or [model])).encode())
     elif catalog.model is not None:
         digest.update(catalog.model.to_frame().to_numpy().tobytes())

@@ -28,13 +28,16 @@ _UNFINISHED = (".part", ".partial", ".filepart", ".crdownload", ".tmp", "~")
 
 
 def data_files(place: Path) -> list[Path]:
-    """A file, or those in a folder that are neither hidden nor named as unfinished."""
+    """A file, or those in a folder that are not hidden, in a store or named as unfinished."""
     if place.is_file():
         return [place]
+    files = files_below(place)
+    stores = tuple(str(file).removesuffix(file.name) for file in files if file.name == "zarr.json")
     return [
         file
-        for file in files_below(place)
+        for file in files
         if not any(part.startswith((".", "~$", "__MACOSX")) for part in _parts(place, file))
+        and not str(file).startswith(stores)
         and not file.name.lower().endswith(_UNFINISHED)
         and (is_remote(file) or file.is_file())
     ]

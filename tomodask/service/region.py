@@ -62,7 +62,7 @@ class Region:
                 return value
             return Path(str((self.path / value).resolve()))
 
-        roles = ("picks", "stations", "events", "model")
+        roles = ("picks", "stations", "events", "model", "moho", "dt")
         return {f"data.{role}": placed(data[role]) for role in roles if role in data}
 
 
@@ -76,7 +76,7 @@ def find_regions(folder: str | Path, only: Sequence[str] = ()) -> list[Region]:
     names, only = [region.name for region in regions], [only] if isinstance(only, str) else only
     for name in only:
         if name not in names:
-            raise InputError(f"there is no region {name}; there are {', '.join(names)}", folder)
+            raise InputError(f"there is no region {name}; --only takes {', '.join(names)}", folder)
     return [region for region in regions if not only or region.name in only]
 
 

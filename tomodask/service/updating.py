@@ -109,7 +109,7 @@ class RegionUpdate:
                 "waiting", f"no picks yet; put files in {self.region.path / 'inbox'}"
             )
         else:
-            with _with_local_model(settings) as local:
+            with _with_local_files(settings) as local:
                 outcome = self._follow(local, cut)
         if recovered is not None and outcome.state == "ok" and outcome.published is None:
             outcome = Reprocessed("ok", f"published version {recovered.name}", recovered)
@@ -222,14 +222,20 @@ class RegionUpdate:
 
 
 @contextlib.contextmanager
-def _with_local_model(settings: Settings) -> Iterator[Settings]:
-    if settings.data.model is None:
-        yield settings
-        return
-    with local_copy(settings.data.model) as model:
-        yield settings.model_copy(
-            update={"data": settings.data.model_copy(update={"model": model})}
-        )
+def _with_local_files(settings: Settings) -> Iterator[Settings]:
+    """Those that the inversion reads beside the catalog."""
+    data = settings.data
+    with contextlib.ExitStack() as copies:
+
+        def local(path: Path | None) -> Path | None:
+            return path and copies.enter_context(local_copy(path))
+
+        paths = {
+            "model": local(data.model),
+            "moho": local(data.moho),
+            "dt": (*map(local, data.dt),),
+        }
+        yield settings.model_copy(update={"data": data.model_copy(update=paths)})
 
 
 def _hold_back(region: Region, folder: Path, verdict: Verdict) -> Reprocessed:
@@ -239,7 +245,8 @@ def _hold_back(region: Region, folder: Path, verdict: Verdict) -> Reprocessed:
         lines.append(f"The new and revised events that fit worst: {', '.join(verdict.suspects)}")
     lines.append("Correct the picks, name events in service.withdrawn_events, or raise the limit.")
     write_atomically(folder.parent / versions.HELD_BACK, "\n".join([*lines, ""]).encode())
-    log.warning("%s: %s; see %s", region.name, message, folder.parent)
+    message += f"; {folder.parent / versions.HELD_BACK} says what to do"
+    log.warning("%s: %s", region.name, message)
     return Reprocessed("held", message)
 
 
