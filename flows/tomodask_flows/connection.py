@@ -7,10 +7,9 @@ import secrets
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from collections.abc import Iterator
-from contextvars import ContextVar
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import httpx
@@ -26,7 +25,6 @@ from prefect.settings import (
 )
 
 from tomodask.errors import InputError, RunError
-from tomodask.runtime.logs import kept_from_root
 from tomodask.service.secrets import redacted
 from tomodask_flows.server import HOST
 
@@ -34,23 +32,26 @@ log = logging.getLogger("tomodask.flows")
 
 _START_S = 300  # the first start builds the database
 _STOP_S = 10
-_RUN_LOGS = "prefect.flow_runs", "prefect.task_runs"
-_ended: ContextVar[threading.Event | None] = ContextVar("ended", default=None)
+_START_LOCK = "tomodask-start.lock"
+_PASSWORD_FILE = "tomodask-password"
 
 
 @contextlib.contextmanager
 def prefect_api(is_temporary: bool = True) -> Iterator[str]:
-    """Yield the API's address. A temporary server has no schedules, no pages, and a password."""
+    """Yield the API's address. A temporary server has no schedules and no pages."""
     settings = get_current_settings()
     if url := settings.api.url:
         _check(url)
         yield url
         return
     given = settings.server.api.auth_string or settings.api.auth_string
-    password = given.get_secret_value() if given else None
-    if is_temporary:
-        password = password or f"tomodask:{secrets.token_urlsafe()}"
+    settings.home.mkdir(parents=True, exist_ok=True)
     log.info("starting a %s Prefect server", "temporary" if is_temporary else "local")
+    # Without one, any user of this machine could read the runs, cancel them, and add automations.
+    if given:
+        password = given.get_secret_value()
+    else:
+        password = _new_password() if is_temporary else _kept_password(settings.home)
     with (
         _server(is_temporary, password) as url,
         _without_proxy(),
@@ -63,24 +64,20 @@ def prefect_api(is_temporary: bool = True) -> Iterator[str]:
                 worker.drain_all(timeout=_STOP_S)
 
 
-@contextlib.contextmanager
-def quiet_runs() -> Iterator[None]:
-    """Prefect's lines on each run go to its API alone, unless its log level has been set.
-
-    A thread that was started within this and outlives it, as after Ctrl-C, logs none.
-    """
-    with contextlib.ExitStack() as stack:
-        for name in _RUN_LOGS:
-            logging.getLogger(name).addFilter(_is_in_time)
-            if "PREFECT_LOGGING_LEVEL" not in os.environ:
-                stack.enter_context(kept_from_root(name))
-        stack.callback(_ended.reset, _ended.set(ended := threading.Event()))
-        stack.callback(ended.set)
-        yield
+def _new_password() -> str:
+    return f"tomodask:{secrets.token_urlsafe()}"
 
 
-def _is_in_time(record: logging.LogRecord) -> bool:
-    return (ended := _ended.get()) is None or not ended.is_set()
+def _kept_password(home: Path) -> str:
+    """In a file that only this user can read, since logs are often open to others."""
+    path = home / _PASSWORD_FILE
+    with FileLock(home / _START_LOCK):
+        path.touch(mode=0o600)
+        path.chmod(0o600)
+        if not (password := path.read_text().strip()):
+            path.write_text(password := _new_password())
+    log.info("Prefect's pages ask for the password in %s", path)
+    return password
 
 
 def _check(url: str) -> None:
@@ -119,16 +116,15 @@ def _without_proxy() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _server(is_temporary: bool, password: str | None) -> Iterator[str]:
+def _server(is_temporary: bool, password: str) -> Iterator[str]:
     settings = get_current_settings()
-    settings.home.mkdir(parents=True, exist_ok=True)
     environment = os.environ | settings.to_environment_variables(exclude_unset=True)
-    environment |= {"PREFECT_SERVER_API_AUTH_STRING": password} if password else {}
+    environment["PREFECT_SERVER_API_AUTH_STRING"] = password
     command = [sys.executable, "-P", "-m", "tomodask_flows.server", *["--temporary"] * is_temporary]
     with contextlib.ExitStack() as stack:
         errors = stack.enter_context(tempfile.TemporaryFile())
         # Two servers that build one database at once would break it.
-        with FileLock(settings.home / "tomodask-start.lock"):
+        with FileLock(settings.home / _START_LOCK):
             process = subprocess.Popen(
                 command,
                 stdin=subprocess.PIPE,
@@ -143,7 +139,10 @@ def _server(is_temporary: bool, password: str | None) -> Iterator[str]:
             if not _comes_up(process, url):
                 errors.seek(0)
                 last = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
-                raise RunError(f"the Prefect server did not start: {redacted(last) or 'no answer'}")
+                raise RunError(
+                    f"the Prefect server did not start ({redacted(last) or 'no answer'}); name a "
+                    "new folder in PREFECT_HOME, or a running server in PREFECT_API_URL"
+                )
         yield url
 
 

@@ -3,7 +3,6 @@
 A stage fans out as plain Dask tasks, which cost 4 ms each where a Prefect task costs 270.
 """
 
-import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -22,43 +21,20 @@ from tomodask.service.secrets import redacted
 from tomodask.tomography.run import Run
 from tomodask.tomography.stages import Stage
 from tomodask_flows.connection import prefect_api
-
-
-def _drop_empty_traceback(record: logging.LogRecord) -> bool:
-    """Prefect logs a task's failed state as an exception, which prints as "NoneType: None"."""
-    if record.exc_info and record.exc_info[0] is None:
-        record.exc_info = None
-    return True
-
-
-logging.getLogger("prefect.task_runs").addFilter(_drop_empty_traceback)
+from tomodask_flows.logs import drop_empty_tracebacks
 
 
 def invert(
     study: str | Path | None = None,
     *,
     out: str | Path,
-    picks: Source = None,
-    stations: Source = None,
-    events: Source = None,
-    catalog: Source = None,
-    model: Source = None,
-    dt: Source = None,
     settings: Overrides | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    **sources: Source,
 ) -> Result:
     """`tomodask.invert`, run as a flow: on the configured Prefect API, else a temporary server."""
-    given = gather_input(
-        study,
-        settings,
-        picks=picks,
-        stations=stations,
-        events=events,
-        catalog=catalog,
-        model=model,
-        dt=dt,
-    )
+    given = gather_input(study, settings, **sources)
     folder = as_given(out)
     with (
         Cluster(workers, scheduler, given.settings.cluster, as_path(out)) as cluster,
@@ -83,6 +59,7 @@ def run_stage_as_task(stage: Stage, run: Run) -> None:
 
 def _run_as(decorate: Callable[[Callable[[], Any]], Any], work: Callable[[], Any]) -> Any:
     """Run work as a flow or task. An error meant for users fails it, but logs no traceback."""
+    drop_empty_tracebacks()
     outcome: dict[str, Any] = {}
 
     def guarded() -> State[Any] | None:

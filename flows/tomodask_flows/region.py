@@ -63,7 +63,8 @@ def run_region(update: RegionUpdate, scheduled: FlowRun | None = None) -> Reproc
         if not update.stop.is_set():
             log.warning("%s: Prefect failed: %s", update.region.name, redacted(error))
     if not outcomes:
-        return Reprocessed("failed", "failed", error=RunError("Prefect did not start its run"))
+        cause = "Prefect did not start its run; check its server, and run the same command again"
+        return Reprocessed("failed", "failed", error=RunError(cause))
     published = next((o.published for o in reversed(outcomes) if o.published), None)
     return replace(outcomes[-1], published=published)
 

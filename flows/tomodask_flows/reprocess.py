@@ -14,8 +14,9 @@ from tomodask.api.inputs import Overrides
 from tomodask.errors import InputError, RunError
 from tomodask.service.region import find_regions
 from tomodask.service.updating import RegionUpdate, Reprocessed
-from tomodask_flows.connection import prefect_api, quiet_runs
+from tomodask_flows.connection import prefect_api
 from tomodask_flows.invert import run_stage_as_task
+from tomodask_flows.logs import quiet_runs
 from tomodask_flows.region import cluster_for, in_background, run_region
 
 _GRACE_S = 1.5  # after Ctrl-C, for runs to tell Prefect that they are cancelled
@@ -54,7 +55,8 @@ def reprocess(
         raise InputError(f"at_once must be at least 1, but is {at_once}")
     found = find_regions(regions, only)
     at_once, stop = min(at_once, len(found)), threading.Event()
-    lost = Reprocessed("failed", "failed", error=RunError("its Prefect run was ended from outside"))
+    ended = RunError("its Prefect run was ended from outside; run the same command to resume")
+    lost = Reprocessed("failed", "failed", error=ended)
     outcomes = dict.fromkeys((region.name for region in found), lost)
 
     def run(update: RegionUpdate) -> None:

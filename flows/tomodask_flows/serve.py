@@ -33,8 +33,9 @@ from tomodask.service.secrets import redacted
 from tomodask.service.updating import RegionUpdate
 from tomodask.settings.service import interval_of
 from tomodask.version import __version__
-from tomodask_flows.connection import prefect_api, quiet_runs
+from tomodask_flows.connection import prefect_api
 from tomodask_flows.invert import run_stage_as_task
+from tomodask_flows.logs import quiet_runs
 from tomodask_flows.region import FLOW_NAME, cluster_for, in_background, run_region, service_rules
 
 log = logging.getLogger("tomodask.flows")
@@ -142,7 +143,7 @@ class _Service:
             try:
                 deployment = _Deployment(region, schedule, self._create(region, schedule))
             except ValueError as error:  # Prefect takes no % & < > in a name
-                log.warning("%s cannot be served: %s", region.name, error)
+                log.warning("%s cannot be served (%s); rename its folder", region.name, error)
                 continue
             if known is None:
                 self._close_abandoned_runs(deployment)

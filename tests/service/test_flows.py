@@ -8,6 +8,7 @@ import subprocess
 import sys
 from itertools import pairwise
 
+import httpx
 import psutil
 import pytest
 
@@ -98,7 +99,11 @@ def test_serve_fires_a_schedule_twice_on_its_own_server_and_stops_cleanly(
         process = start(*arguments, environment=without_prefect | home, stderr=log)
     try:
         url = re.search(r"http://127\.0\.0\.1:\d+/api", process.stdout.readline())[0]
-        prefect = Prefect(url, {})
+        kept = tmp_path / "prefect/tomodask-password"
+        assert kept.stat().st_mode & 0o077 == 0
+        with pytest.raises(httpx.HTTPStatusError, match="401"):
+            Prefect(url, {}).ask("deployments/filter")
+        prefect = Prefect(url, {}, kept.read_text())
 
         def fired():
             done = {"state": {"type": {"any_": ["COMPLETED"]}}}
@@ -125,7 +130,9 @@ def test_serve_fires_a_schedule_twice_on_its_own_server_and_stops_cleanly(
     finally:
         process.kill()
         process.communicate()
-    assert not re.search("Traceback|Warning", (tmp_path / "log").read_text())
+    logged = (tmp_path / "log").read_text()
+    assert not re.search("Traceback|Warning", logged)
+    assert str(kept) in logged and prefect.password not in logged
     assert (tmp_path / "heartbeat").exists()
     assert assert_latest_is_whole(region) == 2
     assert_same_result(region / "latest", updated / "latest")
