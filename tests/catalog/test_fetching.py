@@ -249,6 +249,12 @@ def test_bad_arguments_are_refused_before_any_request(fetch, server, tmp_path, o
     assert server.searches == [] and not (tmp_path / "out").exists()
 
 
+def test_credentials_in_an_address_are_refused_and_not_repeated(server, tmp_path):
+    with pytest.raises(InputError, match="must not hold credentials") as refusal:
+        fetch_catalog(server.url.replace("://", "://me:made-up@"), out=tmp_path, **PERIOD)
+    assert "made-up" not in str(refusal.value) and server.searches == []
+
+
 def test_a_folder_keeps_to_one_query(fetch):
     fetch("afad")
     with pytest.raises(InputError, match="fetched with min_magnitude = None"):

@@ -278,6 +278,14 @@ def test_a_hypoinverse_summary_in_other_columns_gives_no_place(tmp_path, summary
     assert [line for line, _ in damage(catalog)] == damaged_lines
 
 
+@pytest.mark.parametrize(("p", "s"), [("IP", "ES"), (" P", " S"), ("P ", "S "), ("Pg", "Sg")])
+def test_a_hypoinverse_remark_may_stand_to_either_side(tmp_path, p, s):
+    line = helpers.columns(1, f"ALFA XX  HHZ {p} 0202103142359 5825", 42, f" 6150{s} 0")
+    picks = read_files(tmp_path, picks=line, strict=True).picks
+    assert picks["phase"].tolist() == ["P", "S"]
+    assert picks["time"].tolist() == times("2021-03-14T23:59:58.25", "2021-03-15T00:00:01.5")
+
+
 def test_fdsn_event_text_as_services_vary_it(tmp_path):
     header, row = helpers.FDSN_EVENTS.splitlines()
     text = f"{header}|EventType\nsmi:org/Event/{row}|earthquake\n{row}|not existing\n"

@@ -74,7 +74,7 @@ def convert_catalog(
         study, settings, picks=picks, stations=stations, events=events, catalog=catalog, model=model
     )
     inputs = input_files(given.settings.data)
-    with OutputFolder(Path(str(out)), names, inputs, job=f"convert to {to.lower()}") as folder:
+    with OutputFolder(as_given(out), names, inputs, job=f"convert to {to.lower()}") as folder:
         notes = writers.write(_read(given), to, folder.staging)
         files = folder.publish()
     for note in notes:
@@ -145,9 +145,7 @@ def fetch_catalog(
     query = sources.checked_query(source, url, region, min_magnitude, sources.listed(networks))
     kinds, period = sources.checked_kinds(kinds), sources.checked_period(start, end)
     if not (0 < timeout_s <= 86400 and 0 <= pause_s <= 600):
-        raise InputError(
-            "the time-out must be over 0 s and at most a day, and the pause 0 to 600 s"
-        )
+        raise InputError("--timeout must be over 0 s and at most a day, and --pause 0 to 600 s")
     out = as_given(out)
     with closing(Client(timeout_s, pause_s)) as client, mirrored(out, last=[CURSOR]) as folder:
         fetched = fetch(sources.service_of(client, query), folder, kinds, *period)

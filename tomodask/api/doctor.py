@@ -37,9 +37,8 @@ def doctor(
     that holds such. Nothing is changed.
     """
     cluster = partial(_cluster, study, workers, scheduler)
-    checks: dict[str, Callable[[], str]] = {"install": _install, "cluster": cluster}
-    checks |= {str(store): partial(_store, store) for store in stores}
-    return [_attempt(name, check) for name, check in checks.items()]
+    checks = [_attempt("install", _install), _attempt("cluster", cluster)]
+    return checks + [_attempt(str(store), partial(_store, store)) for store in stores]
 
 
 def _attempt(name: str, check: Callable[[], str]) -> Check:

@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tomodask.errors import InputError
+from tomodask.places import as_given, is_remote
+from tomodask.runtime.files import is_there
 from tomodask.settings import Settings
 from tomodask.study import format_settings
 
@@ -16,15 +18,19 @@ log = logging.getLogger(__name__)
 
 def init(folder: str | Path = ".") -> Path:
     """Write `folder`/study.toml with every setting, its default and its meaning."""
-    path = Path(folder) / "study.toml"
+    if is_remote(folder):
+        raise InputError("name a folder on this machine, and then upload its study.toml", folder)
+    path = as_given(folder) / "study.toml"
     heading = "# Name your files under [data], then run: tomodask invert study.toml --out run\n\n"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as file:
             file.write(heading + format_settings(Settings()))
     except OSError as error:
-        cause = "it is there already, and is left as it is" if path.exists() else error.strerror
-        raise InputError(f"cannot write a study file: {cause}", path) from None
+        if is_there(path):
+            raise InputError("it is there already; edit it, or name another folder", path) from None
+        cause = f"cannot write a study file: {error.strerror}; name another folder"
+        raise InputError(cause, path) from None
     return path
 
 
@@ -42,6 +48,8 @@ def demo(
     from tomodask.catalog.csv_text import write_csv
     from tomodask.runtime.folder import OutputFolder
 
+    if is_remote(out):
+        raise InputError("the demonstration needs a folder on this machine; choose another --out")
     announce_compilation()
     log.info("making synthetic picks in a checkerboard of ±8%")
     study = make_study(Recipe())

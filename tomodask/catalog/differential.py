@@ -9,13 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from tomodask.catalog.formats.fields import phase_of
 from tomodask.catalog.tables import Skipped
 from tomodask.catalog.text import numbered_lines
 from tomodask.errors import InputError
 
 _UNKNOWN_CORRECTION = -999.0
-# Not pP, PmP or S-P, whose times are no first arrival's.
-_IS_S = {wave + path: wave == "S" for wave in "PS" for path in ("", "G", "B", "N", "*", "1")}
 _LISTED = 100  # damaged lines of one file; more are only counted
 
 
@@ -84,21 +83,24 @@ def _read(path: Path, found: _Columns, strict: bool) -> list[Skipped]:
                 raise ValueError("no readable `# id1 id2` line stands above it")
             if len(words) != (width or len(words)) or len(words) not in (4, 5):
                 raise ValueError(f"it has {len(words)} values, where {width or '4 or 5'} are due")
-            is_s, weight = _IS_S.get(words[-1].upper()), float(words[-2])
+            phase, weight = phase_of(words[-1]), float(words[-2])
             time_s = float(words[1]) - (float(words[2]) if len(words) == 5 else 0)
-            if is_s is None or not math.isfinite(time_s + weight):
+            if not phase or not math.isfinite(time_s + weight):
                 raise ValueError("it is not a P or S time with a weight")
         except ValueError as error:
             if strict:
-                raise InputError(str(error), path, number) from None
+                cause = f"{error}; correct the line, or unset data.strict to skip it"
+                raise InputError(cause, path, number) from None
             if (damaged := damaged + 1) <= _LISTED:
                 skipped.append(Skipped(str(path), number, str(error)))
             continue
         width, station = len(words), stations.setdefault(words[0], len(stations))
-        add((pair[0], pair[1], station, is_s, time_s - pair[2], weight, width == 4))
+        add((pair[0], pair[1], station, phase == "S", time_s - pair[2], weight, width == 4))
     if len(found.values) == before:
         cause = f" (line {skipped[0].line}: {skipped[0].reason})" if skipped else ""
-        raise InputError(f"the file holds no differential times of a dt.ct or dt.cc{cause}", path)
+        raise InputError(
+            f"the file holds no differential times{cause}; give hypoDD's dt.ct or dt.cc", path
+        )
     if damaged > _LISTED:
         skipped.append(Skipped(str(path), None, "more damaged lines", damaged - _LISTED))
     return skipped

@@ -17,7 +17,8 @@ def read_moho(path: Path) -> pd.DataFrame:
     try:
         table = pd.read_csv(text, dtype="str", skip_blank_lines=False).dropna(how="all")
     except ValueError as error:
-        raise InputError(f"this is not a table of Moho depths: {error}", path) from None
+        cause = f"this is not a table of Moho depths ({error}); give the hk.csv of `tomodask rf hk`"
+        raise InputError(cause, path) from None
     if missing := [name for name in _LIMITS if name not in table]:
         raise InputError(
             f"a table of Moho depths, such as hk.csv, needs {', '.join(missing)}", path

@@ -68,5 +68,5 @@ class ClusterSettings(Section):
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
         if self.min_workers > self.max_workers:
-            raise ValueError("cluster.min_workers is above cluster.max_workers")
+            raise ValueError("cluster.min_workers is above cluster.max_workers; change one")
         return self

@@ -40,14 +40,15 @@ def checked_query(
         is_box = len(region) == 4 and -90 <= region[2] < region[3] <= 90
         if not (is_box and all(abs(edge) <= 180 for edge in region[:2]) and region[0] != region[1]):
             raise InputError(
-                f"the region {list(region)} is not west, east, south, north in degrees"
+                f"the region cannot be {list(region)}; give west, east, south, north in degrees"
             )
         if region[0] > region[1] and source in ("afad", "koeri"):
             raise InputError(
-                f"the region's west, {region[0]:g}, is east of its east, {region[1]:g}"
+                f"the region's west, {region[0]:g}, is east of its east, {region[1]:g}; "
+                "exchange them"
             )
     if min_magnitude is not None and not math.isfinite(min_magnitude):
-        raise InputError(f"the least magnitude cannot be {min_magnitude}")
+        raise InputError(f"the least magnitude cannot be {min_magnitude}; give a number")
     box = None if region is None else tuple(map(float, region))
     return Query(source, url and _base(url), box, min_magnitude, tuple(networks))
 
@@ -86,6 +87,8 @@ def _utc(time: str | datetime) -> datetime:
 
 
 def _base(url: str) -> str:
+    if "@" in url:
+        raise InputError("an address must not hold credentials, since it is logged and stored")
     try:
         parts = urlsplit(url)
         is_web = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0

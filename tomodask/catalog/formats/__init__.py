@@ -73,7 +73,7 @@ def read(path: Path, data: Data = Data()) -> Catalog:  # noqa: B008 (settings ar
 def read_records(path: Path, data: Data) -> Records:
     source = Source(path, data)
     if not source.head:
-        raise UnrecognisedError("the file is empty", path)
+        raise UnrecognisedError("the file is empty: get it again, or leave it out", path)
     for name in FORMATS:
         reader = import_module(f"{__name__}.{name}")
         if reader.recognise(source):
@@ -93,7 +93,7 @@ def _hint(source: Source) -> str:
         for magic, packing in _PACKED.items():
             if source.magic.startswith(magic):
                 return f"this is a {packing} archive; unpack it first"
-        return "the file is not text"
+        return "the file is not text; docs/formats.md lists the formats"
     return near_miss(source) or (
         f"it begins {shown(source.head[0])}. A table needs a header, such as event_id, station, "
         "phase, time; docs/formats.md lists the formats"

@@ -20,11 +20,11 @@ def parse(source: Source, found: Records) -> None:
     try:
         items = json.loads(text)
     except json.JSONDecodeError as error:
-        cause = f"the JSON is damaged or cut short: {error.msg}"
+        cause = f"the JSON is damaged or cut short: {error.msg}; download it again"
         raise InputError(cause, source.path, error.lineno) from None
     except (RecursionError, ValueError):
         raise InputError(
-            "the JSON is too deeply nested, or has a huge number", source.path
+            "the JSON is too deeply nested, or has a huge number; download it again", source.path
         ) from None
     items = items if isinstance(items, list) else [items]
     lines = [

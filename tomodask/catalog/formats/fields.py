@@ -34,6 +34,10 @@ def shown(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:40] + "...")
 
 
+def unreadable_model(error: ValueError) -> str:
+    return f"the model cannot be read: {error}; correct it, or give another with --model"
+
+
 def number(text: str, what: str) -> float:
     try:
         value = float(text)

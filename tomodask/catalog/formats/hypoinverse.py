@@ -20,7 +20,7 @@ _PHASE = re.compile(r".{16}[ \d](19|20)\d\d[ \d]\d[ \d]\d[ \d]{4}[ \d.-]{5}")
 
 def recognise(source: Source) -> bool:
     has_summaries = source.has(_SUMMARY) or source.has(_OLD_SUMMARY)
-    has_picks = any(_PHASE.match(line) and line[14] == "P" for line in source.head)
+    has_picks = any(_PHASE.match(line) and "P" in line[13:15] for line in source.head)
     return has_picks or (
         has_summaries and (source.has(PHASE_CARD) or source.mostly(_SUMMARY, _OLD_SUMMARY))
     )
@@ -73,6 +73,6 @@ def _read_summary(line: str, is_y2000: bool, event: Event) -> None:
 def _read_phases(line: str, found: Records) -> None:
     if not _PHASE.match(line):
         raise ValueError(f"{fields.shown(line)} is not a phase line")
-    readings = [("P", line[29:34], line[16])] if line[14] == "P" else []
-    readings += [("S", line[41:46], line[49:50])] if line[47:48] == "S" else []
+    readings = [("P", line[29:34], line[16])] if "P" in line[13:15] else []
+    readings += [("S", line[41:46], line[49:50])] if "S" in line[46:48] else []
     add_readings(line[:5], line[5:7].strip(), fields.packed_minute(line[17:29]), readings, found)

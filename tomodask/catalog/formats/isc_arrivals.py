@@ -53,7 +53,8 @@ class _Layout:
             ):
                 raise ValueError
         except ValueError:
-            raise InputError("the header is not that of ISC's arrivals", found.file, line) from None
+            cause = "the header is not that of ISC's arrivals; give the reply as ISC sent it"
+            raise InputError(cause, found.file, line) from None
         self.network = names.index("NET") if "NET" in names else None
 
 

@@ -33,6 +33,6 @@ def parse(source: Source, found: Records) -> None:
             vs_km_s = vp_km_s / ratio if ratio else fields.number(vs, "Vs")
             rows.append((fields.number(depth, "depth"), vp_km_s, vs_km_s))
     except ValueError as error:
-        found.refuse_model(number, f"the model cannot be read: {error}")
+        found.refuse_model(number, fields.unreadable_model(error))
     else:
         found.set_model(*zip(*rows, strict=True), layered=False)

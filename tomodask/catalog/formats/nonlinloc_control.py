@@ -30,7 +30,7 @@ def parse(source: Source, found: Records) -> None:
                     [fields.number(word, "layer's value") for word in fields.words(line, 6)[1:]]
                 )
             except ValueError as error:
-                found.refuse_model(number, f"the model cannot be read: {error}")
+                found.refuse_model(number, fields.unreadable_model(error))
     if layers and found.model is None:
         rows = []
         bottoms_km = [layer[0] for layer in layers[1:]] + [layers[-1][0] + _LAST_LAYER_KM]

@@ -70,7 +70,9 @@ def _rows(table: pd.DataFrame, found: Records) -> Iterator[Row]:
     columns = columns_of(titles)
     if not kind_of(columns):
         cause = lacking(columns) or "its columns are not those of picks, events or stations"
-        raise InputError(f"the table is not recognised: {cause}", found.file)
+        raise InputError(
+            f"the table is not recognised: {cause}; docs/formats.md lists the columns", found.file
+        )
     used = sorted(column.index for column in columns.values())
     yield 0, [titles[index] for index in used]
     yield from enumerate(zip(*(_texts(table.iloc[:, index]) for index in used), strict=True), 1)

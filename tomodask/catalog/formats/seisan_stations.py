@@ -66,7 +66,7 @@ def _read_model(
             vs = fields.number(values[2], "Vs") if has_vs else 0
             layers.append((top_km, vp, vs or vp / ratio))
     except ValueError as error:
-        found.refuse_model(number, f"the model cannot be read: {error}")
+        found.refuse_model(number, fields.unreadable_model(error))
     else:
         found.set_model(*zip(*layers, strict=True), layered=True)
 

@@ -1,7 +1,5 @@
 """SeisComP XML of any version: picks, origins and events side by side, and its inventory."""
 
-import math
-
 from tomodask.catalog.formats import fields, xml_events
 from tomodask.catalog.formats.records import Event, Records
 from tomodask.catalog.formats.sensors import preference, sensor_elevation_m
@@ -73,7 +71,6 @@ def _read_station(element: Element, found: Records) -> None:
         depth_m = fields.optional(text_of(children(stream), "depth"), "depth")
         own_m = fields.optional(text_of(children(stream.getparent()), "elevation"), "elevation")
         if depth_m > 0:
-            own_m = elevation_m if math.isnan(own_m) else own_m
             elevation_m = sensor_elevation_m(own_m, depth_m, elevation_m)
     network = element.getparent().get("code", "")
     epoch = fields.epoch(text_of(parts, "start"), text_of(parts, "end"))

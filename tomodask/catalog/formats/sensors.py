@@ -1,5 +1,7 @@
 """Which of a station's channels tells where its picks were made."""
 
+import math
+
 _INSTRUMENTS = "HPLN"  # SEED's second letter: seismometers, then accelerometers
 
 
@@ -13,10 +15,8 @@ def preference(channel: str) -> int:
     )
 
 
-def sensor_elevation_m(elevation_m: float, depth_m: float, ground_m: float) -> float:
+def sensor_elevation_m(channel_m: float, depth_m: float, ground_m: float) -> float:
     """By the standard a channel's elevation is the sensor's, but many lists give the ground's."""
-    return (
-        elevation_m - depth_m
-        if depth_m > 0 and abs(elevation_m - ground_m) < depth_m / 2
-        else elevation_m
-    )
+    channel_m = ground_m if math.isnan(channel_m) else channel_m
+    is_grounds = abs(channel_m - ground_m) < depth_m / 2
+    return channel_m - depth_m if is_grounds else channel_m

@@ -39,7 +39,7 @@ def parse(source: Source, found: Records) -> None:
         if ratio and (ratio[0] <= 0).any():
             raise ValueError("Vp/Vs must be positive")
     except ValueError as error:
-        found.refuse_model(None, f"the model cannot be read: {error}")
+        found.refuse_model(None, fields.unreadable_model(error))
         return
     vs, kept = vp / (ratio[0] if ratio else fields.DEFAULT_VPVS), depth_km >= _HIGHEST_KM
     found.set_model(depth_km[kept], vp[kept], vs[kept], layered=False)

@@ -1,6 +1,5 @@
 """FDSN StationXML: a row for each epoch of a station, at the depth of its seismometer."""
 
-import math
 from collections.abc import Iterable
 
 from tomodask.catalog.formats import fields
@@ -40,7 +39,6 @@ def _read_station(element: Element, found: Records) -> None:
             fields.optional(text_of(sensor, n), n.lower()) for n in ("Elevation", "Depth")
         )
         if depth_m > 0:
-            own_m = elevation_m if math.isnan(own_m) else own_m
             elevation_m = sensor_elevation_m(own_m, depth_m, elevation_m)
     network = element.getparent().get("code", "")
     epoch = fields.epoch(element.get("startDate", ""), element.get("endDate", ""))

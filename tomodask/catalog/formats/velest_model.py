@@ -38,7 +38,7 @@ def parse(source: Source, found: Records) -> None:
             if (np.diff(models[-1][1]) < 0).any():
                 raise ValueError("the layers' tops must not rise")
     except ValueError as error:
-        found.refuse_model(number, f"the model cannot be read: {error}")
+        found.refuse_model(number, fields.unreadable_model(error))
         return
     # P and S may have different layers.
     tops_km = np.unique(np.concatenate([tops for _, tops in models]))

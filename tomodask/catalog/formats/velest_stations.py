@@ -23,7 +23,8 @@ def parse(source: Source, found: Records) -> None:
     columns = _columns(layout)
     if len(columns) < 6:
         raise InputError(
-            "the Fortran format lacks one of code, latitude, N/S, longitude, E/W and elevation",
+            "the Fortran format lacks one of code, latitude, N/S, longitude, E/W and elevation; "
+            "it should begin like (a4,f7.4,a1,1x,f8.4,a1,1x,i4)",
             source.path,
             number,
         )

@@ -59,7 +59,8 @@ def _sheets(source: Source) -> Iterator[Any]:
                 start = file.read(2**16).replace(b"\0", b"")
             if b"<!DOCTYPE" in start or b"<!ENTITY" in start:
                 raise InputError(
-                    "the workbook declares XML entities, which are never expanded", source.path
+                    "the workbook declares XML entities, which are never expanded; save it as CSV",
+                    source.path,
                 )
     yield from openpyxl.load_workbook(
         io.BytesIO(content), read_only=True, data_only=True, keep_links=False
@@ -90,4 +91,5 @@ def _guarded(items: Iterator[Any], source: Source) -> Iterator[Any]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        raise InputError(f"the workbook is damaged: {error}", source.path) from None
+        cause = f"the workbook is damaged: {error}; save it again, or as CSV"
+        raise InputError(cause, source.path) from None

@@ -53,7 +53,9 @@ def elements(chunks: Iterable[str], names: tuple[str, ...], file: str) -> Iterat
         parser.close()
     except etree.XMLSyntaxError as error:
         raise InputError(
-            f"the XML is damaged or cut short: {error.msg}", file, error.lineno or None
+            f"the XML is damaged or cut short: {error.msg}; get the file again, or correct it",
+            file,
+            error.lineno or None,
         ) from None
 
 

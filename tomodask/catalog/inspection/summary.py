@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tomodask.catalog.formats.fields import DEFAULT_VPVS
 from tomodask.catalog.inspection import picks as pick_checks
 from tomodask.catalog.inspection import stations as station_checks
 from tomodask.catalog.inspection import timing
@@ -67,7 +68,7 @@ def _findings(catalog: Catalog, picks: pd.DataFrame, vpvs: float | None) -> list
         arrivals = arrivals.assign(distance_km=arrivals["distance_km"].mask(is_far))
     pairs = p_with_s(arrivals)
     is_rock = vpvs is not None and _ROCK_VPVS[0] <= vpvs <= _ROCK_VPVS[1]
-    by_wadati = timing.wadati_estimates(pairs, vpvs if vpvs and is_rock else timing.USUAL_VPVS)
+    by_wadati = timing.wadati_estimates(pairs, vpvs if vpvs and is_rock else DEFAULT_VPVS)
     by_curve = timing.curve_estimates(arrivals)
     findings += [
         pick_checks.duplicate_picks(picks),

@@ -20,7 +20,6 @@ _CLOCK_S, _ORIGIN_S = 0.5, 2.0
 # Wadati estimate by 12%.
 _CURVE_SHARE, _WADATI_SHARE = 0.06, 0.12
 _LONGEST_TRAVEL_S = 1500.0
-USUAL_VPVS = 1.73
 
 
 def wadati_estimates(pairs: pd.DataFrame, vpvs: float) -> pd.DataFrame:

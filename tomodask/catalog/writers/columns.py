@@ -24,7 +24,10 @@ def fixed(value: float, width: int, decimals: int, what: str) -> str:
         text = f"{value:#{width}.{kept}f}" if decimals else f"{value:{width}.0f}"
         if len(text) == width:
             return text
-    raise InputError(f"the {what} {value:g} does not fit the format's {width} columns")
+    raise InputError(
+        f"the {what} {value:g} does not fit the format's {width} columns; correct it, or choose "
+        "another format"
+    )
 
 
 def degrees_and_minutes(angle: float, per_minute: int) -> tuple[int, int]:

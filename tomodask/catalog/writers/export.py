@@ -143,7 +143,9 @@ class Export:
     def finish(self) -> list[str]:
         if len(self.catalog.picks) and not len(self.picks):
             reasons = "; ".join(rows["why"].iloc[0] for rows in self._left_out)
-            raise InputError(f"{self.name} can hold none of the picks: {reasons}")
+            raise InputError(
+                f"{self.name} can hold none of the picks: {reasons}; choose another format"
+            )
         if self._left_out:
             write_csv(pd.concat(self._left_out), self.folder / LEFT_OUT)
         return self._notes

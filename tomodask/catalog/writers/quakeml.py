@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -15,14 +14,14 @@ import pandas as pd
 from tomodask.catalog.selection import USED
 from tomodask.catalog.tables import Catalog
 from tomodask.catalog.writers.export import STATION_CODES, Export
-from tomodask.catalog.writers.markup import xml_text
+from tomodask.catalog.writers.markup import DECLARATION, xml_text, xml_time
 from tomodask.catalog.writers.station_codes import short_codes
+from tomodask.catalog.writers.stationxml import station_lines
 from tomodask.earth.coordinates import distance_km
 from tomodask.errors import InputError
 
 FILES = ("events.xml", "stations.xml", "model1d.csv")
 
-_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
 _PATH = r"[A-Za-z0-9\-.*()_~'][A-Za-z0-9\-.*()+?_~'=,;/&]*"
 _RESOURCE = re.compile(rf"(smi|quakeml):[A-Za-z0-9][A-Za-z0-9\-.*()_~']{{2,}}/{_PATH}")
 _LOCAL = "smi:local"
@@ -51,7 +50,7 @@ def write(export: Export) -> None:
     if len(events):
         export.write_lines("events.xml", _event_lines(export))
     if len(export.stations):
-        export.write_lines("stations.xml", _station_lines(export.stations))
+        export.write_lines("stations.xml", station_lines(export.stations))
     export.write_model_table("model1d.csv")
 
 
@@ -109,10 +108,6 @@ def _fit_codes(export: Export) -> None:
         export.write_mapping(written, original, STATION_CODES)
 
 
-def _time(time: pd.Timestamp) -> str:
-    return f"{time.isoformat(timespec='microseconds')}Z"
-
-
 def _value(tag: str, value: float, error: float = math.nan) -> str:
     content = f"<value>{value!r}</value>{_plain('uncertainty', error)}"
     return "" if math.isnan(value) else f"<{tag}>{content}</{tag}>"
@@ -127,7 +122,7 @@ def _agency(name: str) -> str:
 
 
 def _event_lines(export: Export, title: str = "") -> Iterator[str]:
-    yield _DECLARATION
+    yield DECLARATION
     yield (
         '<q:quakeml xmlns:q="http://quakeml.org/xmlns/quakeml/1.2" '
         'xmlns="http://quakeml.org/xmlns/bed/1.2">'
@@ -168,7 +163,7 @@ def _pick_line(pick: Any, key: str) -> str:
     uncertainty = "" if math.isnan(doubt_s) else f"<uncertainty>{doubt_s!r}</uncertainty>"
     return (
         f'<pick publicID="{_LOCAL}/pick/{key}">'
-        f"<time><value>{_time(pick.time)}</value>{uncertainty}</time>"
+        f"<time><value>{xml_time(pick.time)}</value>{uncertainty}</time>"
         f"{_waveform(pick.network, pick.station)}"
         f"<phaseHint>{_phase(pick)}</phaseHint>{_agency(pick.agency)}</pick>"
     )
@@ -181,7 +176,7 @@ def _origin_lines(event: Any, picks: list[Any], number: int) -> Iterator[str]:
     )
     yield (
         f'<origin publicID="{_LOCAL}/origin/{number}">'
-        f"<time><value>{_time(event.time)}</value>"
+        f"<time><value>{xml_time(event.time)}</value>"
         f"{_plain('uncertainty', time_s)}</time>"
         f"{_value('latitude', event.latitude, north_deg)}"
         f"{_value('longitude', event.longitude, east_deg)}"
@@ -248,22 +243,3 @@ def _roll_deg(event: Any) -> float:
     ahead = math.cos(minor_plunge) * math.cos(apart)
     below = math.sin(minor_plunge) * math.cos(plunge) - ahead * math.sin(plunge)
     return math.degrees(math.atan2(below, right)) % 180
-
-
-def _station_lines(stations: pd.DataFrame) -> Iterator[str]:
-    yield _DECLARATION
-    yield '<FDSNStationXML xmlns="http://www.fdsn.org/xml/station/1" schemaVersion="1.2">'
-    yield f"<Source>tomodask</Source><Created>{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}</Created>"
-    for network, members in stations.groupby("network", sort=False):
-        yield f"<Network code={quoteattr(network)}>"
-        for row in members.itertuples():
-            edges = {"startDate": row.start, "endDate": row.end}
-            epoch = "".join(f' {edge}="{_time(at)}"' for edge, at in edges.items() if pd.notna(at))
-            yield (
-                f"<Station code={quoteattr(row.station)}{epoch}>"
-                f"<Latitude>{row.latitude!r}</Latitude><Longitude>{row.longitude!r}</Longitude>"
-                f"<Elevation>{row.elevation_m!r}</Elevation>"
-                f"<Site><Name>{escape(row.station)}</Name></Site></Station>"
-            )
-        yield "</Network>"
-    yield "</FDSNStationXML>"

@@ -63,4 +63,6 @@ def _new_code(name: str, width: int, taken: set[str]) -> str:
             break
         if (code := stem[: width - len(suffix)] + suffix) not in taken:
             return code
-    raise InputError(f"there are too many stations for codes of {width} characters")
+    raise InputError(
+        f"there are too many stations for codes of {width} characters; choose another format"
+    )

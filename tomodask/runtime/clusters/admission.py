@@ -79,7 +79,8 @@ def terms_for(folder: Path | None) -> Iterator[Terms]:
         probe = _home_of_probes(folder) / f"{_PROBE}{uuid.uuid4().hex}"
         probe.write_bytes(b"")
     except OSError as error:
-        raise RunError(f"cannot write in {folder}: {error.strerror or error}") from None
+        cause = f"cannot write in {folder}: {error.strerror or error}; choose another folder"
+        raise RunError(cause) from None
     try:
         yield Terms(source_hash(), str(folder), str(probe))
     finally:

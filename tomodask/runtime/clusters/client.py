@@ -121,7 +121,8 @@ def connect(address: str, security: Security | None = None) -> WatchedClient:
     try:
         security.get_connection_args("client")
     except OSError as error:
-        raise InputError(f"cannot load the files that {_TLS_NAMES} name ({error})") from None
+        cause = f"cannot load the certificate's files ({error}); correct {_TLS_NAMES}"
+        raise InputError(cause) from None
     try:
         # The workers may be out of reach, so they are spoken to through the scheduler.
         client = WatchedClient(

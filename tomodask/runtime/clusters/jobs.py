@@ -155,7 +155,10 @@ class JobPool(Pool):
         interface = self._settings.interface or self._configured("interface")
         if interface and interface not in psutil.net_if_addrs():
             known = ", ".join(psutil.net_if_addrs())
-            raise InputError(f"this machine has no network interface {interface}, only {known}")
+            raise InputError(
+                f"this machine has no network interface {interface}, only {known}; correct "
+                "cluster.interface"
+            )
         options = dict(self._configured("scheduler-options") or {})
         if not {"host", "interface"} & options.keys():
             options["interface"] = interface
@@ -167,7 +170,10 @@ class JobPool(Pool):
                     scheduler={"cls": Scheduler, "options": options}, security=security
                 )
         except RuntimeError as error:
-            raise InputError(f"cannot start a Dask scheduler here: {error}") from None
+            raise InputError(
+                f"cannot start a Dask scheduler here: {error}; check cluster.interface, and "
+                "scheduler-options in jobqueue.yaml"
+            ) from None
         resources.enter_context(cluster)
         return options.get("contact_address") or cluster.scheduler_address
 

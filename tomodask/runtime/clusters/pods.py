@@ -129,4 +129,7 @@ class PodPool(Pool):
                 raise InputError(
                     f"this account needs `get` on the {group}, and `patch` on its scale"
                 ) from None
-            raise RunError(f"Kubernetes did not answer about the {group}: {error}") from None
+            raise RunError(
+                f"Kubernetes did not answer about the {group}: {error}; once it does, run the same "
+                "command to resume"
+            ) from None
