@@ -242,6 +242,39 @@ def test_a_pair_in_both_orders_counts_once_and_a_wrong_sign_is_told(plane, reloc
     assert "wrong sign" in warning
 
 
+def test_a_small_clusters_mirror_image_is_told(relocate, tmp_path):
+    few = fault(events=60, size_km=1.0)  # no wider than the catalog's errors
+    dt = reversed_times(few.write_dt_cc(tmp_path / "dt.cc", 0.005, neighbours=4), swap_events=False)
+    [warning] = relocate(dt=dt, events=few.events, stations=few.stations).summary["warnings"]
+    assert "mirror" in warning
+
+
+@pytest.mark.parametrize("command", ["relocate", pytest.param("invert", marks=pytest.mark.long)])
+def test_a_wrong_sign_is_told_beside_sound_picks(plane, tmp_path, command):
+    dt = plane.write_dt_cc(tmp_path / "dt.cc", 0.005, neighbours=4)
+    given = {"events": plane.events, "stations": plane.stations, "picks": plane.picks(0.04)}
+    settings = {
+        "relocation.bootstrap": 0,
+        "inversion.iterations": 0,
+        "inversion.catalog_pairs": True,
+    }
+
+    def told(path):
+        found = getattr(tomodask, command)(
+            out=tmp_path / path.stem,
+            dt=path,
+            model=TRUE_MODEL,
+            settings=settings,
+            workers=1,
+            **given,
+        )
+        return [text for text in found.summary["warnings"] if "wrong sign" in text]
+
+    assert told(dt) == []
+    [warning] = told(reversed_times(dt, swap_events=False))
+    assert "dt.cc" in warning
+
+
 def test_odd_events_in_the_catalog(plane, relocate):
     events, picks = plane.events.copy(), plane.picks(0.003)
     events.loc[0, ["latitude", "longitude", "depth_km"]] = 0

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.sparse import bsr_array, csr_array
 
 from tomodask.arrays import Flags, Floats, Integers
-from tomodask.location.links import Links, weigh, whitening
+from tomodask.location.link_weights import weigh
+from tomodask.location.links import Links
 from tomodask.location.refinement import TravelTimes
 from tomodask.location.robust import row_factor
 from tomodask.settings.relocation import Step
@@ -208,6 +209,21 @@ def relocate(
     late_s = np.bincount(cluster, times.times_s + hypocentres[links.event, 3] - start_s)
     hypocentres[:, 3] -= (late_s / np.bincount(cluster))[clusters.cluster]
     return Relocated(linearised(schedule[-1]), start_residual_s, expected_km)
+
+
+def whitening(event: Integers, derivatives: Floats, load: Floats, damping: Floats) -> Floats:
+    """For each event, a matrix M with M'N M = I, where N is its own 4 x 4 normal matrix.
+
+    In the unknowns y of x = M y, LSQR need not untangle depth from origin time. `load` is the sum
+    of each ray's squared weights, and `damping` is the weight on each event's four unknowns.
+    """
+    normal = np.zeros((len(damping), 4, 4))
+    for i, j in zip(*np.tril_indices(4), strict=True):
+        products = load * derivatives[:, i] * derivatives[:, j]
+        normal[:, i, j] = np.bincount(event, products, len(damping))
+    normal[:, range(4), range(4)] *= 1 + 1e-10
+    normal[:, range(4), range(4)] += damping**2
+    return np.linalg.inv(np.linalg.cholesky(normal)).transpose(0, 2, 1)
 
 
 def _bounded(shift_km: ArrayLike) -> float:

@@ -9,7 +9,7 @@ from tomodask.earth.model1d import Model1D
 from tomodask.kernels import inline_kernel, kernel
 from tomodask.location.observations import Observations
 from tomodask.location.refinement import Limits, Located, refine
-from tomodask.location.robust import estimate_noise, misfit, precision
+from tomodask.location.robust import estimate_noise, guess_noise, misfit, precision
 from tomodask.rays.tables import Tables, build_tables, look_up, table_time
 
 _COARSE_PICKS = 24  # the earliest; they hold the most about depth
@@ -119,8 +119,7 @@ def search_with_noise(
 ) -> tuple[Located, Floats]:
     """Search when the picks' noise is not yet known. Return that too."""
     network_km = aperture_km(observations)
-    noise_s = np.array([1.0, 1.7]) * np.clip(network_km / 800, 0.03, 0.3)
-    located = search(observations, tables, noise_s, depth_range_km, network_km)
+    located = search(observations, tables, guess_noise(network_km), depth_range_km, network_km)
     return located, estimate_noise(observations, located.residual_s)
 
 

@@ -73,7 +73,7 @@ def fit_jointly(
     its best place far.
     """
     observations = problem.observations
-    noise_s = np.array([1.0, 1.7]) * np.clip(aperture_km(observations) / 800, 0.03, 0.3)
+    noise_s = robust.guess_noise(aperture_km(observations))
     best: Fit | None = None
     history: list[Floats] = []
     stalled, reach = 0, _MAX_CHANGE

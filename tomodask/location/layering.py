@@ -9,6 +9,11 @@ from tomodask.arrays import Floats, Integers
 from tomodask.earth.model1d import Model1D
 
 
+def thinnest_layer_km(network_km: float) -> float:
+    """The thinnest that a network of this width can tell apart."""
+    return float(np.clip(round(network_km / 60, 1), 0.3, 2.0))
+
+
 @dataclass(frozen=True, eq=False)
 class Layering:
     """The velocities are by phase and layer. In a gradient model, each row is a "layer"."""

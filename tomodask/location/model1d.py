@@ -7,7 +7,7 @@ from tomodask.earth.coordinates import Frame
 from tomodask.earth.model1d import Model1D
 from tomodask.location.grid_search import aperture_km
 from tomodask.location.joint import Problem, State, fit_jointly, sampled_depths_km
-from tomodask.location.layering import Layering
+from tomodask.location.layering import Layering, thinnest_layer_km
 from tomodask.location.observations import Observations
 
 # A smooth continental crust over a typical upper mantle: depth in km, Vp in km/s.
@@ -63,7 +63,7 @@ def fit_model(
 
 
 def _knots(top_km: float, network_km: float, bottom_km: float) -> Floats:
-    step_km = float(np.clip(round(network_km / 60, 1), 0.3, 2.0))
+    step_km = thinnest_layer_km(network_km)
     knots = [np.floor(min(top_km, 0) / step_km) * step_km]
     while knots[-1] < bottom_km:
         knots.append(knots[-1] + max(step_km, knots[-1] * (0.15 if knots[-1] < 50 else 0.5)))

@@ -25,6 +25,11 @@ def precision(observations: Observations, noise_s: Floats) -> Floats:
     return observations.weight / noise_s[observations.phase]
 
 
+def guess_noise(network_km: float) -> Floats:
+    """The standard deviation of a typical P and S pick, before there are any residuals."""
+    return np.array([1.0, 1.7]) * np.clip(network_km / 800, 0.03, 0.3)
+
+
 def estimate_noise(observations: Observations, residual_s: Floats) -> Floats:
     """The standard deviation of a typical P and S pick, from the median residual."""
     counted = (observations.weight > 0) & np.isfinite(residual_s)

@@ -10,7 +10,7 @@ from tomodask.hypocentres.arrangement import Arrangement
 from tomodask.hypocentres.finder import Finder, flat_model
 from tomodask.hypocentres.swapping import refuse_if_swapped
 from tomodask.location.grid_search import aperture_km
-from tomodask.location.layering import Layering
+from tomodask.location.layering import Layering, thinnest_layer_km
 from tomodask.location.model1d import fit_model, generic_model
 from tomodask.settings import Settings
 from tomodask.settings.model1d import Minimum1D
@@ -36,7 +36,7 @@ def fitted_model(arranged: Arrangement, settings: Settings, vpvs: float | None) 
 
 def propose_tops_km(smooth: Model1D, network_km: float) -> list[float]:
     """A new layer begins where the smooth model has gained 4%, or the last has grown thick."""
-    unit_km = float(np.clip(round(network_km / 60, 1), 0.3, 2.0))
+    unit_km = thinnest_layer_km(network_km)
     tops_km = [float(smooth.depth_km[0])]
     for depth_km in np.arange(0, _DEEPEST_LAYER_KM, unit_km / 2).round(2).tolist():
         ends_km, thickness_km = [tops_km[-1], depth_km], depth_km - tops_km[-1]
@@ -66,7 +66,8 @@ def starting_layers(
     velocities = layering.velocities_in(model)
     if settings.vpvs == "wadati" and wadati is None:
         raise InputError(
-            'model1d.vpvs is "wadati", but too few stations have both P and S for a fit'
+            'model1d.vpvs is "wadati", but too few stations have both P and S for a fit; '
+            "give the ratio as a number"
         )
     if settings.vpvs != "free":
         velocities[1] = velocities[0] / (wadati if settings.vpvs == "wadati" else settings.vpvs)
@@ -102,7 +103,10 @@ def with_moho(model: Model1D, moho_km: float | None, pn_km_s: float | None) -> M
     is_mantle = rows[:, 1] >= MANTLE_VP_KM_S
     crust = rows[~is_mantle & (rows[:, 0] < moho_km)]
     if len(crust) == 0:
-        raise InputError(f"the starting model has no crust above the Moho at {moho_km:g} km")
+        raise InputError(
+            f"the starting model has no crust above the Moho at {moho_km:g} km; "
+            "check model1d.moho_km"
+        )
     lowest = np.array([model.velocity_at(moho_km - 1e-9, phase) for phase in range(2)])
     lowest = lowest if lowest[0] < MANTLE_VP_KM_S else crust[-1, 1:]
     uppermost = rows[is_mantle][0, 1:] if is_mantle.any() else lowest * _USUAL_PN_KM_S / lowest[0]

@@ -1,7 +1,7 @@
 """Which events are relocated together."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -30,25 +30,20 @@ def batches(links: Links, cluster: Integers) -> Iterator[tuple[Integers, Integer
 
     All the links must lie within clusters. Batches depend on the data alone.
     """
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
     of_time = cluster[links.events[0]]
     batch_of, batch, size = np.full(cluster.max() + 1, -1), -1, _BATCH_TIMES
     for number, count in enumerate(np.bincount(of_time)[1:], 1):
         if size >= _BATCH_TIMES:
             batch, size = batch + 1, 0
         batch_of[number], size = batch, size + count
-    # Neighbours are kept near one another in memory, for the processor's cache.
-    pairs, count = links.pairs[0], len(cluster)
-    order = reverse_cuthill_mckee(csr_array((np.ones(len(pairs)), pairs.T), (count, count)))
-    order = order[np.argsort(batch_of[cluster[order]], kind="stable")]
-    rank = np.argsort(order)
-    bounds = np.searchsorted(batch_of[cluster[order]], np.arange(batch + 2))
-    first_rank = rank[links.events[0]]
-    by_rank = np.argsort(first_rank, kind="stable")
-    for (low, high), times in zip(
-        pairwise(bounds),
-        np.split(by_rank, np.searchsorted(first_rank[by_rank], bounds[1:-1])),
-        strict=True,
+    for events, times in zip(
+        *(_rows_by_batch(batch_of[own], batch + 1) for own in (cluster, of_time)), strict=True
     ):
-        yield order[low:high], times, links.take(times).renumbered(rank - low)
+        own = links.take(times)
+        yield events, times, replace(own, event=np.searchsorted(events, own.event))
+
+
+def _rows_by_batch(batch: Integers, count: int) -> list[Integers]:
+    """Ascending, and without the rows whose batch is -1."""
+    order = np.argsort(batch, kind="stable")
+    return [*np.split(order, np.searchsorted(batch[order], np.arange(count)))[1:]]

@@ -159,7 +159,8 @@ def _from_files(
     reject((events[0] < 0) | (events[1] < 0), "unknown event")
     if not keep.any():
         raise tally.refusal(
-            f"the catalog's ids are {', '.join(catalog.events['event_id'][:3])}, ..."
+            f"the catalog's ids are {', '.join(catalog.events['event_id'][:3])}, ...; "
+            "give the events that the times were made for"
         )
     reject(events[0] == events[1], "an event paired with itself")
     origins = catalog.events["time"].to_numpy()

@@ -33,7 +33,11 @@ def pair_picks(
 
     events = np.unique(arrivals.event)
     if len(events) < 2:
-        return np.zeros(0, int), np.zeros(0, int), "fewer than two events have usable picks"
+        return (
+            np.zeros(0, int),
+            np.zeros(0, int),
+            "fewer than two events have usable picks; loosen [selection]",
+        )
     columns = 2 * arrivals.station + arrivals.phase
     table = csr_array((np.arange(1, len(columns) + 1), (arrivals.event, columns)))
     tree, wanted = KDTree(places_km[events]), rules.max_neighbours
@@ -67,12 +71,12 @@ def pair_picks(
         nearest_km = tree.query(places_km[events], 2)[0][:, 1].min()
         rule = (
             f"the nearest two events are {nearest_km:.3g} km apart, and "
-            f"relocation.max_separation_km is {rules.max_separation_km:g}"
+            f"relocation.max_separation_km is {rules.max_separation_km:g}; raise it"
         )
     else:
         rule = (
             f"neighbours share at most {most_shared} picks that are no outliers, and "
-            f"relocation.min_links is {rules.min_links}"
+            f"relocation.min_links is {rules.min_links}; lower it, or locate the events better"
         )
     return np.concatenate(firsts), np.concatenate(seconds), rule
 

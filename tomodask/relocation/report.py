@@ -22,6 +22,7 @@ from tomodask.output.charts import (
 )
 from tomodask.output.colours import GREY, P_COLOUR, Scale, fit_limits, round_up
 from tomodask.output.fit_charts import horizontal_error_km, shifts_km
+from tomodask.output.left_out import left_out_table
 from tomodask.output.page import parts
 from tomodask.output.page.shell import Block, Heading, Part, Table, write_page
 from tomodask.output.region import Region
@@ -43,13 +44,14 @@ def write_report(found: Locations, settings: Settings, path: Path) -> None:
         blocks += [Heading(f"Cluster {cluster.cluster}"), _sections(cluster, events)]
         if len(clusters) > 1:
             blocks.insert(-1, _maps(f"cluster-{cluster.cluster}", survey, events))
+    left_out = left_out_table({noun: found.summary[noun] for noun in ("events", "times")})
     content = [
         parts.opening_part(_findings(found, survey), _trust(survey), found.summary["warnings"]),
         Part("Seismicity", [_maps("all", survey, survey.events)]),
         Part("Clusters", blocks),
         Part(
             "Fit",
-            [_residuals(found), *_errors(survey), Heading("What was left out"), _left_out(found)],
+            [_residuals(found), *_errors(survey), Heading("What was left out"), left_out],
         ),
         parts.provenance_part(survey, sections={"selection", "location", "relocation"}),
     ]
@@ -194,12 +196,3 @@ def _errors(survey: Survey) -> list[Block]:
             charts.append(Chart(name, x, y, [bars(edges, counts, GREY)]))
     caption = "Standard errors by the bootstrap. The last bin holds all larger ones."
     return [Plate("errors", caption, charts)] if charts else []
-
-
-def _left_out(found: Locations) -> Block:
-    rows = [
-        (f"{count:,}", noun, reason)
-        for noun in ("events", "times")
-        for reason, count in found.summary[noun]["left_out"].items()
-    ]
-    return Table(("Count", "Of", "Why"), rows, ("Count",)) if rows else "Nothing."

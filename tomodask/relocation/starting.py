@@ -102,14 +102,17 @@ def wanted_deepening_km(
         known_km = ids.map(_known_depths(options.known_depths)).to_numpy(float)
         is_known = np.isfinite(known_km) & (cluster > 0)
         if not is_known.any():
-            raise InputError("it gives the depth of no event in a cluster", options.known_depths)
+            raise InputError(
+                "it gives the depth of no event in a cluster; use the catalog's event ids",
+                options.known_depths,
+            )
         deeper_km = pd.Series((known_km - depth_km)[is_known])
         shifts_km |= deeper_km.groupby(cluster[is_known]).mean().to_dict()
     for number, wanted_km in options.centroid_depths_km.items():
         if not 1 <= number <= cluster.max():
             raise InputError(
                 f"relocation.centroid_depths_km names cluster {number}, and the clusters are "
-                f"numbered from 1 to {cluster.max()}"
+                f"numbered from 1 to {cluster.max()}; see clusters.csv of a run without it"
             )
         shifts_km[number] = wanted_km - float(depth_km[cluster == number].mean())
     return shifts_km
@@ -124,4 +127,6 @@ def _known_depths(path: Path) -> pd.Series:
     except InputError:
         raise
     except (KeyError, ValueError):
-        raise InputError("this is not a CSV table of event_id and depth_km", path) from None
+        raise InputError(
+            "this is not a CSV table of event_id and depth_km; name the columns so", path
+        ) from None

@@ -16,13 +16,13 @@ from tomodask.location.links import KINDS, Links, fit_record
 from tomodask.location.uncertainty import ellipsoids
 from tomodask.relocation.linking import Places, Tally, first_of_its_place
 from tomodask.relocation.planes import best_plane
+from tomodask.relocation.signs import mirror_warnings, wrong_sign_warnings
 
 NOT_LINKED = "not linked to another event"
 TOO_FEW_KEPT = "too few differential times fit"
 _MIN_RAYS = 5  # one more than an event has unknowns
 _PLANE_COLUMNS = ["strike_deg", "dip_deg", "planarity", "length_km", "width_km", "off_plane_km"]
 _HISTOGRAM_BINS = 61
-_MIRRORED_SIGMAS = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,10 @@ def tabulate(
         statuses.reject_events(is_weak, TOO_FEW_KEPT)
         is_used &= ~is_weak
     if not kept.any():
-        raise tally.refusal("relocation.schedule leaves no event enough differential times")
+        raise tally.refusal(
+            "relocation.schedule leaves no event enough differential times; raise its cutoffs "
+            "and separations"
+        )
     if rejected := int((~kept).sum()):
         tally.left_out["rejected by residual or separation"] = rejected
 
@@ -69,10 +72,13 @@ def tabulate(
     )
     picks = _pick_table(catalog, outcome, kept, from_picks)
     clusters = _cluster_table(events, outcome)
+    of_signs = wrong_sign_warnings(links, outcome.start_residual_s) or mirror_warnings(
+        outcome.places.hypocentres[is_used], outcome.hypocentres[is_used], outcome.cluster[is_used]
+    )
     summary = count_all(catalog, events, picks, stations) | {
         "times": tally.record() | {"used": int(kept.sum())},
         "clusters": len(clusters),
-        "warnings": tally.warnings() + _warnings(events) + _mirrored(outcome, is_used),
+        "warnings": tally.warnings() + of_signs + _warnings(events),
     }
     summary |= fit_record(links.kind, kept, outcome.start_residual_s, outcome.residual_s, totals)
     tables = {"clusters": clusters, "residuals": _residual_table(outcome, kept)}
@@ -180,22 +186,6 @@ def _residual_table(outcome: Outcome, kept: Flags) -> pd.DataFrame:
             middles_s = ((edges[1:] + edges[:-1]) / 2).round(7)
             tables.append(pd.DataFrame({"kind": kind, "residual_s": middles_s, **counts}))
     return pd.concat(tables, ignore_index=True)
-
-
-def _mirrored(outcome: Outcome, is_used: Flags) -> list[str]:
-    """Times of the wrong sign are fitted just as well, by each cluster's mirror image."""
-    places_km = np.hstack([outcome.places.hypocentres[:, :2], outcome.hypocentres[:, :2]])
-    clusters = pd.DataFrame(places_km[is_used]).groupby(outcome.cluster[is_used])
-    before_km, after_km = np.hsplit(places_km[is_used] - clusters.transform("mean").to_numpy(), 2)
-    cosine = np.vdot(before_km, after_km) / max(
-        np.linalg.norm(before_km) * np.linalg.norm(after_km), 1e-9
-    )
-    if cosine * np.sqrt(is_used.sum() - clusters.ngroups) > -_MIRRORED_SIGMAS:
-        return []
-    return [
-        "the relocated epicentres are a mirror image of the starting ones, so the differential "
-        "times probably have the wrong sign; each must be the first event's less the second's"
-    ]
 
 
 def _warnings(events: pd.DataFrame) -> list[str]:

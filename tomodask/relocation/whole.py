@@ -54,7 +54,7 @@ def relocate_catalog(
         if not number.any():
             raise tally.refusal(
                 f"a pair has at most {np.bincount(links.pairs[1]).max()} differential times, and "
-                f"relocation.min_links is {rules.min_links}"
+                f"relocation.min_links is {rules.min_links}; lower it, or give more times"
             )
         one, other = (number[event] for event in links.events)
         is_within, totals = (one == other) & (one > 0), np.bincount(links.kind, minlength=2)

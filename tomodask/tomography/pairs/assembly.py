@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from tomodask.arrays import Floats, Integers
-from tomodask.location.links import weigh, whitening
+from tomodask.location.double_difference import whitening
+from tomodask.location.link_weights import weigh
 from tomodask.location.observations import Observations
 from tomodask.rays.samples import sample_paths
 from tomodask.runtime.store import Store

@@ -9,9 +9,11 @@ from tomodask.arrays import Floats
 from tomodask.catalog.selection import USED
 from tomodask.catalog.tables import Catalog
 from tomodask.hypocentres.arrangement import places_km
-from tomodask.location.links import Links, fit_record, weigh
+from tomodask.location.link_weights import weigh
+from tomodask.location.links import Links, fit_record
 from tomodask.rays.tracing import Bundle
 from tomodask.relocation.linking import Places, link
+from tomodask.relocation.signs import wrong_sign_warnings
 from tomodask.tomography.pairs.stored import (
     PairBlock,
     links_group,
@@ -46,8 +48,11 @@ def link_events(run: Run, catalog: Catalog) -> Record:
     from_picks = run.settings.inversion.catalog_pairs and not has_catalog_times
     links, tally = link(catalog, statuses, places, run.differential, run.settings, from_picks)
     write_links(store, replace(links, event=np.searchsorted(rows, links.event)), places.stations_km)
-    (store.group / "links-start").write({"residual_s": _residuals_s(run, read_links(store), 0)})
-    return {"times": tally.record(), "warnings": tally.warnings()}
+    links = read_links(store)  # in the order of their blocks
+    residual_s = _residuals_s(run, links, 0)
+    (store.group / "links-start").write({"residual_s": residual_s})
+    warnings = tally.warnings() + wrong_sign_warnings(links, residual_s)
+    return {"times": tally.record(), "warnings": warnings}
 
 
 def measure_pairs(run: Run) -> Record:
