@@ -11,7 +11,7 @@ import obspy
 from benchmarks.measure import command, header, row
 from benchmarks.reference import DATA
 from tomodask.earth.tensors import double_couple, kagan_angle
-from tomodask.waveforms.moment_tensor.layers import read_fk_model
+from tomodask.waveforms.moment_tensor.fk_model import read_fk_model
 from tomodask.waveforms.moment_tensor.wavenumber import integrate
 
 PUBLISHED = double_couple(115, 90, -2)

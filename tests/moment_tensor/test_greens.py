@@ -6,7 +6,8 @@ from scipy import signal
 from tomodask.earth.model1d import Model1D
 from tomodask.earth.tensors import as_matrix
 from tomodask.errors import InputError
-from tomodask.waveforms.moment_tensor.layers import Layers, read_fk_model
+from tomodask.waveforms.moment_tensor.fk_model import read_fk_model
+from tomodask.waveforms.moment_tensor.layers import Layers
 from tomodask.waveforms.moment_tensor.wavenumber import by_element, integrate
 
 VP, VS = 6.0, 3.5

@@ -115,6 +115,9 @@ def test_a_new_event_costs_only_its_own_pairs(swarm, tmp_path):
     assert found.summary["work"] == {"windows_read": 8, "windows_cached": 40, "correlations": 60}
     assert_all_true(swarm, found)
 
+    fewer = run(swarm, files, out, settings={"correlation.max_neighbours": 5})
+    assert fewer.summary["work"] == {"windows_read": 0, "windows_cached": 48, "correlations": 0}
+
     before = read_times(out / "dt.cc")
     late = swarm.streams["e0", "ST0"].copy()
     for trace in late:
@@ -130,6 +133,19 @@ def test_a_new_event_costs_only_its_own_pairs(swarm, tmp_path):
             chunk.write_bytes(b"damaged")
     assert run(swarm, files, out).summary["work"]["windows_read"] == 48
     assert (out / "dt.cc").read_bytes() == after
+
+
+def test_a_code_that_two_networks_share_is_written_with_each(swarm, tmp_path):
+    streams = {key: stream.copy() for key, stream in swarm.streams.items()}
+    for trace in (t for (_, code), stream in streams.items() if code == "ST1" for t in stream):
+        trace.stats.network, trace.stats.station = "YY", "ST0"
+    is_moved = swarm.picks["station"] == "ST1"
+    picks = swarm.picks.assign(network=np.where(is_moved, "YY", "XX")).replace("ST1", "ST0")
+    run(swarm, write_files(streams, tmp_path / "files"), tmp_path / "cc", picks=picks)
+    times = read_times(tmp_path / "cc/dt.cc")
+    for written, code in {"XX.ST0": "ST0", "YY.ST0": "ST1", "ST2": "ST2"}.items():
+        true_s = swarm.travel_s["e0", code, "P"] - swarm.travel_s["e1", code, "P"]
+        assert times["e0", "e1", written, "P"][0] == pytest.approx(true_s, abs=0.001)
 
 
 def test_faulty_waveforms_are_named_and_the_rest_go_on(swarm, tmp_path):
@@ -164,7 +180,7 @@ def test_faulty_waveforms_are_named_and_the_rest_go_on(swarm, tmp_path):
         ({"events": None}, "tomodask locate"),
         ({"settings": {"correlation.max_separation_km": 0.01}}, "max_separation_km"),
         ({"settings": {"correlation.min_coefficient": 1}}, "120 low coefficient"),
-        ({"settings": {"waveforms.channels": "BH?"}}, "48 no data"),
+        ({"settings": {"waveforms.channels": "BH?"}}, "48 no data.*; check that"),
         ({"settings": {"correlation.p_window_s": [0, 0.01]}}, "p_window_s"),
     ],
 )

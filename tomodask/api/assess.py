@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from tomodask.api.compilation import announce_compilation
+from tomodask.api.finished import run_folder
 from tomodask.api.inputs import Overrides
 from tomodask.assessment.odd_even import odd_even
 from tomodask.assessment.outcome import Assessed, Outcome
 from tomodask.assessment.recovery import checkerboard, spike
 from tomodask.assessment.resolution import resolution
-from tomodask.assessment.subject import Subject, digest
+from tomodask.assessment.subject import Subject
 from tomodask.assessment.tradeoff import tradeoff
 from tomodask.assessment.uncertainty import uncertainty
 from tomodask.catalog.csv_text import write_csv
@@ -23,10 +24,11 @@ from tomodask.output.model_reading import read_dataset
 from tomodask.output.page_key import page_key
 from tomodask.output.result import Result, open_run, read_table
 from tomodask.output.style import save_figure
-from tomodask.places import as_given, as_path
+from tomodask.places import as_path
 from tomodask.runtime.cluster import Cluster
 from tomodask.runtime.files import sha256_of
 from tomodask.runtime.folder import OutputFolder
+from tomodask.runtime.keys import code_key, key_of
 from tomodask.runtime.summary_file import published_summary, write_summary
 from tomodask.settings import Settings
 from tomodask.study import load_settings
@@ -89,14 +91,18 @@ def assess(
     if name not in _ASSESSMENTS:
         raise InputError(f"there is no assessment {name!r}; there are {', '.join(_ASSESSMENTS)}")
     started, (work, reads) = time.perf_counter(), _ASSESSMENTS[name]
-    folder = as_given(run.folder if isinstance(run, Result) else run)
+    folder = run_folder(run)
     store, result = RunStore.open(as_path(folder)), open_run(folder)
     if not result.summary["solves"]:
-        raise InputError("this run has no 3-D model to assess: inversion.iterations is 0", folder)
+        raise InputError(
+            "this run has no 3-D model to assess: inversion.iterations is 0; "
+            "raise it, and invert again",
+            folder,
+        )
     chosen = _settings(folder, store, settings)
     options = chosen.assess.model_dump(mode="json", include=reads)
-    work_key = digest(name, store.key, options, _input_hash(options), _source_hash())
-    key = digest(work_key, page_key(chosen.report))
+    work_key = key_of(name, store.key, options, _input_hash(options), _source_hash())
+    key = key_of(work_key, page_key(chosen.report))
 
     out = folder / "assess" / name
     names = _files_of(name, published_summary(out))
@@ -152,13 +158,14 @@ def _input_hash(options: dict[str, Any]) -> str | None:
     path = as_path(options["true_model"])
     file = path / "model.nc" if path.is_dir() else path
     if not file.is_file():
-        raise InputError("assess.true_model names no file and no run's folder", path)
+        raise InputError(
+            "assess.true_model names no file and no run's folder; check the path", path
+        )
     return sha256_of(file)
 
 
 def _source_hash() -> str:
-    sources = sorted((Path(__file__).parents[1] / "assessment").glob("*.py"))
-    return digest(code_hash(), *map(sha256_of, sources))
+    return key_of(code_hash(), code_key((Path(__file__).parents[1] / "assessment").glob("*.py")))
 
 
 def _files_of(name: str, earlier: dict[str, Any]) -> list[str]:

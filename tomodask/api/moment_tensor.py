@@ -6,12 +6,11 @@ from pathlib import Path
 from obspy import Inventory
 
 from tomodask.api.inputs import Overrides, Source, gather_input
-from tomodask.api.waveform_jobs import run_method
-from tomodask.api.waveforms import WaveformSource, on_records, with_waveforms
+from tomodask.api.waveform_jobs import WaveformSource, on_records, run_method, with_waveforms
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import InputError
 from tomodask.waveforms.job import Job, Measurements
-from tomodask.waveforms.moment_tensor.layers import read_fk_model
+from tomodask.waveforms.moment_tensor.fk_model import read_fk_model
 from tomodask.waveforms.moment_tensor.whole import find_mechanisms
 
 _FILES = (

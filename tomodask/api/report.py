@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from tomodask.api.finished import run_folder
 from tomodask.errors import InputError
 from tomodask.output.exports import FORMATS
 from tomodask.output.report import write_scene
@@ -41,15 +42,7 @@ def report(
     study, settings
         A study.toml whose [report] replaces the run's, and such as ``{"report.title": "Izmir"}``.
     """
-    folder = as_given(run.folder if isinstance(run, Result) else run)
-    if not (folder / "summary.json").is_file():
-        raise InputError("this is not a finished run: it has no summary.json", folder)
-    if not (folder / "model.nc").is_file():
-        raise InputError(
-            "this is not a run of `tomodask invert`: it has no model.nc. Other commands write "
-            "their report.html themselves",
-            folder,
-        )
+    folder = run_folder(run)
     page = folder / _PAGE if out is None else as_given(out)
     is_own = as_path(page).resolve() == as_path(folder / _PAGE).resolve()
     with OutputFolder(page.parent, [page.name], job="invert" if is_own else "report") as target:
@@ -92,7 +85,7 @@ def export(
     if not alone and any(suffix in other.suffixes for other in FORMATS.values()):
         choices = f", or a file that ends in {' or '.join(form.suffixes)}" if form.suffixes else ""
         raise InputError(f"{to} is not written as {suffix}; give a folder{choices}", out)
-    scene = _scene(as_given(run.folder if isinstance(run, Result) else run), study, settings)
+    scene = _scene(run_folder(run), study, settings)
     folder, main = (out.parent, out.name) if alone else (out, form.main)
     earlier = [] if alone else _earlier(folder, form.varying)
     with OutputFolder(folder, [*earlier, main], job="export") as target:
@@ -120,7 +113,8 @@ def _scene(folder: Path, study: str | Path | None, settings: Mapping[str, Any] |
         section, _, key = name.lower().partition(".")
         if section != "report" or not key:
             raise InputError(
-                f"only report settings can be changed after a run, and {name} is not one"
+                f"only report settings can be changed after a run, and {name} is not one; "
+                "to change it, run `tomodask invert` again"
             )
         changes[key] = value
     options = load_settings(study or own, {"report": changes}).report

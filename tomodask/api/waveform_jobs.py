@@ -3,12 +3,15 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from importlib.metadata import version
+from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from obspy import Inventory
 
-from tomodask.api.inputs import Input
+from tomodask.api.inputs import Input, Overrides
 from tomodask.api.provenance import SAVED_INPUT, saved_input_names, write_study
 from tomodask.catalog.csv_text import write_csv
 from tomodask.catalog.reading import input_files
@@ -20,9 +23,13 @@ from tomodask.runtime.files import files_below, name_within
 from tomodask.runtime.folder import OutputFolder
 from tomodask.runtime.store import Store
 from tomodask.runtime.summary_file import published_summary, write_summary
+from tomodask.waveforms.access.instruments import read_instruments
 from tomodask.waveforms.job import Job, Measurements
 
 FORMAT_VERSION = 1
+
+# miniSEED or SAC files, folders of them, an SDS archive's root, or an FDSN service's address.
+WaveformSource = str | PathLike[str] | Sequence[str | PathLike[str]] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +39,30 @@ class Method:
     files: Sequence[str]  # that every run writes
     catalog: Catalog = field(default_factory=Catalog)  # what the work was given
     inventory: Inventory | None = None
+
+
+def with_waveforms(settings: Overrides | None, source: WaveformSource) -> dict[str, Any]:
+    places = [source] if isinstance(source, str | PathLike) else list(source or ())
+    if not places:
+        return dict(settings or {})
+    is_service = len(places) == 1 and str(places[0]).startswith(("http://", "https://"))
+    return dict(settings or {}) | {
+        "waveforms.files": [] if is_service else places,
+        "waveforms.service": places[0] if is_service else None,
+    }
+
+
+def on_records(
+    command: str,
+    work: Callable[[Catalog, Inventory, Job], Measurements],
+    files: Sequence[str],
+    given: Input,
+) -> Method:
+    """A method that needs the sensors' directions and responses."""
+    stations = given.objects.get("stations")
+    objects = stations if isinstance(stations, list | tuple) else [stations]
+    inventory, catalog = read_instruments(given.settings.data, objects), given.read()
+    return Method(command, partial(work, catalog, inventory), files, catalog, inventory)
 
 
 def run_method(

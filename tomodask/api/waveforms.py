@@ -1,25 +1,23 @@
 """The waveform methods."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from obspy import Inventory
-
-from tomodask.api.inputs import Input, Overrides, Source, gather_input
-from tomodask.api.waveform_jobs import Method, run_method
-from tomodask.catalog.tables import Catalog
-from tomodask.waveforms.access.instruments import read_instruments
+from tomodask.api.inputs import Overrides, Source, gather_input
+from tomodask.api.waveform_jobs import (
+    Method,
+    WaveformSource,
+    on_records,
+    run_method,
+    with_waveforms,
+)
 from tomodask.waveforms.correlation.whole import correlate
-from tomodask.waveforms.job import Job, Measurements
+from tomodask.waveforms.job import Measurements
 from tomodask.waveforms.receiver.compute import compute
 from tomodask.waveforms.receiver.stacks import stack_ccp, stack_hk
 from tomodask.waveforms.splitting.whole import measure_splitting
-
-# miniSEED or SAC files, folders of them, an SDS archive's root, or an FDSN service's address.
-WaveformSource = str | PathLike[str] | Sequence[str | PathLike[str]] | None
 
 
 def xcorr(
@@ -139,27 +137,3 @@ def split(
     names = ["splitting.csv", "stations.csv", "records.csv"]
     method = on_records("split", measure_splitting, names, given)
     return run_method(method, given, out, workers, scheduler)
-
-
-def with_waveforms(settings: Overrides | None, source: WaveformSource) -> dict[str, Any]:
-    places = [source] if isinstance(source, str | PathLike) else list(source or ())
-    if not places:
-        return dict(settings or {})
-    is_service = len(places) == 1 and str(places[0]).startswith(("http://", "https://"))
-    return dict(settings or {}) | {
-        "waveforms.files": [] if is_service else places,
-        "waveforms.service": places[0] if is_service else None,
-    }
-
-
-def on_records(
-    command: str,
-    work: Callable[[Catalog, Inventory, Job], Measurements],
-    files: Sequence[str],
-    given: Input,
-) -> Method:
-    """A method that needs the sensors' directions and responses."""
-    stations = given.objects.get("stations")
-    objects = stations if isinstance(stations, list | tuple) else [stations]
-    inventory, catalog = read_instruments(given.settings.data, objects), given.read()
-    return Method(command, partial(work, catalog, inventory), files, catalog, inventory)

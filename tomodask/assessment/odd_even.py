@@ -27,7 +27,10 @@ def half_catalog(subject: Subject, first: int) -> Catalog:
 
 def odd_even(subject: Subject) -> Outcome:
     if subject.result.summary["events"]["used"] < 2:
-        raise InputError("a run of one event cannot be split in two", subject.result.folder)
+        raise InputError(
+            "a run of one event cannot be split in two; try `assess checkerboard`",
+            subject.result.folder,
+        )
     catalogs = {f"{h} half": partial(half_catalog, subject, i) for i, h in enumerate(HALVES)}
     trials = invert_all(subject, catalogs)
     found = [subject.on_axes(found_percent(subject, trial)) for trial in trials]

@@ -147,7 +147,10 @@ def _prisms(subject: Subject, shapes: Sequence[Shape]) -> Pattern:
         percent[0] += shape.p_percent * share
         percent[1] += (shape.p_percent if shape.s_percent is None else shape.s_percent) * share
     if percent.min() < -80:
-        raise InputError("assess.shapes overlap, and together take over 80% off the velocity")
+        raise InputError(
+            "assess.shapes overlap, and together take over 80% off the velocity; "
+            "weaken or part them"
+        )
     middles_km = np.array([np.mean(shape.depth_km) for shape in shapes])
     size_km, layer_km = map(round_up, np.median(sizes_km, axis=0))
     return Pattern("shapes", "the given shapes", percent, size_km, layer_km, middles_km)
@@ -169,7 +172,11 @@ def _from_file(subject: Subject, path: Path) -> Pattern:
             ends, places = (unwrap_longitude(v, model.frame.longitude) for v in (ends, places))
         inside &= (places >= ends.min()) & (places <= ends.max())
     if not inside.any():
-        raise InputError("assess.true_model lies outside the run's model", path)
+        raise InputError(
+            "assess.true_model lies outside the run's model; check its longitudes, latitudes and "
+            "depths in km",
+            path,
+        )
     start, on_map_km = subject.run.store.model(0), model.frame.to_map(longitude, latitude)
     ratios = [
         model.velocity_at(*on_map_km, grid.depth_km, phase)

@@ -108,7 +108,10 @@ def kernels(linear: Linear, unknowns: Sequence[int]) -> Floats:
     columns = []
     for unknown, values in zip(unknowns, linear.solve(pulled), strict=True):
         if (slack := 1 - _PULL * values[unknown]) < 1e-9:
-            raise InputError("neither rays nor smoothing hold the node at assess.kernel_at")
+            raise InputError(
+                "neither rays nor smoothing hold the node at assess.kernel_at; choose a point amid "
+                "the rays"
+            )
         columns.append(values / (_PULL * slack))
     rows = [-adjoint for _, adjoint in linear.misfits([silent] * len(columns), columns)]
     return np.array(rows)[:, : 2 * linear.grids[GRID].count]

@@ -1,6 +1,5 @@
 """The finished run that is assessed, and the place for an assessment's unfinished work."""
 
-import hashlib
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from tomodask.earth.model3d import RegularGrid
 from tomodask.errors import DamagedStore
 from tomodask.output.result import Result
 from tomodask.output.scene import Scene
+from tomodask.runtime.keys import key_of
 from tomodask.settings.assess import Assess
 from tomodask.tomography.run import Run
 from tomodask.tomography.run_store import RunStore
@@ -126,7 +126,7 @@ class Subject:
 
     def seed(self, *purpose: object) -> int:
         """A seed for one draw, which does not depend on the other draws or their order."""
-        return int(digest(self.options.seed, *purpose), 16)
+        return int(key_of(self.options.seed, *purpose), 16)
 
     def random(self, *purpose: object) -> np.random.Generator:
         return np.random.default_rng(self.seed(*purpose))
@@ -143,7 +143,3 @@ class Subject:
             arrays = compute()
         group.write(arrays, {"arrays": list(arrays)}, compress=False)
         return arrays
-
-
-def digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]

@@ -7,10 +7,11 @@ from functools import partial
 from typing import Any
 
 from tomodask.arrays import Floats
-from tomodask.assessment.subject import Subject, digest
+from tomodask.assessment.subject import Subject
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import InputError
 from tomodask.hypocentres.start import Start
+from tomodask.runtime.keys import key_of
 from tomodask.settings import Settings
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import RunStore, fit_stage
@@ -27,7 +28,7 @@ def invert_all(subject: Subject, catalogs: Mapping[str, Callable[[], Catalog]]) 
     root = (subject.work.group / "trials").path
     runs = {
         label: Run(
-            RunStore.create(root, digest(subject.work.key, label)),
+            RunStore.create(root, key_of(subject.work.key, label)),
             subject.run.settings,
             cluster.branch(f"{label}:", at_once),
             _start(subject),

@@ -58,7 +58,7 @@ class OutputFolder:
         try:
             is_ours = self._lock.acquire()
         except OSError as error:
-            cause = f"cannot write results here: {error.strerror or error}"
+            cause = f"cannot write results here: {error.strerror or error}; choose another --out"
             raise InputError(cause, self.path) from None
         if not is_ours:
             raise InputError(

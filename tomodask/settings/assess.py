@@ -1,21 +1,16 @@
 """The [assess] section."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from tomodask.settings.base import Auto, Place, Section
+from tomodask.settings.base import Auto, OneOrMore, Place, Section
 from tomodask.settings.inversion import Positive, Range
-
-
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, int | float) else value
-
+from tomodask.settings.report import Latitude
 
 Percent = Annotated[float, Field(ge=-50, le=50)]
 Seconds = Annotated[float, Field(ge=0, le=10)]
-Latitude = Annotated[float, Field(ge=-90, le=90)]
-Values = Annotated[tuple[Positive, ...], BeforeValidator(_as_list)]
+Values = Annotated[tuple[Positive, ...], OneOrMore]
 
 
 class Shape(Section):
@@ -86,5 +81,5 @@ class Assess(Section):
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
         if len(set(self.sizes_km)) < len(self.sizes_km):
-            raise ValueError("assess.sizes_km holds a size twice")
+            raise ValueError("assess.sizes_km holds a size twice; remove one")
         return self

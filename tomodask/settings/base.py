@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, PlainSerializer, WrapValidator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, WrapValidator
 
 from tomodask.places import as_path, is_remote
 
@@ -13,6 +13,9 @@ def _local_or_remote(value: Any, as_local: Any) -> Any:
 
 
 Auto = Literal["auto"]
+OneOrMore = BeforeValidator(
+    lambda value: [value] if isinstance(value, str | int | float) else value
+)
 Place = Annotated[Path, WrapValidator(_local_or_remote), PlainSerializer(str)]  # or s3://...
 
 

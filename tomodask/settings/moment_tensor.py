@@ -3,17 +3,13 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
-from tomodask.settings.base import Auto, Section
+from tomodask.settings.base import Auto, OneOrMore, Section
 from tomodask.settings.inversion import Positive
-from tomodask.settings.waveforms import PositiveRange
+from tomodask.settings.waveforms import NotNegative, PositiveRange
 
-Depths = Annotated[
-    tuple[Annotated[float, Field(ge=0.5, le=700)], ...],
-    BeforeValidator(lambda v: [v] if isinstance(v, int | float) else v),
-]
-NotNegative = Annotated[float, Field(ge=0)]
+Depths = Annotated[tuple[Annotated[float, Field(ge=0.5, le=700)], ...], OneOrMore]
 Units = Literal["cm/s", "m/s", "nm/s", "cm", "m", "nm", "cm/s2", "m/s2", "nm/s2"]
 
 

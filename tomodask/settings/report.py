@@ -3,17 +3,15 @@
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from tomodask.settings.base import Auto, Section
+from tomodask.settings.base import Auto, OneOrMore, Section
 from tomodask.settings.data import Paths
 from tomodask.settings.inversion import Positive, Range
 
 Longitude = Annotated[float, Field(ge=-360, le=360)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
-Numbers = Annotated[
-    tuple[float, ...], BeforeValidator(lambda v: [v] if isinstance(v, int | float) else v)
-]
+Numbers = Annotated[tuple[float, ...], OneOrMore]
 
 
 class Report(Section):

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, Field
 
-from tomodask.settings.base import Auto, Section
+from tomodask.settings.base import Auto, OneOrMore, Section
 from tomodask.settings.data import Paths
 from tomodask.settings.inversion import Moment, Positive, Range
 from tomodask.settings.report import Latitude, Longitude
@@ -24,10 +24,10 @@ def _in_order(pair: tuple[Any, Any]) -> tuple[Any, Any]:
 
 Period = Annotated[tuple[Moment, Moment], AfterValidator(_in_order)]
 Ratio = Annotated[float, Field(ge=1.2, le=4)]
-Weight = Annotated[float, Field(ge=0)]
+NotNegative = Annotated[float, Field(ge=0)]
 PositiveRange = Annotated[Range, AfterValidator(_above_zero)]
 Band = PositiveRange | Literal["none"]
-Words = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+Words = Annotated[tuple[str, ...], OneOrMore]
 
 
 class Waveforms(Section):
@@ -110,7 +110,7 @@ class HKappa(Section):
     """The thicknesses to search."""
     vpvs: Ratio | Annotated[tuple[Ratio, Ratio], AfterValidator(_in_order)] = (1.5, 2.1)
     """The ratios to search, or one to hold fixed."""
-    phase_weights: tuple[Positive, Weight, Weight] = (0.7, 0.2, 0.1)
+    phase_weights: tuple[Positive, NotNegative, NotNegative] = (0.7, 0.2, 0.1)
     """The weights of Ps, PpPs and PpSs+PsPs."""
     bootstrap: int = Field(200, ge=10, le=2000)
     """How many resamplings of a station's receiver functions give the errors."""

@@ -1,6 +1,5 @@
 """What the waveform commands share: their result, their cache and their counts."""
 
-import hashlib
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -13,8 +12,10 @@ from tomodask.catalog.selection import USED
 from tomodask.errors import InputError
 from tomodask.runtime.cluster import Cluster
 from tomodask.runtime.files import children_of
+from tomodask.runtime.keys import code_key, key_of
 from tomodask.runtime.store import Store
 from tomodask.settings import Settings
+from tomodask.waveforms.access.reasons import REMEDIES
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,27 +49,23 @@ class Job:
         return (groups / key).ensure()
 
 
-def key_of(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
-
-
 def counts_of(table: pd.DataFrame) -> dict[str, Any]:
     counts = {str(status): int(n) for status, n in table["status"].value_counts().items()}
     return {"read": len(table), "used": counts.pop(USED, 0), "left_out": counts}
 
 
 def refuse_if_none_used(table: pd.DataFrame, lack: str) -> None:
-    """Name each reason, with an example from the `detail` column."""
+    """Name each reason, with an example from the `detail` column, and the commonest's remedy."""
     if (table["status"] == USED).any():
         return
     reasons = [
         f"{len(rows):,} {status}" + (f" ({detail})" if (detail := rows["detail"].iloc[0]) else "")
         for status, rows in table.groupby("status")
     ]
-    raise InputError(f"no {lack}: {'; '.join(reasons) or 'there are none'}")
+    remedies = [REMEDIES[why] for why in table["status"].value_counts().index if why in REMEDIES]
+    raise InputError(f"no {lack}: {'; '.join([*(reasons or ['there are none']), *remedies[:1]])}")
 
 
 @cache
 def _code_hash() -> str:
-    sources = sorted(Path(__file__).parent.rglob("*.py"))
-    return key_of(version("obspy"), *(source.read_bytes() for source in sources))
+    return key_of(version("obspy"), code_key(Path(__file__).parent.rglob("*.py")))

@@ -1,6 +1,5 @@
 """What the waveform commands' reports share."""
 
-import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -11,11 +10,13 @@ from matplotlib.figure import Figure
 
 from tomodask.hypocentres.summary import versions
 from tomodask.output import style
+from tomodask.output.left_out import left_out_table
 from tomodask.output.maps import label_points, map_axes
 from tomodask.output.page.shell import Block, Part, Picture, Table, write_page
 from tomodask.output.region import Region
 from tomodask.output.survey import Survey
 from tomodask.settings import Settings
+from tomodask.waveforms.access.records import file_name
 from tomodask.waveforms.job import Job
 
 _LEAST_HALF_WIDTH_DEG = 0.6
@@ -56,7 +57,7 @@ def name_stations(axes: Axes, ground: Ground, names: Sequence[str]) -> None:
 def picture(job: Job, figure: Figure, name: str, caption: str) -> Picture:
     """Save a figure for a paper, and make it a block of the page."""
     (job.staging / "figures").mkdir(exist_ok=True)
-    stem = job.staging / "figures" / re.sub(r"[^\w.-]", "_", name)
+    stem = job.staging / "figures" / file_name(name)
     return Picture.from_file(style.save_figure(figure, stem)[1], caption)
 
 
@@ -96,19 +97,13 @@ def write_report(
     ground: Ground,
 ) -> None:
     """Adds what was left out, from `counts` by noun, and the settings of `section`."""
-    rows = [
-        (f"{count:,}", noun, reason)
-        for noun, own in counts.items()
-        for reason, count in own["left_out"].items()
-    ]
-    left_out = Table(("Count", "Of", "Why"), rows, ("Count",)) if rows else "Nothing."
     values = getattr(job.settings, section).model_dump(mode="json")
     settings = [
         (f"{section}.{key}", str(value)) for key, value in values.items() if value is not None
     ]
     software = ", ".join(f"{name} {version}" for name, version in versions().items())
     closing = [
-        Part("What was left out", [left_out]),
+        Part("What was left out", [left_out_table(counts)]),
         Part("Provenance", [f"Made with {software}.", Table(("Setting", "Value"), settings)]),
     ]
     name = job.settings.report.title or job.cache.path.parent.name

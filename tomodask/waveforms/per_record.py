@@ -18,12 +18,13 @@ from tomodask.arrays import Floats
 from tomodask.catalog.selection import USED
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import DamagedStore
+from tomodask.runtime.keys import key_of
 from tomodask.runtime.store import Store
 from tomodask.waveforms.access import reasons
-from tomodask.waveforms.access.archive import Files, open_archive
+from tomodask.waveforms.access.archive import open_archive
 from tomodask.waveforms.access.reasons import LeftOut
 from tomodask.waveforms.access.records import Record, find_records
-from tomodask.waveforms.job import Job, key_of
+from tomodask.waveforms.job import Job
 
 log = logging.getLogger(__name__)
 
@@ -76,12 +77,16 @@ def measure_records(
         found = job.cluster.map(partial(_measure_batch, method, cache), batches)
     columns, saved, was_cached = zip(*(each for batch in found for each in batch), strict=True)
     table = pd.DataFrame([r.row() | own for r, own in zip(records, columns, strict=True)])
-    unreadable = archive.unreadable if isinstance(archive, Files) else {}
-    for path in waveforms.files:
-        if str(path) in unreadable:
-            log.warning("%s: %s", path, unreadable[str(path)])
-    summary = {"work": {"cached": sum(was_cached)}, "unreadable_files": unreadable}
+    summary = {"work": {"cached": sum(was_cached)}, "unreadable_files": archive.unreadable}
     return Measured(table, records, list(saved), summary)
+
+
+def leave_out_below(table: pd.DataFrame, column: str, least: float, setting: str, why: str) -> None:
+    """A value that could not be measured passes."""
+    if column in table:
+        is_low = (table["status"] == USED) & (table[column] < least)
+        table.loc[is_low, "status"] = why
+        table.loc[is_low, "detail"] = [f"{n:g} < {setting}" for n in table.loc[is_low, column]]
 
 
 def warn_of_faults(table: pd.DataFrame, name: str, ordinary: Sequence[str] = ()) -> None:

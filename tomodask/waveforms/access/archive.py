@@ -1,8 +1,8 @@
 """One way to ask for a station's waveforms, whether they are in files, in SDS or at a service."""
 
 import glob
-import hashlib
 import io
+import logging
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -16,10 +16,13 @@ from obspy import Stream, UTCDateTime
 from tomodask.catalog.reading import files_of
 from tomodask.errors import DamagedStore, InputError, RunError
 from tomodask.runtime.cluster import Cluster
+from tomodask.runtime.keys import key_of
 from tomodask.runtime.store import Store
 from tomodask.settings.waveforms import Waveforms
 from tomodask.waveforms.access.files import index_files, read_file, read_reply, stamp_of
 from tomodask.waveforms.access.reasons import AMBIGUOUS_STATION, NO_DATA, LeftOut
+
+log = logging.getLogger(__name__)
 
 _FILES_A_TASK = 200
 _DAY_S = 86_400
@@ -57,6 +60,11 @@ class Archive(ABC):
             raise LeftOut(AMBIGUOUS_STATION, f"it is in networks {' and '.join(sorted(networks))}")
         return Stream(traces)
 
+    @property
+    def unreadable(self) -> dict[str, str]:
+        """The files that are known to be of no use, and why."""
+        return {}
+
     def narrowed(self, station: str) -> "Archive":
         return self
 
@@ -73,8 +81,7 @@ class _OnDisk(Archive):
     def files(self, request: Request) -> list[Path]: ...
 
     def stamp(self, request: Request) -> str:
-        stamps = [(str(path), stamp_of(path)) for path in self.files(request)]
-        return hashlib.sha256(repr(stamps).encode()).hexdigest()[:16]
+        return key_of([(str(path), stamp_of(path)) for path in self.files(request)])
 
     def _traces(self, request: Request) -> Stream:
         period = {"starttime": UTCDateTime(request.start_s), "endtime": UTCDateTime(request.end_s)}
@@ -146,7 +153,10 @@ class Service(Archive):
         try:
             client = Client(self.address, timeout=self.timeout_s, _discover_services=False)
         except ValueError:
-            raise InputError(f"{self.address} is no FDSN service's address or name") from None
+            raise InputError(
+                f"{self.address} is no FDSN service's address or name; give one such as "
+                "https://eida.koeri.boun.edu.tr"
+            ) from None
         codes = request.network or "*", request.station, "*", ",".join(self.channels)
         period = UTCDateTime(request.start_s), UTCDateTime(request.end_s)
         for wait_s in (0, *_RETRY_WAITS_S):
@@ -177,7 +187,12 @@ def open_archive(settings: Waveforms, cluster: Cluster, cache: Store) -> Archive
     archive = Files(_index(list_files(settings.files, cache.path.parent), cluster, cache / "files"))
     if (archive.index["fault"] != "").all():
         place = settings.files[0] if len(settings.files) == 1 else None
-        raise InputError("found no miniSEED or SAC file that can be read", place)
+        cause = "found no miniSEED or SAC file that can be read; convert other formats with ObsPy"
+        raise InputError(cause, place)
+    unreadable = archive.unreadable
+    for name in map(str, settings.files):  # other files in a folder are only counted
+        if name in unreadable:
+            log.warning("%s: %s", name, unreadable[name])
     return archive
 
 
@@ -186,7 +201,7 @@ def list_files(places: Sequence[Path], out: Path) -> list[Path]:
     files: list[Path] = []
     for place in places:
         if not place.exists():
-            raise InputError("there is no such file or folder", place)
+            raise InputError("there is no such file or folder; check the path", place)
         if place == out:
             raise InputError("results would be mixed with the waveforms; choose another --out", out)
         holds_out = place in out.parents

@@ -32,7 +32,8 @@ def read_instruments(data: Data, objects: Iterable[Any] = ()) -> Inventory:
                 with obspy_alone():
                     inventory.networks += read_inventory(io.BytesIO(content), "STATIONXML").networks
             except Exception as error:  # ObsPy raises plain ones
-                raise InputError(f"its channels cannot be read: {error}", path) from None
+                cause = f"its channels cannot be read: {error}; fetch the StationXML again"
+                raise InputError(cause, path) from None
     for each in objects:
         inventory.networks += each.networks if isinstance(each, Inventory) else []
     return inventory

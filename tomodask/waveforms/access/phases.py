@@ -33,7 +33,9 @@ def predict(record: Record, phases: Sequence[str], model: str) -> dict[str, Arri
         try:
             found = _model(model).get_travel_times(max(depth_km, 0), distance_deg, list(phases))
         except ValueError as error:
-            raise InputError(f"TauP cannot predict {', '.join(phases)}: {error}") from None
+            raise InputError(
+                f"TauP cannot predict {', '.join(phases)}: {error}; check splitting.phases"
+            ) from None
     return {
         each.name: Arrival(record.event.time_s + each.time, each.ray_param / EARTH_RADIUS_KM)
         for each in reversed(found)

@@ -23,6 +23,25 @@ DISTANCE = "distance out of range"
 MAGNITUDE = "magnitude too small"
 NOISY = "low signal-to-noise ratio"
 
+# What to do when nothing is left, for the reasons whose details do not say it.
+REMEDIES = {
+    NO_DATA: "check that the waveforms' station codes, channels and dates are those asked for",
+    UNREADABLE: "convert the files to miniSEED or SAC",
+    GAP: "fetch the records again, or shorten the window",
+    NOT_COVERED: "check the origin times, and give longer records or a shorter window",
+    SLOW_SAMPLING: "lower the band's corners",
+    AMBIGUOUS_STATION: "name each station's network",
+    MISSING_COMPONENT: "give the files of all the components",
+    EXTRA_COMPONENT: "choose one sensor with waveforms.channels",
+    NO_ORIENTATION: "give StationXML as --stations, or set cmpaz and cmpinc",
+    BAD_RESPONSE: "give StationXML with a response for each component",
+    NO_GEOMETRY: "give --events and --stations with coordinates, or set them in the SAC headers",
+    NO_ORIGIN: "give --events with origin times, or set o in the SAC headers",
+    DISTANCE: "check the coordinates, or widen the range of distances",
+    MAGNITUDE: "lower min_magnitude",
+    NOISY: "lower min_snr, or choose another band",
+}
+
 
 class LeftOut(Exception):
     """One record cannot be used, and the others go on. `reason` becomes its status."""

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -78,7 +78,7 @@ class Record:
             "record": self.name,
             **vars(self.site),
             "event_id": self.event.id,
-            "time": pd.to_datetime(np.round(self.event.time_s * 1e3), unit="ms"),
+            "time": as_time(self.event.time_s),
             "magnitude": self.event.magnitude,
             "distance_deg": round(self.distance_deg, 3),
             "back_azimuth_deg": round(self.back_azimuth_deg, 2),
@@ -92,13 +92,30 @@ def find_records(catalog: Catalog, inventory: Inventory, archive: Archive) -> li
         site: inventory.select(site.network or "*", site.station)
         for site in {record.site for record in records}
     }
-    seen: Counter[str] = Counter()
-    for index, record in enumerate(records):
-        name = re.sub(r"[^\w.-]", "_", record.name).lstrip(".")
+    names = file_names(record.name for record in records)
+    return [
+        replace(record, name=name, inventory=inventories[record.site] or None)
+        for record, name in zip(records, names, strict=True)
+    ]
+
+
+def file_name(text: str) -> str:
+    return re.sub(r"[^\w.-]", "_", text).lstrip(".")
+
+
+def file_names(texts: Iterable[str]) -> list[str]:
+    """Short, and numbered where they would be the same on a file system that ignores case."""
+    names, seen = [], Counter[str]()
+    for text in texts:
+        name = file_name(text)[-100:]
         seen[name.lower()] += 1
-        name += f"-{seen[name.lower()]}" if seen[name.lower()] > 1 else ""
-        records[index] = replace(record, name=name, inventory=inventories[record.site] or None)
-    return records
+        names.append(f"{name}-{seen[name.lower()]}" if seen[name.lower()] > 1 else name)
+    return names
+
+
+def as_time(time_s: Any) -> Any:
+    """Seconds since 1970, one or a column, as times to the millisecond."""
+    return pd.to_datetime(np.round(time_s * 1e3), unit="ms")
 
 
 def _name(site: Site, time_s: float) -> str:

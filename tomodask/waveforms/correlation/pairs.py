@@ -37,7 +37,8 @@ def pair_events(events: pd.DataFrame, picks: pd.DataFrame, settings: Correlation
     if not is_pair.any():
         raise InputError(
             f"no two events are within correlation.max_separation_km = "
-            f"{settings.max_separation_km:g}; the nearest are {apart_km[:, 1].min():.1f} km apart"
+            f"{settings.max_separation_km:g}; the nearest are {apart_km[:, 1].min():.1f} km apart, "
+            "so raise it"
         )
     pairs = np.unique(np.sort(rows[np.c_[own[is_pair], near[is_pair]]], axis=1), axis=0)
     events.loc[np.setdiff1d(rows, pairs), "status"] = "no neighbour"

@@ -11,13 +11,14 @@ from tomodask.catalog.selection import USED
 from tomodask.catalog.tables import Catalog
 from tomodask.earth.model1d import PHASES
 from tomodask.errors import InputError
-from tomodask.waveforms.access.archive import Files, open_archive
+from tomodask.runtime.keys import key_of
+from tomodask.waveforms.access.archive import open_archive
 from tomodask.waveforms.correlation.pairs import choose_picks, pair_events
 from tomodask.waveforms.correlation.report import write_report
 from tomodask.waveforms.correlation.station import VERDICTS, StationTask, correlate_station
-from tomodask.waveforms.job import Job, Measurements, counts_of, key_of, refuse_if_none_used
+from tomodask.waveforms.job import Job, Measurements, counts_of, refuse_if_none_used
 
-_JUDGING = {"max_separation_km", "neighbours", "min_coefficient", "min_peak_lead", "min_links"}
+_JUDGING = {"max_separation_km", "max_neighbours", "min_coefficient", "min_peak_lead", "min_links"}
 _LINES_AT_ONCE = 200_000
 
 
@@ -52,7 +53,7 @@ def correlate(catalog: Catalog, job: Job) -> Measurements:
 
     times = pd.concat([each.times.assign(station=np.int32(n)) for n, each in enumerate(found)])
     kept, counts = _keep(times, settings.min_links)
-    _write_times(job.staging / "dt.cc", kept, pairs, events, [task.station for task in tasks])
+    _write_times(job.staging / "dt.cc", kept, pairs, events, _codes(tasks))
     events["links"] = np.bincount(pairs[kept["pair"]].ravel(), minlength=len(events))
     events.loc[(events["status"] == USED) & (events["links"] == 0), "status"] = "no time kept"
     summary = {
@@ -62,7 +63,7 @@ def correlate(catalog: Catalog, job: Job) -> Measurements:
         "times": counts,
         "median_coefficient": round(float(kept["coefficient"].median()), 4),
         "work": {name: sum(each.work[name] for each in found) for name in found[0].work},
-        "unreadable_files": archive.unreadable if isinstance(archive, Files) else {},
+        "unreadable_files": archive.unreadable,
     }
     tables = {
         "events": events.drop(columns=["agency", "has_clock"]),
@@ -75,7 +76,10 @@ def correlate(catalog: Catalog, job: Job) -> Measurements:
 
 def _keep(times: pd.DataFrame, min_links: int) -> tuple[pd.DataFrame, dict[str, object]]:
     if times.empty:
-        raise InputError("no two neighbouring events have a window on the same channel")
+        raise InputError(
+            "no two neighbouring events have a window on the same channel; give more waveforms, "
+            "or raise correlation.max_separation_km"
+        )
     left_out = Counter({VERDICTS[n]: count for n, count in times["verdict"].value_counts().items()})
     kept = times[times["verdict"] == 0].astype({"pair": int, "phase": int})
     kept = kept[kept.groupby("pair")["pair"].transform("size") >= min_links]
@@ -88,6 +92,17 @@ def _keep(times: pd.DataFrame, min_links: int) -> tuple[pd.DataFrame, dict[str, 
         )
     counts = {"read": len(times), "used": len(kept), "left_out": dict((+left_out).most_common())}
     return kept.sort_values(["pair", "station", "phase"]), counts
+
+
+def _codes(tasks: list[StationTask]) -> list[str]:
+    """A code that two networks share is written NET.STA, or their times would pass for one's."""
+    counts = Counter(task.station.upper() for task in tasks)
+    return [
+        f"{task.network}.{task.station}"
+        if task.network and counts[task.station.upper()] > 1
+        else task.station
+        for task in tasks
+    ]
 
 
 def _write_times(

@@ -27,7 +27,7 @@ class Cutter:
         if self.count - 2 * self.reach < _FEWEST_SAMPLES:
             raise InputError(
                 f"correlation.{self.phase.lower()}_window_s holds fewer than {_FEWEST_SAMPLES} "
-                "samples at correlation.sampling_hz"
+                "samples at correlation.sampling_hz; lengthen it"
             )
 
     @property

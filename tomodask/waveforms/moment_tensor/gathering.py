@@ -1,8 +1,6 @@
 """Records, gathered by event."""
 
 import math
-import re
-from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +8,7 @@ from obspy import UTCDateTime
 
 from tomodask.waveforms.access import reasons
 from tomodask.waveforms.access.reasons import LeftOut
-from tomodask.waveforms.access.records import Event, Record
+from tomodask.waveforms.access.records import Event, Record, file_names
 from tomodask.waveforms.moment_tensor.observing import states_origin
 
 _SAME_ORIGIN_S, _SAME_PLACE_DEG = 1.0, 0.05
@@ -36,12 +34,9 @@ def gather(records: list[Record]) -> tuple[list[Gather], list[Record]]:
         else:
             fault = LeftOut(reasons.NO_ORIGIN, _ADVICE, record.files)
             strays.append(replace(record, event=replace(record.event, id=""), fault=fault))
-    gathers, seen = [], Counter[str]()
-    for own in [*listed.values(), *_by_origin(described)]:
-        event = _merged(own) if own[0].header else own[0].event
-        name = re.sub(r"[^\w.-]", "_", event.id).lstrip(".")[-100:]
-        seen[name.lower()] += 1
-        name += f"-{seen[name.lower()]}" if seen[name.lower()] > 1 else ""
+    groups, gathers = [*listed.values(), *_by_origin(described)], []
+    events = [_merged(own) if own[0].header else own[0].event for own in groups]
+    for own, event, name in zip(groups, events, file_names(e.id for e in events), strict=True):
         event = replace(event, id=name) if own[0].header else event
         own = [replace(record, event=replace(record.event, id=event.id)) for record in own]
         gathers.append(Gather(event, name, _once_each(own)))

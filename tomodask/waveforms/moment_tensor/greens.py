@@ -13,12 +13,12 @@ import numpy as np
 
 from tomodask.errors import DamagedStore, InputError
 from tomodask.runtime.cluster import Cluster
+from tomodask.runtime.keys import code_key, key_of
 from tomodask.runtime.store import Store
 from tomodask.waveforms.access import reasons
 from tomodask.waveforms.access.channels import Samples
 from tomodask.waveforms.access.files import read_file
 from tomodask.waveforms.access.reasons import LeftOut
-from tomodask.waveforms.job import key_of
 from tomodask.waveforms.moment_tensor.layers import Layers
 from tomodask.waveforms.moment_tensor.wavenumber import integrate, safe_ring_km
 
@@ -51,7 +51,7 @@ class Computed:
     @classmethod
     def within(cls, cache: Store, layers: Layers) -> "Computed":
         code = (Path(__file__).with_name(f"{name}.py") for name in _CODE)
-        key = key_of(layers.table.tobytes(), *(source.read_bytes() for source in code))
+        key = key_of(layers.table.tobytes(), code_key(code))
         return cls(layers, ((cache.ensure() / "greens").ensure() / key).ensure())
 
     def arrivals(self, depth_km: float, distance_km: float) -> Arrivals:
@@ -140,17 +140,27 @@ class Library:
             if depth and distance:
                 own = stems.setdefault(float(depth[1]), {})
                 if own and next(iter(own.values())).parent != file.parent:
-                    raise InputError(f"two folders hold the depth of {depth[1]} km", root)
+                    raise InputError(
+                        f"two folders hold the depth of {depth[1]} km; give one model's folder",
+                        root,
+                    )
                 own[float(distance[1])] = file.with_suffix("")
         if not stems:
-            raise InputError("this is no FK library: it has no file such as cus_15/140.grn.0", root)
+            raise InputError(
+                "this is no FK library: it has no file such as cus_15/140.grn.0; "
+                "give the folder above those of the depths, or a --model instead",
+                root,
+            )
         return cls(stems, needs_explosion)
 
     def arrivals(self, depth_km: float, distance_km: float) -> Arrivals:
         trace = self._trace(depth_km, distance_km, "0")
         header = trace.stats.sac
         if "t1" not in header or "t2" not in header:
-            raise InputError("the header lacks the P and S times, t1 and t2", trace.stats.file)
+            raise InputError(
+                "the header lacks the P and S times, t1 and t2; compute it again with FK",
+                trace.stats.file,
+            )
         return Arrivals(float(header.t1), float(header.t2), float(header.get("user1", math.nan)))
 
     def prepare(self, needs: Iterable[Need], cluster: Cluster) -> dict[str, int]:
@@ -159,12 +169,17 @@ class Library:
     def read(self, need: Need) -> Samples:
         first = self._trace(need.depth_km, need.distance_km, "0").stats
         if need.highest_hz > 0.35 * first.sampling_rate:
-            raise InputError(f"it is sampled too slowly for {need.highest_hz:g} Hz", first.file)
+            raise InputError(
+                f"it is sampled too slowly for {need.highest_hz:g} Hz; lower the bands' corners",
+                first.file,
+            )
         values = np.zeros((12, first.npts))
         for name in "01345678" + "ab" * self.needs_explosion:
             trace = self._trace(need.depth_km, need.distance_km, name)
             if len(trace) != first.npts or not np.isfinite(trace.data).all():
-                raise InputError("it is damaged, or unlike its .grn.0", trace.stats.file)
+                raise InputError(
+                    "it is damaged, or unlike its .grn.0; compute it again", trace.stats.file
+                )
             values["012345678ab".index(name)] = trace.data
         return Samples(values.reshape(4, 3, -1), float(first.sac.b), first.sampling_rate)
 
@@ -181,9 +196,8 @@ class Library:
         try:
             return read_file(path)[0]
         except LeftOut as fault:
-            raise InputError(
-                fault.detail if path.exists() else "there is no such file", path
-            ) from None
+            cause = fault.detail if path.exists() else "there is no such file"
+            raise InputError(f"{cause}; compute it with FK, or give a --model", path) from None
 
 
 Greens = Computed | Library

@@ -1,4 +1,4 @@
-"""Solutions as JSON, tables, QuakeML and lines for GMT."""
+"""Solutions as JSON, tables and lines for GMT."""
 
 import json
 import math
@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from obspy import UTCDateTime
-from obspy.core import event as quakeml
 
 from tomodask.earth import tensors
 from tomodask.settings.moment_tensor import MomentTensor
@@ -19,9 +18,7 @@ from tomodask.waveforms.moment_tensor.gathering import Gather
 from tomodask.waveforms.moment_tensor.grading import Verdict
 from tomodask.waveforms.moment_tensor.solution import Solution
 
-_ANGLES = ("strike", "dip", "rake")
-_GMT_ELEMENTS = ("rr", "tt", "pp", "rt", "rp", "tp")
-_INVERSION_TYPES = {"double-couple": "double couple", "deviatoric": "zero trace", "full": "general"}
+ANGLES = ("strike", "dip", "rake")
 _DYNE_CM = 1e7  # in a newton metre
 
 
@@ -97,7 +94,7 @@ def mechanisms_table(mechanisms: list[Mechanism]) -> pd.DataFrame:
             {name: value for name, value in facts.items() if not isinstance(value, dict | list)}
             | {f"other_{name}": value for name, value in facts["other_plane"].items()}
             | {f"m{name}_n_m": facts["tensor"][f"m{name}"] for name in tensors.ELEMENTS}
-            | {f"{name}_error": errors[name] for name in (*_ANGLES, "mw")}
+            | {f"{name}_error": errors[name] for name in (*ANGLES, "mw")}
             | {"depth_error_km": errors["depth_km"], "kagan_90_deg": errors["kagan_90_deg"]}
         )
     table = pd.DataFrame(rows)
@@ -151,77 +148,8 @@ def write_meca(mechanisms: list[Mechanism], path: Path) -> None:
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
-def write_quakeml(mechanisms: list[Mechanism], path: Path) -> None:
-    """Every event needs an epicentre."""
-    events = [_quakeml_event(mechanism) for mechanism in mechanisms]
-    quakeml.Catalog(events, resource_id="smi:local/mechanisms").write(str(path), "QUAKEML")
-
-
-def _quakeml_event(mechanism: Mechanism) -> Any:
-    facts, root = mechanism.facts, f"smi:local/event/{mechanism.gather.name}"
-    errors, elements = facts["errors"], tensors.up_south_east(mechanism.solution.tensor)
-    origin = quakeml.Origin(
-        resource_id=f"{root}/centroid",
-        time=UTCDateTime(facts["time"]),
-        latitude=facts["latitude"],
-        longitude=facts["longitude"],
-        depth=round(1e3 * facts["depth_km"]),
-        depth_errors={"uncertainty": errors["depth_km"] and round(1e3 * errors["depth_km"])},
-        depth_type="from moment tensor inversion",
-        origin_type="centroid",
-        time_fixed=True,
-        epicenter_fixed=True,
-    )
-    magnitude = quakeml.Magnitude(
-        resource_id=f"{root}/mw",
-        mag=facts["mw"],
-        mag_errors={"uncertainty": errors["mw"]},
-        magnitude_type="Mw",
-        origin_id=origin.resource_id,
-        station_count=facts["stations"],
-    )
-    plane = {name: facts[name] for name in _ANGLES}
-    plane |= {f"{name}_errors": {"uncertainty": errors[name]} for name in _ANGLES}
-    notes = [f"Grade {facts['grade']}.", *facts["warnings"]]
-    focal = quakeml.FocalMechanism(
-        resource_id=f"{root}/mechanism",
-        nodal_planes=quakeml.NodalPlanes(
-            quakeml.NodalPlane(**plane), quakeml.NodalPlane(**facts["other_plane"])
-        ),
-        azimuthal_gap=facts["gap_deg"],
-        comments=[quakeml.Comment(text=note, force_resource_id=False) for note in notes],
-        moment_tensor=quakeml.MomentTensor(
-            resource_id=f"{root}/tensor",
-            derived_origin_id=origin.resource_id,
-            moment_magnitude_id=magnitude.resource_id,
-            scalar_moment=facts["moment_n_m"],
-            tensor=quakeml.Tensor(
-                **{f"m_{n}": value for n, value in zip(_GMT_ELEMENTS, elements, strict=True)}
-            ),
-            variance_reduction=facts["variance_reduction_percent"],
-            double_couple=round(facts["double_couple_percent"] / 100, 3),
-            clvd=round(abs(facts["clvd_percent"]) / 100, 3),
-            iso=round(abs(facts["isotropic_percent"]) / 100, 3),
-            source_time_function=quakeml.SourceTimeFunction(
-                type="triangle", duration=facts["design"]["duration_s"]
-            ),
-            category="regional",
-            inversion_type=_INVERSION_TYPES[facts["source"]],
-        ),
-    )
-    return quakeml.Event(
-        resource_id=root,
-        origins=[origin],
-        magnitudes=[magnitude],
-        focal_mechanisms=[focal],
-        preferred_origin_id=origin.resource_id,
-        preferred_magnitude_id=magnitude.resource_id,
-        preferred_focal_mechanism_id=focal.resource_id,
-    )
-
-
 def _angles(plane: tensors.Plane) -> dict[str, float]:
-    return {name: round(angle, 1) + 0.0 for name, angle in zip(_ANGLES, plane, strict=True)}
+    return {name: round(angle, 1) + 0.0 for name, angle in zip(ANGLES, plane, strict=True)}
 
 
 def _mw(tensor: np.ndarray) -> float:

@@ -66,7 +66,7 @@ def pair_windows(
             if isinstance(greens, Library) and raw.end_s < needed_s:
                 raise InputError(
                     f"the functions for {own.name} end {raw.end_s:.0f} s after the origin, and its "
-                    f"windows need {needed_s:.0f} s",
+                    f"windows need {needed_s:.0f} s; shorten moment_tensor.surface_window_s",
                     options.greens,
                 )
             # The filter must run from the first motion.

@@ -1,5 +1,6 @@
 """CAP's weight files."""
 
+import logging
 import math
 import re
 from dataclasses import dataclass
@@ -7,6 +8,9 @@ from pathlib import Path
 
 from tomodask.catalog.text import numbered_lines
 from tomodask.errors import InputError
+from tomodask.runtime.files import sha256_of
+
+log = logging.getLogger(__name__)
 
 _LAYOUT = "a line has a station, a distance, five weights, and perhaps a P time and a shift"
 
@@ -21,6 +25,30 @@ class Weight:
 Weights = dict[tuple[str, str], Weight]  # by network, which may be empty, and station
 
 
+def weights_by_event(
+    path: Path | None, names: list[str]
+) -> tuple[list[Weights | None], dict[str, str]]:
+    """Each event's weights, and the files' hashes."""
+    if path is None or not names:
+        return [None] * len(names), {}
+    files = [path / f"{name}.dat" if path.is_dir() else path for name in names]
+    read = {file: read_weights(file) for file in set(files) if file == path or file.exists()}
+    if not read:
+        raise InputError(
+            f"the folder has no event's weights, such as {files[0].name}; name each by its event",
+            path,
+        )
+    for file in sorted(set(files) - set(read)):
+        log.warning("there is no %s, so that event is weighted by its noise", file)
+    if len(names) > 1 and any(w.p_time_s > 0 for w in read.get(path, {}).values()):
+        cause = (
+            f"its P times are of one event, and the records are of {len(names)}; give a folder "
+            f"with a file for each, such as {names[0]}.dat"
+        )
+        raise InputError(cause, path)
+    return [read.get(file) for file in files], {str(f): sha256_of(f) for f in sorted(read)}
+
+
 def read_weights(path: Path) -> Weights:
     weights: Weights = {}
     for line, text in numbered_lines(path):
@@ -33,9 +61,9 @@ def read_weights(path: Path) -> Weights:
         if len(numbers) < 6 or not all(map(math.isfinite, numbers)):
             raise InputError(_LAYOUT, path, line)
         if min(numbers[1:6]) < 0:
-            raise InputError("a weight cannot be negative", path, line)
+            raise InputError("a weight cannot be negative; 0 leaves a window out", path, line)
         if (codes := _codes(words[0])) in weights:
-            raise InputError(f"{words[0]} is listed twice", path, line)
+            raise InputError(f"{words[0]} is listed twice; remove one line", path, line)
         p_time_s = numbers[6] if len(numbers) > 6 and numbers[6] > 0 else math.nan
         # Longer lines are of later versions, where this column is a window's length.
         shift_s = numbers[7] if len(numbers) == 8 else 0.0

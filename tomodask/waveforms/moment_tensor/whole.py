@@ -14,10 +14,10 @@ from tomodask.catalog.selection import USED
 from tomodask.catalog.tables import Catalog
 from tomodask.earth.model1d import Model1D
 from tomodask.errors import InputError
-from tomodask.runtime.files import sha256_of
+from tomodask.runtime.keys import key_of
 from tomodask.runtime.store import Store
 from tomodask.settings import Settings
-from tomodask.waveforms.access.archive import Files, open_archive
+from tomodask.waveforms.access.archive import open_archive
 from tomodask.waveforms.access.reasons import (
     DISTANCE,
     NO_DATA,
@@ -26,8 +26,8 @@ from tomodask.waveforms.access.reasons import (
     NOISY,
     LeftOut,
 )
-from tomodask.waveforms.access.records import Record, find_records
-from tomodask.waveforms.job import Job, Measurements, counts_of, key_of, refuse_if_none_used
+from tomodask.waveforms.access.records import Record, as_time, find_records
+from tomodask.waveforms.job import Job, Measurements, counts_of, refuse_if_none_used
 from tomodask.waveforms.moment_tensor import results
 from tomodask.waveforms.moment_tensor.design import Design, design_for
 from tomodask.waveforms.moment_tensor.gathering import Gather, gather
@@ -35,9 +35,10 @@ from tomodask.waveforms.moment_tensor.grading import judge
 from tomodask.waveforms.moment_tensor.greens import Computed, Greens, Library, Need
 from tomodask.waveforms.moment_tensor.layers import Layers
 from tomodask.waveforms.moment_tensor.observing import ASSUMED, NO_WEIGHT, Observation, observe
+from tomodask.waveforms.moment_tensor.quakeml import write_quakeml
 from tomodask.waveforms.moment_tensor.report import write_report
 from tomodask.waveforms.moment_tensor.solution import Solution, solve
-from tomodask.waveforms.moment_tensor.weights import Weights, read_weights
+from tomodask.waveforms.moment_tensor.weights import Weights, weights_by_event
 from tomodask.waveforms.per_record import status_last, warn_of_faults
 
 log = logging.getLogger(__name__)
@@ -58,15 +59,11 @@ def find_mechanisms(
 ) -> Measurements:
     options, cluster = job.settings.moment_tensor, job.cluster
     archive = open_archive(job.settings.waveforms, cluster, job.cache)
-    unreadable = archive.unreadable if isinstance(archive, Files) else {}
-    for path in job.settings.waveforms.files:
-        if str(path) in unreadable:
-            log.warning("%s: %s", path, unreadable[str(path)])
     records = find_records(catalog, inventory, archive)
     gathers, strays = gather(records)
     elevation_m = _surface_elevation_m(model, records, job.settings)
     greens = _greens(model, elevation_m, job)
-    weights, hashes = _weights(gathers, job.settings)
+    weights, hashes = weights_by_event(options.weights, [own.name for own in gathers])
     tasks = [
         _Task(own, _design(own, greens, job.settings), own_weights)
         for own, own_weights in zip(gathers, weights, strict=True)
@@ -126,7 +123,7 @@ def find_mechanisms(
         "greens_functions": work,
         "weight_files": hashes,
         "notes": notes,
-        "unreadable_files": unreadable,
+        "unreadable_files": archive.unreadable,
     }
     with cluster.progress.stage("report"):
         write_report(job, found := Measurements(tables, summary), mechanisms)
@@ -160,31 +157,12 @@ def _design(own: Gather, greens: Greens, settings: Settings) -> Design:
     if isinstance(greens, Library):
         if lacking := sorted(set(options.depths_km) - set(greens.stems)):
             held = ", ".join(f"{depth_km:g}" for depth_km in sorted(greens.stems))
-            cause = f"the library has no depth of {lacking[0]:g} km; it has {held}"
+            cause = (
+                f"the library has no depth of {lacking[0]:g} km; it has {held}. Choose among them"
+            )
             raise InputError(cause, options.greens)
         options = options.model_copy(update={"depths_km": options.depths_km or (*greens.stems,)})
     return design_for(options, own.event.magnitude, own.event.depth_km)
-
-
-def _weights(
-    gathers: list[Gather], settings: Settings
-) -> tuple[list[Weights | None], dict[str, str]]:
-    """Each event's weights, and the files' hashes."""
-    if (path := settings.moment_tensor.weights) is None or not gathers:
-        return [None] * len(gathers), {}
-    files = [path / f"{own.name}.dat" if path.is_dir() else path for own in gathers]
-    read = {file: read_weights(file) for file in set(files) if file == path or file.exists()}
-    if not read:
-        raise InputError(f"the folder has no event's weights, such as {files[0].name}", path)
-    for file in sorted(set(files) - set(read)):
-        log.warning("there is no %s, so that event is weighted by its noise", file)
-    if len(gathers) > 1 and any(w.p_time_s > 0 for w in read.get(path, {}).values()):
-        cause = (
-            f"its P times are of one event, and the records are of {len(gathers)}; give a folder "
-            f"with a file for each, such as {gathers[0].name}.dat"
-        )
-        raise InputError(cause, path)
-    return [read.get(file) for file in files], {str(f): sha256_of(f) for f in sorted(read)}
 
 
 def _observe_all(greens: Greens, settings: Settings, task: _Task) -> list[Observation | LeftOut]:
@@ -238,7 +216,7 @@ def _event_row(own: Gather, outcomes: list[Observation | LeftOut], least: int) -
         detail += "".join(f"; {text}" for text in lost[:_NAMED_FAULTS])
     return {
         "event_id": event.id,
-        "time": pd.to_datetime(np.round(event.time_s * 1e3), unit="ms"),
+        "time": as_time(event.time_s),
         **{
             name: getattr(event, name)
             for name in ("latitude", "longitude", "depth_km", "magnitude")
@@ -271,5 +249,5 @@ def _write_files(mechanisms: list[results.Mechanism], is_single: bool, job: Job)
             log.warning("%s has no epicentre, so QuakeML and meca leave it out", own.gather.name)
         else:
             placed.append(own)
-    results.write_quakeml(placed, job.staging / "mechanisms.xml")
+    write_quakeml(placed, job.staging / "mechanisms.xml")
     results.write_meca(placed, job.staging / "mechanisms.meca")

@@ -32,7 +32,7 @@ class Section:
 
     def __post_init__(self) -> None:
         if self.trace.length_km < self.settings.step_km:
-            raise InputError("ccp.profile is shorter than ccp.step_km")
+            raise InputError("ccp.profile is shorter than ccp.step_km; lengthen it")
         if len(self.along_km) * len(self.depth_km) > _MOST_CELLS:
             raise InputError(
                 "the section has too many cells; raise ccp.step_km or ccp.depth_step_km"
@@ -129,7 +129,10 @@ def add_sums(sums: list[Floats]) -> Floats:
 def as_dataset(section: Section, sums: Floats) -> xr.Dataset:
     weight, squared_weight, total, squares = sums
     if not weight.any():
-        raise InputError("no ray passes within ccp.half_width_km of ccp.profile")
+        raise InputError(
+            "no ray passes within ccp.half_width_km of ccp.profile; raise it, or check that "
+            "each end is longitude and then latitude"
+        )
     with np.errstate(invalid="ignore", divide="ignore"):
         mean, count = total / weight, weight**2 / squared_weight
         spread = np.maximum(squares / weight - mean**2, 0)

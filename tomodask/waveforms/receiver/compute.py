@@ -4,7 +4,6 @@ import math
 from functools import partial
 
 import numpy as np
-import pandas as pd
 from obspy import Inventory
 from scipy import signal
 
@@ -15,11 +14,12 @@ from tomodask.waveforms.access import reasons
 from tomodask.waveforms.access.motion import Recipe, read_motion
 from tomodask.waveforms.access.phases import RAY_PARAMETERS_S_KM, Arrival, predict
 from tomodask.waveforms.access.reasons import LeftOut
-from tomodask.waveforms.access.records import Record
+from tomodask.waveforms.access.records import Record, as_time
 from tomodask.waveforms.job import Job, Measurements, counts_of, refuse_if_none_used
 from tomodask.waveforms.per_record import (
     Measured,
     Outcome,
+    leave_out_below,
     measure_records,
     status_last,
     warn_of_faults,
@@ -46,21 +46,13 @@ def compute(catalog: Catalog, inventory: Inventory, job: Job) -> Measurements:
         settings.min_magnitude,
     )
     table = measured.table
-    for column, name, reason in (
-        ("snr", "min_snr", reasons.NOISY),
-        ("fit_percent", "min_fit_percent", _POOR_FIT),
-    ):
-        if column in table:
-            low = (table["status"] == USED) & (table[column] < getattr(settings, name))
-            table.loc[low, "status"] = reason
-            table.loc[low, "detail"] = [
-                f"{value:g} < rf.{name}" for value in table.loc[low, column]
-            ]
+    leave_out_below(table, "snr", settings.min_snr, "rf.min_snr", reasons.NOISY)
+    leave_out_below(table, "fit_percent", settings.min_fit_percent, "rf.min_fit_percent", _POOR_FIT)
     refuse_if_none_used(table, "record gives a receiver function")
     warn_of_faults(table, "records", [_POOR_FIT])
     used = table[table["status"] == USED]
     functions = {row: _write(measured, row, job) for row in used.index}
-    table["p_time_s"] = pd.to_datetime((table["p_time_s"] * 1e3).round(), unit="ms")
+    table["p_time_s"] = as_time(table["p_time_s"])
     table = status_last(table.rename(columns={"p_time_s": "p_time"}))
     found = Measurements({"records": table}, {"records": counts_of(table), **measured.summary})
     reports.write_functions_report(job, found, functions)

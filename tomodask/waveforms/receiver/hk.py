@@ -40,7 +40,10 @@ def delays_s(
 
 def find_crust(settings: HKappa, functions: Sequence[ReceiverFunction]) -> Crust:
     if settings.vp_km_s * max(function.ray_parameter_s_km for function in functions) >= 1:
-        raise InputError(f"no P wave of these ray parameters travels at Vp = {settings.vp_km_s:g}")
+        raise InputError(
+            f"no P wave of these ray parameters travels at Vp = {settings.vp_km_s:g}; "
+            "lower --vp, or check that user0 is in s/km"
+        )
     is_fixed = isinstance(settings.vpvs, float)
     thickness_km = _axis(settings.thickness_km, _STEP_KM)
     vpvs = _axis(np.broadcast_to(settings.vpvs, 2), _STEP_VPVS)
@@ -77,7 +80,10 @@ def find_crust(settings: HKappa, functions: Sequence[ReceiverFunction]) -> Crust
         along_km = times_s[:, None] / delays_s(1, vpvs, settings.vp_km_s, REFERENCE_S_KM)[0]
         if not is_fixed:
             if not any(settings.phase_weights[1:]):
-                raise InputError("the second step needs a weight on a multiple, or a fixed hk.vpvs")
+                raise InputError(
+                    "the second step needs a weight on a multiple, or a fixed hk.vpvs; set one in "
+                    "hk.phase_weights"
+                )
             each = np.arange(len(shares))
             multiples = _stacks(
                 functions, phases((0, *settings.phase_weights[1:]), along_km, vpvs), shares

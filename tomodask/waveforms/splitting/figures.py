@@ -18,7 +18,7 @@ _POINTS_A_SECOND = 20.0  # a bar's length on the map
 def record_figure(horizontals: Floats, back_azimuth_deg: float, found: Estimate) -> Figure:
     reach = found.surface.shape[1] - 1
     before = horizontals[:, reach:-reach]
-    after = corrected(horizontals, reach, back_azimuth_deg, found)[1]
+    after = corrected(horizontals, reach, back_azimuth_deg, found)
     figure = style.new_figure(style.PAGE_MM, 72, layout=None)
     peak = np.abs(before - before.mean(axis=1, keepdims=True)).max()
     limits = (-1.35, 1.35)

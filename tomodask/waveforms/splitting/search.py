@@ -152,7 +152,7 @@ def measure(horizontals: Floats, reach: int, back_azimuth_deg: float, method: st
 
     def estimate(surface: Floats, is_eigenvalue: bool) -> Estimate:
         found = Estimate(surface / surface.min(), math.nan)
-        pair = corrected(horizontals, reach, back_azimuth_deg, found)[1]
+        pair = corrected(horizontals, reach, back_azimuth_deg, found)
         across = np.linalg.eigh(np.cov(pair))[1][:, 0] if is_eigenvalue else np.array([0, 1])
         return Estimate(found.surface, degrees_of_freedom(across @ pair))
 
@@ -166,16 +166,14 @@ def measure(horizontals: Floats, reach: int, back_azimuth_deg: float, method: st
     )
 
 
-def corrected(
-    horizontals: Floats, reach: int, back_azimuth_deg: float, found: Estimate
-) -> tuple[Floats, Floats]:
-    """The window with the delay undone: as fast and slow, and as radial and transverse."""
+def corrected(horizontals: Floats, reach: int, back_azimuth_deg: float, found: Estimate) -> Floats:
+    """The window's radial and transverse, with the delay undone."""
     turn, half = math.radians(found.fast_deg - back_azimuth_deg), found.cell[1]
     rotation = np.array([[math.cos(turn), math.sin(turn)], [-math.sin(turn), math.cos(turn)]])
     fast, slow = rotation @ horizontals
     end = len(fast) - reach
     pair = np.array([fast[reach - half : end - half], slow[reach + half : end + half]])
-    return pair, rotation.T @ pair
+    return rotation.T @ pair
 
 
 def degrees_of_freedom(noise: Floats) -> float:

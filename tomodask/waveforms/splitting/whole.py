@@ -9,8 +9,15 @@ from obspy import Inventory
 from tomodask.catalog.selection import USED
 from tomodask.catalog.tables import Catalog
 from tomodask.waveforms.access.reasons import NOISY
+from tomodask.waveforms.access.records import as_time
 from tomodask.waveforms.job import Job, Measurements, counts_of, refuse_if_none_used
-from tomodask.waveforms.per_record import Measured, measure_records, status_last, warn_of_faults
+from tomodask.waveforms.per_record import (
+    Measured,
+    leave_out_below,
+    measure_records,
+    status_last,
+    warn_of_faults,
+)
 from tomodask.waveforms.splitting import report
 from tomodask.waveforms.splitting.record import measure_record
 from tomodask.waveforms.splitting.search import Estimate, stacked
@@ -29,17 +36,13 @@ def measure_splitting(catalog: Catalog, inventory: Inventory, job: Job) -> Measu
     method, key = partial(measure_record, job.settings), [settings.model_dump(exclude=_CHOOSING)]
     measured = measure_records(job, catalog, inventory, method, key, *limits)
     table = measured.table
-    if "snr" in table and not settings.window:
-        is_noisy = table["snr"] < settings.min_snr
-        table.loc[is_noisy, "status"] = NOISY
-        table.loc[is_noisy, "detail"] = [
-            f"{n:g} < splitting.min_snr" for n in table.loc[is_noisy, "snr"]
-        ]
+    if not settings.window:
+        leave_out_below(table, "snr", settings.min_snr, "splitting.min_snr", NOISY)
     refuse_if_none_used(table, "record can be measured")
     warn_of_faults(table, "records")
     used = table[table["status"] == USED].drop(columns=["status", "detail"]).astype({"null": bool})
     for name in ("window_start", "window_end"):
-        used[f"{name}_s"] = pd.to_datetime((used[f"{name}_s"] * 1e3).round(), unit="ms")
+        used[f"{name}_s"] = as_time(used[f"{name}_s"])
         used = used.rename(columns={f"{name}_s": name})
     rows, stacks = zip(
         *(_station(own, measured) for _, own in used.groupby(_SITE[:2])), strict=True
