@@ -11,6 +11,8 @@ import tomodask
 from benchmarks import reference
 from tests.relocation.fault import TRUE_MODEL, WRONG_MODEL, fault, places_km, share_inside
 from tomodask.catalog.differential import read_differential
+from tomodask.location.links import Links
+from tomodask.relocation.clustering import batches
 from tomodask.relocation.pairing import Arrivals, pair_picks
 from tomodask.relocation.planes import best_plane
 from tomodask.settings.relocation import Relocation
@@ -340,6 +342,18 @@ def test_pairs_are_those_of_a_plain_search():
                 expected |= set(shared[:7])
     assert len(expected) > 500
     assert set(zip(first, second, strict=True)) == expected
+
+
+def test_batches_hold_whole_clusters_and_count_their_events_from_zero(monkeypatch):
+    monkeypatch.setattr("tomodask.relocation.clustering._BATCH_TIMES", 2)
+    pairs, cluster = np.array([[5, 1], [0, 6], [1, 3], [4, 7]]), np.array([2, 1, 0, 1, 3, 1, 2, 3])
+    zeros = np.zeros(4, int)
+    links = Links.between(pairs.T, (zeros, zeros), zeros, np.arange(4.0), np.ones(4), zeros)
+    parts = list(batches(links, cluster))
+    assert [events.tolist() for events, _, _ in parts] == [[1, 3, 5], [0, 4, 6, 7]]
+    for events, times, own in parts:
+        assert events[np.transpose(own.events)].tolist() == pairs[times].tolist()
+        assert own.time_s.tolist() == times.tolist()
 
 
 def test_a_difference_block_is_its_matrix():
