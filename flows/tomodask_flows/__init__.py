@@ -1,6 +1,11 @@
-"""Prefect flows. Nothing else in TomoDask imports Prefect."""
+"""Prefect flows. Nothing else in TomoDask imports Prefect. Private.
+
+The public calls are `tomodask.reprocess` and `tomodask.serve`.
+"""
 
 import os
+
+__all__: list[str] = []
 
 # Prefect reads these as it is imported. The user's own values stand.
 for _name, _value in {
@@ -9,3 +14,7 @@ for _name, _value in {
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
 }.items():
     os.environ.setdefault(_name, _value)
+
+
+def __dir__() -> list[str]:
+    return []

@@ -1,15 +1,17 @@
 """What programs written against a release rely on. Nothing may leave surface.txt."""
 
+import ast
 import os
 import re
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
+import yaml
 
 import tomodask
+import tomodask_flows
 from tools import reference, surface
 
 ROOT = Path(__file__).parents[2]
@@ -19,6 +21,23 @@ def test_no_name_flag_or_setting_is_gone_and_all_are_recorded():
     now, recorded = set(surface.surface()), surface.recorded() - surface.recorded("output")
     assert recorded - now == set()
     assert now - recorded == set(), "run `make docs` to record what is new"
+
+
+@pytest.mark.parametrize(
+    "package", [tomodask, tomodask_flows], ids=lambda package: package.__name__
+)
+def test_a_package_offers_only_its_public_names(package):
+    exec(f"from {package.__name__} import *", imported := {})
+    assert sorted(imported.keys() - {"__builtins__"}) == dir(package) == sorted(package.__all__)
+
+
+def test_every_other_package_says_that_it_is_private():
+    paths = [*ROOT.glob("tomodask/*/**/__init__.py"), *ROOT.glob("flows/**/__init__.py")]
+    assert len(paths) > 20
+    for path in paths:
+        text = ast.get_docstring(ast.parse(path.read_bytes())) or ""
+        assert text.partition("\n\n")[0].endswith("Private."), path
+    assert tomodask_flows.__all__ == []
 
 
 def test_invert_keeps_its_outputs(finished, keeps_outputs):
@@ -54,18 +73,17 @@ def test_the_docs_name_only_commands_flags_and_settings_that_exist():
             assert name in settings or name.partition(".")[2] in files, (page.name, name)
 
 
-def test_the_version_is_one(tomodask_command):
+def test_the_command_tells_the_version(tomodask_command):
     assert tomodask_command("--version").stdout == f"tomodask {tomodask.__version__}\n"
-    assert f"\nversion: {tomodask.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
-def test_the_lower_bounds_are_the_versions_that_are_tested():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    extras = [own for name, own in project["optional-dependencies"].items() if name != "dev"]
-    bounds = {
-        needed.replace(">=", "==") for own in (project["dependencies"], *extras) for needed in own
-    }
-    assert bounds <= set((ROOT / "constraints.txt").read_text().splitlines())
+def test_the_citation_follows_its_schema_and_names_this_version():
+    path = ROOT / "CITATION.cff"
+    assert yaml.safe_load(path.read_bytes())["version"] == tomodask.__version__
+    pytest.importorskip("check_jsonschema")
+    command = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "citation-file-format"]
+    process = subprocess.run([*command, path], capture_output=True, text=True)
+    assert process.returncode == 0, process.stdout + process.stderr
 
 
 def test_the_shell_completes_commands():

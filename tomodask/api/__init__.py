@@ -1,1 +1,1 @@
-"""One call for each command's job. `tomodask.__all__` lists them."""
+"""One call for each command's job. `tomodask.__all__` lists them. Private."""

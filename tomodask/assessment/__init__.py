@@ -1,1 +1,1 @@
-"""Tests of what a run resolves, and its error bars."""
+"""Tests of what a run resolves, and its error bars. Private."""

@@ -1,1 +1,1 @@
-"""Event, pick and station tables: reading, checking, selecting, merging and writing them."""
+"""Event, pick and station tables: reading, checking, selecting, merging and writing. Private."""

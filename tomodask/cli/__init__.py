@@ -1,1 +1,1 @@
-"""Argument parsing and printing."""
+"""Argument parsing and printing. Private."""

@@ -1,1 +1,1 @@
-"""Coordinates, and 1-D and 3-D velocity models."""
+"""Coordinates, and 1-D and 3-D velocity models. Private."""

@@ -1,1 +1,1 @@
-"""From a catalog to located events and their tables, in a given model."""
+"""From a catalog to located events and their tables, in a given model. Private."""

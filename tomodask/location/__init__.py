@@ -1,1 +1,1 @@
-"""Hypocentres: grid search, refinement and errors."""
+"""Hypocentres: grid search, refinement and errors. Private."""

@@ -1,1 +1,1 @@
-"""The minimum 1-D model, and the recipe that finds and tests it."""
+"""The minimum 1-D model, and the recipe that finds and tests it. Private."""

@@ -1,1 +1,1 @@
-"""A run's folder: its files, figures and report."""
+"""A run's folder: its files, figures and report. Private."""

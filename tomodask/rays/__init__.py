@@ -1,1 +1,1 @@
-"""Travel times: 1-D tables and ray bending."""
+"""Travel times: 1-D tables and ray bending. Private."""

@@ -1,1 +1,1 @@
-"""Double-difference relocation, from a catalog to its tables and report."""
+"""Double-difference relocation, from a catalog to its tables and report. Private."""

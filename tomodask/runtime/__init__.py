@@ -1,1 +1,1 @@
-"""The Zarr store, the Dask cluster and progress."""
+"""The Zarr store, the Dask cluster and progress. Private."""

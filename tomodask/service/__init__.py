@@ -1,1 +1,1 @@
-"""Regions whose models follow their catalogs."""
+"""Regions whose models follow their catalogs. Private."""

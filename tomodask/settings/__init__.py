@@ -1,4 +1,4 @@
-"""Every setting of a study, with its default and its meaning."""
+"""Every setting of a study, with its default and its meaning. Private."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,1 +1,1 @@
-"""LSQR, and the row blocks that it works on, in one task or across workers."""
+"""LSQR, and the row blocks that it works on, in one task or across workers. Private."""

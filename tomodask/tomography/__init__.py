@@ -1,1 +1,1 @@
-"""Node grids, sensitivities, regularisation, and the stages of an inversion."""
+"""Node grids, sensitivities, regularisation, and the stages of an inversion. Private."""

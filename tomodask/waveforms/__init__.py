@@ -1,1 +1,1 @@
-"""Methods that measure waveforms. Nothing in the tomography depends on them."""
+"""Methods that measure waveforms. Nothing in the tomography depends on them. Private."""

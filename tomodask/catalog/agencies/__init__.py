@@ -1,1 +1,1 @@
-"""Fetching from agencies' web services: one module a service."""
+"""Fetching from agencies' web services: one module a service. Private."""

@@ -1,4 +1,4 @@
-"""One module a format, behind one `read` that recognises a file by its content.
+"""One module a format, behind one `read` that recognises a file by its content. Private.
 
 A format's module has a `NAME`, `recognise(source) -> bool` and `parse(source, found)`. To add a
 format, write such a module and name it in `FORMATS`.

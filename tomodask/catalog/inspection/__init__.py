@@ -1,1 +1,1 @@
-"""What a catalog holds, and what looks wrong in it."""
+"""What a catalog holds, and what looks wrong in it. Private."""

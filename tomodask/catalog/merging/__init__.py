@@ -1,1 +1,1 @@
-"""Making one event of all the reports of an earthquake."""
+"""Making one event of all the reports of an earthquake. Private."""

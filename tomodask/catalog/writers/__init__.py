@@ -1,4 +1,7 @@
-"""One module a format. Each has `FILES`, and `write(export)`, which makes those that it can."""
+"""One module a format. Private.
+
+Each has `FILES`, and `write(export)`, which makes those that it can.
+"""
 
 from importlib import import_module
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""A run in other programs' formats. Each module has `write`, and may have `write_more`."""
+"""A run in other programs' formats. Each module has `write`, and may have `write_more`. Private."""
 
 from dataclasses import dataclass
 from importlib import import_module

@@ -1,1 +1,1 @@
-"""One self-contained web page. Its charts are drawn by the browser, so writing it is cheap."""
+"""One self-contained web page. The browser draws its charts, so writing it is cheap. Private."""

@@ -1,1 +1,1 @@
-"""The kinds of cluster behind `tomodask.runtime.cluster.Cluster`."""
+"""The kinds of cluster behind `tomodask.runtime.cluster.Cluster`. Private."""

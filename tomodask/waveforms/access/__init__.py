@@ -1,1 +1,1 @@
-"""From files, archives and services to samples, with a named reason for what is left out."""
+"""From files, archives and services to samples, with a reason for what is left out. Private."""

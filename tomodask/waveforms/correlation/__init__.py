@@ -1,1 +1,1 @@
-"""Differential times by cross-correlation."""
+"""Differential times by cross-correlation. Private."""

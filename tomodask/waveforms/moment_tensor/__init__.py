@@ -1,1 +1,1 @@
-"""Source mechanisms by the cut-and-paste method."""
+"""Source mechanisms by the cut-and-paste method. Private."""

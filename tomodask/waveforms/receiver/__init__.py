@@ -1,1 +1,1 @@
-"""Receiver functions, and the crust that they show."""
+"""Receiver functions, and the crust that they show. Private."""

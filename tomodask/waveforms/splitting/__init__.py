@@ -1,1 +1,1 @@
-"""Splitting of shear waves."""
+"""Splitting of shear waves. Private."""

@@ -1,4 +1,4 @@
-"""Tables with a header: the plain ones, however saved, and those of pickers and associators."""
+"""Tables with a header: plain ones, however saved, and pickers' and associators'. Private."""
 
 from collections.abc import Iterator
 
