@@ -6,7 +6,18 @@ READY := $(VENV)/.installed
 # ship a file that does not compile.
 COMPILE := -m compileall -qq -j 0 -x '/(tests|kubernetes[a-z_]*|moto|mypy|vtkmodules)/'
 
-.PHONY: install demo test test-long lint docs bench
+OLDEST := .venv-oldest
+# Between them these use every dependency. The one long test, of service.md, runs Prefect's servers.
+OLDEST_TESTS := -k "not long or service.md" tests/release/test_manual.py \
+	tests/cli/test_invert.py::test_the_checkerboard_and_hypocentres_are_recovered \
+	tests/cli/test_study.py tests/earth tests/runtime tests/formats/test_tables.py \
+	tests/formats/test_xml_runs.py tests/output/test_figures.py \
+	tests/output/test_exports.py::test_gdal_reads_geotiff tests/moment_tensor/test_maps.py \
+	tests/waveforms/test_receiver_functions.py::test_raw_counts_of_a_turned_sensor_with_unlike_responses \
+	tests/service/test_collecting.py tests/service/test_s3.py \
+	tests/deploy/test_jobs.py tests/deploy/test_pods.py tests/release/test_surface.py
+
+.PHONY: install demo test test-long test-oldest lint docs bench
 
 install: $(READY)
 
@@ -27,6 +38,17 @@ test-long: $(READY)
 	tests/deploy/install-packages.sh
 	sh tests/output/install-packages.sh
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m long
+
+$(OLDEST)/.installed: pyproject.toml constraints.txt tools/oldest.py
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python -m tools.oldest > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install --quiet --no-compile --requirement $(OLDEST)/pins.txt --editable .
+	touch $@
+
+# Python compiles what it imports, and keeps it. Two versions of Numba cannot share their kernels.
+test-oldest: $(OLDEST)/.installed
+	PYTHONDONTWRITEBYTECODE= NUMBA_CACHE_DIR="$(abspath $(OLDEST))" \
+		$(OLDEST)/bin/python -m pytest --numprocesses 2 --dist loadfile $(OLDEST_TESTS)
 
 docs: $(READY)
 	$(BIN)/python -m tools.surface

@@ -24,4 +24,4 @@ nav:
       - deploy-kubernetes.md
   - Evidence: [validation.md, performance.md]
   - Coming from: [from-lotos.md, from-velest.md, from-simulps.md, from-hypodd.md]
-  - Reference: [commands.md, settings.md, api.md, architecture.md]
+  - Reference: [commands.md, settings.md, api.md, architecture.md, licences.md]
