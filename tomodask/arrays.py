@@ -1,4 +1,4 @@
-"""Names for the array types used in annotations, and ragged arrays."""
+"""Names for the array types used in annotations, and work on arrays of indices."""
 
 from typing import Any
 
@@ -9,9 +9,38 @@ Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 
+_ENOUGH_ROWS = 200_000
+
 
 def select_ranges(bounds: Integers, chosen: Integers) -> tuple[Integers, Integers]:
     """Of the ranges between `bounds`: the chosen ones' bounds once joined, and their members."""
     counts = np.diff(bounds)[chosen]
     joined = np.concatenate([[0], np.cumsum(counts)])
     return joined, np.arange(joined[-1]) + np.repeat(bounds[chosen] - joined[:-1], counts)
+
+
+def renumbered(indices: Integers) -> tuple[Integers, Integers]:
+    """The distinct indices in order, and each one's place among them, without sorting."""
+    is_present = np.bincount(indices) > 0
+    return np.flatnonzero(is_present), (np.cumsum(is_present) - 1)[indices]
+
+
+def thinning(count: int) -> slice | Integers:
+    """All of so many rows, or enough for a median that only sets a scale. Always the same ones."""
+    if count <= _ENOUGH_ROWS:
+        return slice(None)
+    return np.sort(np.random.default_rng(0).integers(count, size=_ENOUGH_ROWS))
+
+
+def order_by(group: Integers, values: Integers, *ties: Integers | Flags) -> Integers:
+    """The stable order by group, then by value, then by each of `ties`. Groups count from 0."""
+    least = np.full(group.max(initial=0) + 1, np.iinfo(np.int64).max)
+    np.minimum.at(least, group, values)
+    # One key sorts ten times faster than several. The rows that it cannot part are few.
+    key = group.astype(np.int64) << 32 | np.minimum(values - least[group], 2**32 - 1)
+    order = np.argsort(key, kind="stable")
+    is_tied = np.diff(key[order]) == 0
+    places = np.union1d(np.flatnonzero(is_tied), np.flatnonzero(is_tied) + 1)
+    rows = order[places]
+    order[places] = rows[np.lexsort([each[rows] for each in (*ties[::-1], values, group)])]
+    return order

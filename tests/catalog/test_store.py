@@ -133,6 +133,18 @@ def test_a_reader_outlives_an_add(tmp_path, monkeypatch):
     assert len(read_store(tmp_path).events) == 10
 
 
+def test_files_of_one_name_in_two_folders_do_not_double_their_events(tmp_path):
+    convert_catalog(catalog=part(0), to="nordic", out=tmp_path / "made")
+    for folder in ("a", "b"):
+        (tmp_path / "in" / folder).mkdir(parents=True)
+        (tmp_path / "in" / folder / "nordic.out").write_bytes(
+            (tmp_path / "made/nordic.out").read_bytes()
+        )
+    sources = read_catalog(picks=tmp_path / "in").picks["source"]
+    assert set(sources) == {"a/nordic.out", "b/nordic.out"}
+    assert add_to_catalog(tmp_path / "store", picks=tmp_path / "in").new_events == 5
+
+
 def test_overlapping_event_lists_in_one_add_are_merged(tmp_path):
     (tmp_path / "lists").mkdir()
     events = TRUTH.events.drop(columns="event_id")

@@ -65,3 +65,11 @@ def test_a_zone_becomes_utc_and_a_carriage_return_starts_no_row(tmp_path):
     assert (tmp_path / "table.csv").read_bytes() == (
         b'time,note\n2021-03-14T00:00:00.000Z,"a\r=1"\n'
     )
+
+
+def test_one_very_long_text_does_not_pad_all_the_others(tmp_path, monkeypatch):
+    monkeypatch.setattr(csv_text, "_TEXTS_BYTES", 1000)
+    table = pd.DataFrame({"id": [*map(str, range(50)), "x" * 2000, "\0"], "value": np.arange(52)})
+    csv_text.write_csv(table, tmp_path / "table.csv")
+    expected = "id,value\n" + "".join(f"{a},{b}\n" for a, b in table.itertuples(index=False))
+    assert (tmp_path / "table.csv").read_text() == expected

@@ -310,3 +310,37 @@ def test_study_files_as_people_save_them(tmp_path, encoding):
     assert pd.Timestamp(settings.selection.start_time) == pd.Timestamp("2023-02-06")
     with pytest.raises(InputError, match=r"data\.date_order"):
         load_settings(write(tmp_path, "study.toml", text.replace("06.02.", "06/02/")))
+
+
+@pytest.mark.parametrize("zone", ["", "Z", "+00:00", "+03:00"])
+def test_a_long_table_reads_as_its_rows_do_one_by_one(tmp_path, monkeypatch, zone):
+    """Runs of plain rows are split, and their times read, in bulk."""
+    rows = [
+        f"e{n // 9},S{n % 9},{'PS'[n % 2]},2021-03-14T10:{n // 60:02d}:{n % 60:02d}.25{zone}"
+        for n in range(900)
+    ]
+    odd = {
+        100: "Total,,,",
+        200: "e22,S2,P",
+        201: "e22,S3,P,2021-03-14T10:03:21.25,more",
+        300: 'e33,"S3",P,2021-03-14T10:05:00.25',
+        400: " e44 , S4 ,P,2021-02-30T10:06:40.25" + zone,
+        500: "event_id,station,phase,time",
+        600: "e66,S6,P,2021-03-14T10:10:00.25+01:00",
+        700: "e77,S7,P,0000-03-14T10:11:40.25" + zone,
+        800: "",
+    }
+    lines = [odd.get(n, row) for n, row in enumerate(rows)]
+    path = write(tmp_path, "picks.csv", "\n".join(["event_id,station,phase,time", *lines]))
+    data = Data(picks=[path], time_zone="Europe/Istanbul")
+    with monkeypatch.context() as patch:
+        patch.setattr("tomodask.catalog.formats.table.times._read_plain", lambda texts: None)
+        one_by_one = read_input(data)
+    monkeypatch.setattr("tomodask.catalog.text._CHUNK_BYTES", 1000)
+    monkeypatch.setattr("tomodask.catalog.formats.table.times._BATCH_ROWS", 20)
+    in_bulk = read_input(data)
+    pd.testing.assert_frame_equal(in_bulk.picks, one_by_one.picks)
+    assert in_bulk.skipped == one_by_one.skipped
+    assert [line for line, _ in damage(in_bulk)] == [202, 203, 402, 702]
+    hour = 10 if zone in ("Z", "+00:00") else 7
+    assert in_bulk.picks["time"].iloc[-1] == datetime(2021, 3, 14, hour, 14, 59, 250_000)

@@ -19,10 +19,11 @@ from tomodask.tomography.run_store import FORMAT_VERSION, RunStore
 
 @pytest.mark.parametrize("shape", [(0,), (1,), (1001,), (0, 3), (333, 3), (7, 5, 4)])
 @pytest.mark.parametrize("compress", [False, True])
-@pytest.mark.parametrize("dtype", ["f4", "i8", "?"])
+@pytest.mark.parametrize("dtype", ["f4", "i8", "?", "M8[us]", "str"])
 def test_our_reads_and_zarrs_agree(tmp_path, monkeypatch, shape, compress, dtype):
     monkeypatch.setattr(chunks, "CHUNK_BYTES", 300)
     values = np.random.default_rng(0).integers(-2, 3, shape[::-1]).astype(dtype).T
+    values = np.char.add(values, "ş").astype(object) if dtype == "str" else values
     Store(tmp_path).write({"values": values}, compress=compress)
     np.testing.assert_array_equal(Store(tmp_path).read("values"), values, strict=True)
     np.testing.assert_array_equal(zarr.open_group(tmp_path, mode="r")["values"][:], values)
@@ -46,6 +47,16 @@ def test_a_damaged_chunk_is_noticed(tmp_path, values, compress, damage):
     damage(tmp_path / "values/c/0")
     with pytest.raises(DamagedStore, match="values/c/0 is damaged"):
         Store(tmp_path).read("values")
+
+
+@pytest.mark.parametrize("dtype", ["f8", "M8[us]", "T"])
+@pytest.mark.parametrize("is_like_ours", [False, True])
+def test_what_zarr_wrote_is_read(tmp_path, dtype, is_like_ours):
+    values = np.arange(12).reshape(6, 2).astype(dtype)
+    codecs = [zarr.codecs.ZstdCodec(), zarr.codecs.Crc32cCodec()]
+    layout = {"chunks": (4, 2), "compressors": codecs} if is_like_ours else {"chunks": (4, 1)}
+    zarr.create_array(tmp_path / "values", data=values, **layout)
+    np.testing.assert_array_equal(Store(tmp_path).read("values", slice(3, 6)), values[3:])
 
 
 def test_tables_come_back_whole(tmp_path):

@@ -1,10 +1,13 @@
 """Which station each pick belongs to."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from tomodask.arrays import Integers
 from tomodask.earth.coordinates import distance_km
+from tomodask.labels import labelled, row_hashes
 
 UNKNOWN = -1  # no station has the pick's code
 NOT_OPERATING = -2  # the code is known, but none of its epochs holds the pick's time
@@ -31,12 +34,15 @@ def match_stations(picks: pd.DataFrame, stations: pd.DataFrame) -> Integers:
     )
     all_times = picks["time"].to_numpy()
     matched = np.full(len(picks), UNKNOWN)
-    for (pick_network, code), members in picks.groupby(["network", "station"]).indices.items():
+    for pick_network, code, members in by_station_code(picks):
         rows = rows_of_code.get(code, rows_of_any_case.get(code.upper(), np.empty(0, int)))
         if pick_network:
             same = network[rows] == pick_network
             rows = rows[same] if same.any() else rows[network[rows] == ""]
         if len(rows) == 0:
+            continue
+        if len(rows) == 1 and np.isnat(start[rows[0]]) and np.isnat(end[rows[0]]):
+            matched[members] = rows[0]
             continue
         times = all_times[members]
         found = np.full(len(members), NOT_OPERATING)
@@ -50,3 +56,20 @@ def match_stations(picks: pd.DataFrame, stations: pd.DataFrame) -> Integers:
             found[inside & (found == NOT_OPERATING)] = row
         matched[members] = found
     return matched
+
+
+def by_station_code(picks: pd.DataFrame) -> Iterator[tuple[str, str, Integers]]:
+    """Each network and code that occurs, with its rows."""
+    (network, networks), (code, codes) = labelled(picks["network"]), labelled(picks["station"])
+    key = network * len(codes) + code
+    for value, rows in pd.Series(key).groupby(key).indices.items():
+        yield networks[value // len(codes)], codes[value % len(codes)], rows
+
+
+def pick_hashes(picks: pd.DataFrame, stations: pd.DataFrame) -> Integers:
+    """What tells a changed pick from the same one. It changes with its station's place."""
+    places = row_hashes(stations[["longitude", "latitude", "elevation_m"]].astype(float))
+    rows = np.maximum(match_stations(picks, stations), -1)
+    numbers = {"uncertainty_s": float, "prior_weight": float}
+    content = picks[["event_id", "network", "station", "phase", "time", *numbers]].astype(numbers)
+    return row_hashes(content) + np.append(places, np.uint64(0))[rows]

@@ -1,15 +1,17 @@
 """Which events and picks take part, and why each of the others does not."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from tomodask.arrays import Flags, Floats, Integers
+from tomodask.arrays import Flags, Floats, Integers, thinning
 from tomodask.catalog.matching import REASONS, match_stations
 from tomodask.catalog.tables import Catalog
 from tomodask.earth.coordinates import Frame, distance_km
 from tomodask.errors import InputError
+from tomodask.labels import is_among, labelled, positions_in
 from tomodask.settings.inversion import Selection
 
 USED = "used"
@@ -64,25 +66,37 @@ class Statuses:
         self.events[np.asarray(failed) & (self.events == USED)] = reason
 
     def reject_picks(self, failed: Flags | pd.Series, reason: str) -> None:
-        self.picks[np.asarray(failed) & (self.picks == USED)] = reason
+        self.reject_rows(np.flatnonzero(failed), reason)
+
+    def reject_rows(self, rows: Integers, reason: str) -> None:
+        self.picks[rows[self.picks[rows] == USED]] = reason
+
+    def usable_picks(self) -> Flags:
+        return is_among(self.picks, USED)
 
     def copy(self) -> "Statuses":
         return replace(self, events=self.events.copy(), picks=self.picks.copy())
 
     def require_picks(self, min_picks: int) -> None:
-        usable = self.picks == USED
+        usable = self.usable_picks()
         event, station = self.event_of_pick[usable], self.station_of_pick[usable]
         self.reject_events(
             np.bincount(event, minlength=len(self.events)) < min_picks, TOO_FEW_PICKS
         )
-        stations = int(station.max(initial=0)) + 1
-        visited = pd.unique(event.astype(np.int64) * stations + station) // stations
-        self.reject_events(np.bincount(visited, minlength=len(self.events)) < 3, TOO_FEW_STATIONS)
+        lowest, highest = _extremes(station, event, len(self.events))
+        has_third = (station > lowest[event]) & (station < highest[event])
+        self.reject_events(np.bincount(event, has_third, len(self.events)) == 0, TOO_FEW_STATIONS)
 
     def final_picks(self) -> np.ndarray:
         """The picks' statuses, with their event's where that is what leaves them out."""
-        of_event = np.where(self.events == USED, USED, OF_EVENT + self.events)
-        return np.where(self.picks == USED, of_event[self.event_of_pick], self.picks)
+        index, reasons = labelled(self.events)
+        final, rows = (
+            self.picks.copy(),
+            np.flatnonzero((reasons != USED)[index][self.event_of_pick]),
+        )
+        rows = rows[final[rows] == USED]
+        final[rows] = (OF_EVENT + reasons)[index[self.event_of_pick[rows]]]
+        return final
 
     def require_any(self) -> None:
         refuse_empty(self.events, self.picks)
@@ -102,8 +116,9 @@ def refuse_empty(events: np.ndarray, picks: np.ndarray) -> None:
 
 
 def count_left_out(statuses: np.ndarray | pd.Series) -> dict[str, int]:
-    counts = pd.Series(statuses).value_counts().drop(USED, errors="ignore")
-    return {str(reason): int(count) for reason, count in counts.items()}
+    index, reasons = labelled(statuses)
+    counts = Counter(dict(zip(reasons, np.bincount(index).tolist(), strict=True)))
+    return {str(reason): count for reason, count in counts.most_common() if reason != USED}
 
 
 def describe_left_out(counts: dict[str, int], noun: str) -> list[str]:
@@ -129,9 +144,9 @@ def select_regardless_of_picks(
     """The same, but an event may have any number of picks."""
     events, picks = catalog.events, catalog.picks
     statuses = Statuses(
-        np.full(len(events), USED, dtype=object),
-        np.full(len(picks), USED, dtype=object),
-        pd.Index(events["event_id"]).get_indexer(picks["event_id"]),
+        np.array([USED], object).repeat(len(events)),  # np.full would make a text for each
+        np.array([USED], object).repeat(len(picks)),
+        positions_in(events["event_id"], picks["event_id"]),
         match_stations(picks, catalog.stations),
     )
     _check_picks(catalog, statuses, branches)
@@ -168,41 +183,53 @@ def residual_limits_s(
     return limits_s
 
 
-def select_located_events(
-    statuses: Statuses, rules: Selection, longitude: Floats, latitude: Floats, gap_deg: Floats
-) -> None:
-    """Apply the rules that need a hypocentre. The arrays have a value for every event."""
-    statuses.require_picks(rules.min_picks)
-    if rules.region is not None:
-        statuses.reject_events(~in_region(longitude, latitude, rules.region, 0), OUTSIDE_REGION)
-    statuses.reject_events(gap_deg > rules.max_gap_deg, GAP_TOO_WIDE)
-
-
 def _check_picks(catalog: Catalog, statuses: Statuses, branches: Integers | None) -> None:
     picks, station = catalog.picks, statuses.station_of_pick
     statuses.reject_picks(picks["time"].isna(), "no time")
     for code, reason in REASONS.items():
         statuses.reject_picks(station == code, reason)
-    middle = picks["time"].groupby(statuses.event_of_pick).transform("median")
-    statuses.reject_picks((picks["time"] - middle).abs() > _MAX_LAG, "time far from its event")
+    statuses.reject_rows(_far_in_time(picks["time"], statuses), "time far from its event")
     statuses.reject_picks(~(picks["prior_weight"] > 0), ZERO_WEIGHT)
 
-    usable = picks.assign(
-        event=statuses.event_of_pick, row=station, branch=0 if branches is None else branches
+    rows = np.flatnonzero(statuses.usable_picks())
+    path = statuses.event_of_pick * len(catalog.stations) + station
+    key = (2 * path + is_among(picks["phase"], "S"))[rows]
+    in_order = np.sort(key)
+    rows = rows[pd.Index(key).isin(in_order[1:][np.diff(in_order) == 0])]
+    rivals = picks.iloc[rows].assign(
+        row=rows, path=path[rows], branch=0 if branches is None else branches[rows]
     )
-    usable = usable[statuses.picks == USED]
-    usable = usable.sort_values(["time", "prior_weight"], ascending=[True, False], kind="stable")
-    for reason, alike in ((DUPLICATE, ["phase_name"]), ("not the first arrival", ["branch"])):
-        repeats = usable.duplicated(["event", "row", "phase", *alike])
-        statuses.reject_picks(repeats.reindex(picks.index, fill_value=False), reason)
+    rivals = rivals.sort_values(["time", "prior_weight"], ascending=[True, False], kind="stable")
+    for reason, alike in ((DUPLICATE, "phase_name"), ("not the first arrival", "branch")):
+        repeats = rivals.duplicated(["path", "phase", alike])
+        statuses.reject_rows(rivals["row"].to_numpy()[repeats], reason)
+
+
+def _far_in_time(times: pd.Series, statuses: Statuses) -> Integers:
+    """Only events whose picks lie far apart need their middle one found."""
+    event = statuses.event_of_pick
+    first, last = _extremes(times.to_numpy().view(np.int64), event, len(statuses.events))
+    # A missing time is the least of integers, so its event is among them.
+    rows = np.flatnonzero((first < last - _MAX_LAG // np.timedelta64(1, "us"))[event])
+    times = times.iloc[rows]
+    return rows[(times - times.groupby(event[rows]).transform("median")).abs() > _MAX_LAG]
+
+
+def _extremes(values: Integers, group: Integers, count: int) -> tuple[Integers, Integers]:
+    limits = np.iinfo(np.int64)
+    lowest, highest = np.full(count, limits.max), np.full(count, limits.min // 2)
+    np.minimum.at(lowest, group, values)
+    np.maximum.at(highest, group, values)
+    return lowest, highest
 
 
 def _check_network(stations: pd.DataFrame, statuses: Statuses) -> None:
     """Drop stations beyond the reach of one map, such as a code's namesake on another continent."""
-    usable = (statuses.picks == USED) & (statuses.events == USED)[statuses.event_of_pick]
+    usable = statuses.usable_picks() & (statuses.events == USED)[statuses.event_of_pick]
     if usable.any():
         places = stations[["longitude", "latitude"]].to_numpy()
-        centre = Frame.around(*places[statuses.station_of_pick[usable]].T)
+        picked = statuses.station_of_pick[usable]
+        centre = Frame.around(*places[picked[thinning(len(picked))]].T)
         is_far = distance_km(centre.longitude, centre.latitude, *places.T) > NETWORK_RADIUS_KM
         is_far = np.isin(statuses.station_of_pick, np.flatnonzero(is_far))
         statuses.picks[is_far] = TOO_FAR

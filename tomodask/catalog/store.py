@@ -18,9 +18,10 @@ import numpy as np
 import pandas as pd
 
 from tomodask.catalog.merging.history import History
-from tomodask.catalog.merging.reports import Reports, row_hashes, sum_of_hashes
+from tomodask.catalog.merging.reports import Reports, sum_of_hashes
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import DamagedStore, InputError
+from tomodask.labels import row_hashes
 from tomodask.places import as_given, is_remote
 from tomodask.runtime.files import children_of, flush, is_there
 from tomodask.runtime.locks import Lease, SystemLock, lock_at

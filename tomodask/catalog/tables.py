@@ -55,11 +55,17 @@ def conform(columns: pd.DataFrame | Mapping[str, Any] | None, schema: Schema) ->
     for name, (dtype, default) in schema.items():
         if name not in given:
             table[name] = pd.Series(default, index=given.index, dtype=dtype)
-        elif pd.isna(default) or not given[name].hasnans:
+        elif pd.isna(default) or not _has_blanks(given[name]):
             table[name] = given[name].astype(dtype)
         else:
             table[name] = given[name].where(given[name].notna(), default).astype(dtype)
-    return pd.DataFrame(table)
+    return pd.DataFrame(table, copy=False)
+
+
+def _has_blanks(column: pd.Series) -> bool:
+    if getattr(column.dtype, "storage", "") == "python":  # several times faster than `hasnans`
+        return pd.api.types.infer_dtype(np.asarray(column, object), skipna=False) != "string"
+    return bool(column.hasnans)
 
 
 @dataclass(frozen=True)

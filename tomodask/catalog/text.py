@@ -50,7 +50,7 @@ def read_text(path: Path) -> str:
 
 def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
     """Each line, without its end, and its 1-based number."""
-    return enumerate(chain.from_iterable(_line_batches(path)), 1)
+    return enumerate(chain.from_iterable(line_batches(path)), 1)
 
 
 def text_chunks(path: Path) -> Iterator[str]:
@@ -129,7 +129,8 @@ def _encoding_of(start: bytes) -> str:
     return "utf-8"
 
 
-def _line_batches(path: Path) -> Iterator[list[str]]:
+def line_batches(path: Path) -> Iterator[list[str]]:
+    """The lines, some thousands at a time."""
     rest, count = "", 0
     for text in text_chunks(path):
         lines = (rest + text).split("\n")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tomodask.arrays import Floats, Integers
+from tomodask.arrays import Flags, Floats, Integers, order_by, renumbered, thinning
 from tomodask.catalog import selection
 from tomodask.catalog.selection import Statuses
 from tomodask.catalog.tables import Catalog
@@ -15,6 +15,7 @@ from tomodask.earth.coordinates import Frame
 from tomodask.errors import InputError
 from tomodask.hypocentres.input_checks import check_against_epicentres
 from tomodask.hypocentres.shots import known_hypocentres
+from tomodask.labels import is_among
 from tomodask.location.observations import Observations
 from tomodask.rays.layered_times import CRUSTAL, FIRST, MANTLE
 from tomodask.settings import Settings
@@ -44,16 +45,17 @@ class Arrangement:
 def arrange(
     catalog: Catalog, statuses: Statuses, settings: Settings, frame: Frame | None = None
 ) -> Arrangement:
-    pick_rows = _rows_to_locate(catalog.picks, statuses)
-    picks = catalog.picks.iloc[pick_rows]
-    event_rows, event = np.unique(statuses.event_of_pick[pick_rows], return_inverse=True)
-    station_rows, station = np.unique(statuses.station_of_pick[pick_rows], return_inverse=True)
+    is_s = is_among(catalog.picks["phase"], "S")
+    pick_rows = _rows_to_locate(catalog.picks, is_s, statuses)
+    picks = catalog.picks[["time", "prior_weight", "uncertainty_s"]].iloc[pick_rows]
+    event_rows, event = renumbered(statuses.event_of_pick[pick_rows])
+    station_rows, station = renumbered(statuses.station_of_pick[pick_rows])
     events, stations = catalog.events.iloc[event_rows], catalog.stations.iloc[station_rows]
     if settings.location.check_coordinates:
         check_against_epicentres(events, stations, event, station, settings.data)
 
     places = stations[["longitude", "latitude"]].to_numpy()
-    frame = frame or Frame.around(*places[station].T)
+    frame = frame or Frame.around(*places[station[thinning(len(station))]].T)
     stations_km = places_km(stations, frame)
     guesses_km = np.column_stack(
         [*frame.to_map(events["longitude"], events["latitude"]), events["depth_km"].fillna(10.0)]
@@ -63,14 +65,15 @@ def arrange(
     first_pick = np.searchsorted(event, np.arange(len(events) + 1))
     times = picks["time"].to_numpy()
     reference_times = times[first_pick[:-1]]
-    phase = (picks["phase"] == "S").to_numpy()
-    weight = 1.0 * (statuses.picks[pick_rows] == selection.USED)
+    phase = is_s[pick_rows]
+    weight = 1.0 * statuses.usable_picks()[pick_rows]
     if settings.inversion.use_pick_quality:
         weight *= _relative_weights(picks, phase)
     time_s = (times - reference_times[event]) / np.timedelta64(1, "s")
     known = known_hypocentres(settings.location, catalog.events, frame, event_rows, reference_times)
+    receiver_km = stations_km.take(station, axis=0)
     observations = Observations(
-        first_pick, station, stations_km[station], phase.astype(np.int8), time_s, weight, known
+        first_pick, station, receiver_km, phase.astype(np.int8), time_s, weight, known
     )
     return Arrangement(
         observations,
@@ -103,18 +106,21 @@ def wadati_of(arranged: Arrangement, picks: pd.DataFrame) -> float | None:
     return wadati_vpvs(picks.iloc[arranged.pick_rows[is_taken]])
 
 
-def _rows_to_locate(picks: pd.DataFrame, statuses: Statuses) -> Integers:
+def _rows_to_locate(picks: pd.DataFrame, is_s: Flags, statuses: Statuses) -> Integers:
     """In order of event and time. Picks that are sound but unwanted come too, for a residual."""
-    wanted = pd.Series(statuses.picks).isin([selection.USED, *selection.SOUND_BUT_UNUSED])
+    wanted = is_among(statuses.picks, selection.USED, *selection.SOUND_BUT_UNUSED)
     rows = np.flatnonzero(wanted & (statuses.events == selection.USED)[statuses.event_of_pick])
-    keys = picks["phase"] == "S", statuses.station_of_pick, picks["time"], statuses.event_of_pick
-    return rows[np.lexsort([np.asarray(key)[rows] for key in keys])]
+    time = picks["time"].to_numpy().view(np.int64)
+    event, station = statuses.event_of_pick[rows], statuses.station_of_pick[rows]
+    return rows[order_by(event, time[rows], station, is_s[rows])]
 
 
-def _relative_weights(picks: pd.DataFrame, phase: Integers) -> Floats:
+def _relative_weights(picks: pd.DataFrame, phase: Flags) -> Floats:
     """Each pick's precision over that of a typical pick of its phase."""
     weight = picks["prior_weight"].to_numpy().copy()
     uncertainty_s = picks["uncertainty_s"].to_numpy()
+    if (weight == 1).all() and np.isnan(uncertainty_s).all():
+        return weight
     for of_phase in (phase == 0, phase == 1):
         stated = of_phase & (uncertainty_s > 0)
         if stated.any():

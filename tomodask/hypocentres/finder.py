@@ -112,8 +112,7 @@ class Finder:
     def _refine(
         self, observations: Observations, noise_s: Floats, start: Located, times: TravelTimes
     ) -> Located:
-        offsets_km = start.hypocentres[observations.event, :2] - observations.receiver_km[:, :2]
-        traced: Flags = np.hypot(*offsets_km.T) <= self.max_distance_km
+        traced: Flags = observations.distances_km(start.hypocentres) <= self.max_distance_km
         limits = Limits(
             self.depth_range_km,
             self.network_km / 30,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tomodask.arrays import Integers
-from tomodask.catalog.matching import UNKNOWN, match_stations
+from tomodask.catalog.matching import UNKNOWN, by_station_code, match_stations
 from tomodask.catalog.tables import Catalog
 from tomodask.earth.coordinates import distance_km
 from tomodask.errors import InputError
@@ -26,7 +26,7 @@ def check_completeness(catalog: Catalog, data: Data) -> None:
         )
     if catalog.stations.empty:
         raise InputError("there are no stations; give --stations, or data.stations in a study file")
-    codes = catalog.picks.drop_duplicates(["network", "station"])
+    codes = catalog.picks.iloc[sorted(rows[0] for *_, rows in by_station_code(catalog.picks))]
     matched = match_stations(codes, catalog.stations)
     if (matched == UNKNOWN).all():
         raise InputError(

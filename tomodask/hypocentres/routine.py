@@ -25,12 +25,11 @@ from tomodask.hypocentres.quality import graded
 from tomodask.hypocentres.selecting import select_located
 from tomodask.hypocentres.start import Start
 from tomodask.hypocentres.swapping import refuse_if_swapped
-from tomodask.hypocentres.tables import Outcome, event_table, pick_table, station_table
-from tomodask.location import robust
+from tomodask.hypocentres.tables import event_table, outcome_of, pick_table, station_table
 from tomodask.location.grid_search import search_with_noise, width_km
 from tomodask.location.joint import layered_times
+from tomodask.location.observations import Observations
 from tomodask.location.refinement import Located
-from tomodask.location.uncertainty import covariances
 from tomodask.runtime.cluster import Cluster
 from tomodask.settings import Settings
 
@@ -137,22 +136,11 @@ class Routine:
         selected = select_located(
             arranged, statuses, self.settings, located.hypocentres, located.residual_s, noise_s
         )
-        covariance = covariances(
-            selected.observations, located, robust.precision(selected.observations, noise_s)
-        )
-        outcome = Outcome(
-            arranged,
-            statuses,
-            selected,
-            located.hypocentres,
-            covariance,
-            before.hypocentres,
-            np.where(selected.traced, before.residual_s, np.nan),
-            located.residual_s,
-            noise_s,
-        )
-        picks = pick_table(catalog.picks, outcome)
-        events = graded(event_table(catalog.events, outcome), picks, self.start.coverage)
+        start = before.hypocentres, np.where(selected.traced, before.residual_s, np.nan)
+        outcome = outcome_of(arranged.frame, selected, located, *start, noise_s)
+        picks = pick_table(catalog.picks, arranged, statuses, outcome)
+        events = event_table(catalog.events, arranged, statuses, outcome)
+        events = graded(events, picks, self.start.coverage)
         stations = station_table(catalog.stations, arranged.station_rows, selected, corrections_s)
         compared = replace(selected, used=selected.used & np.isfinite(before.residual_s))
         record = summary.count_all(catalog, events, picks, stations) | {
@@ -162,22 +150,19 @@ class Routine:
             "noise_s": dict(zip("ps", noise_s.round(4).tolist(), strict=True)),
             "moho_km": self.finder.moho_km,
             "warnings": summary.warn_of_data(events, picks)
-            + self._misnamed(outcome, corrections_s),
+            + self._misnamed(observations, located, noise_s),
         }
         return Locations(events, picks, stations, self.finder.model.reference.to_frame(), record)
 
-    def _misnamed(self, outcome: Outcome, corrections_s: Floats) -> list[str]:
+    def _misnamed(self, observations: Observations, located: Located, noise_s: Floats) -> list[str]:
         """A warning if many picks fit only once their phase names are set aside."""
-        observations, model = (
-            outcome.arranged.observations.corrected(corrections_s),
-            self.finder.model,
-        )
+        model = self.finder.model
         if observations.branch is None:
             return []
-        limit_s = 3 * outcome.noise_s[observations.phase]
-        picks = np.flatnonzero((observations.branch > 0) & (np.abs(outcome.residual_s) > limit_s))
+        limit_s = 3 * noise_s[observations.phase]
+        picks = np.flatnonzero((observations.branch > 0) & (np.abs(located.residual_s) > limit_s))
         times = layered_times(model.reference, model.frame.radius_km, observations, None)
-        hypocentres = outcome.hypocentres[observations.event]
+        hypocentres = located.hypocentres[observations.event]
         times.update(picks, hypocentres[:, :3])
         count = int(
             (np.abs(observations.time_s - hypocentres[:, 3] - times.times_s) < limit_s / 2).sum()

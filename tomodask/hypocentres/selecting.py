@@ -37,9 +37,7 @@ def select_located(
     pick_rows, event_rows = arranged.pick_rows, arranged.event_rows
 
     def reject(failed: Flags, reason: str) -> None:
-        statuses.reject_picks(
-            np.bincount(pick_rows[failed], minlength=len(statuses.picks)) > 0, reason
-        )
+        statuses.reject_rows(pick_rows[failed], reason)
 
     def for_all_events(values: Floats) -> Floats:
         spread = np.full(len(statuses.events), np.nan)
@@ -48,17 +46,23 @@ def select_located(
 
     traced = np.isfinite(residual_s)
     reject(~traced, selection.TOO_FAR)
-    offsets_km = hypocentres[observations.event, :2] - observations.receiver_km[:, :2]
-    nearness = taper(np.hypot(*offsets_km.T), settings.inversion.distance_taper_km)
+    nearness: Floats = np.ones(len(traced))
+    if limits_km := settings.inversion.distance_taper_km:
+        nearness = taper(observations.distances_km(hypocentres), limits_km)
     reject(nearness == 0, selection.BEYOND_TAPER)
-    travel_time_s = observations.time_s - hypocentres[observations.event, 3] - residual_s
+    travel_time_s = observations.time_s - hypocentres[:, 3].take(observations.event) - residual_s
     noise_s = robust.estimate_noise(observations, residual_s) if noise_s is None else noise_s
     limits_s = selection.residual_limits_s(rules, observations.phase, noise_s, travel_time_s)
     reject(np.abs(residual_s) > limits_s, selection.LARGE_RESIDUAL)
 
-    kept = statuses.picks[pick_rows] == selection.USED
-    gaps_deg = azimuthal_gaps_deg(observations.with_weight(kept * 1.0), hypocentres)
-    epicentres = arranged.frame.to_degrees(*hypocentres[:, :2].T)
-    selection.select_located_events(statuses, rules, *map(for_all_events, (*epicentres, gaps_deg)))
+    kept = statuses.usable_picks()[pick_rows]
+    statuses.require_picks(rules.min_picks)
+    if rules.region is not None:
+        longitude, latitude = map(for_all_events, arranged.frame.to_degrees(*hypocentres[:, :2].T))
+        is_inside = selection.in_region(longitude, latitude, rules.region, 0)
+        statuses.reject_events(~is_inside, selection.OUTSIDE_REGION)
+    if rules.max_gap_deg < 360:
+        gaps_deg = azimuthal_gaps_deg(observations.with_weight(kept * 1.0), hypocentres)
+        statuses.reject_events(for_all_events(gaps_deg) > rules.max_gap_deg, selection.GAP_TOO_WIDE)
     used = kept & (statuses.events[event_rows] == selection.USED)[observations.event]
     return Selected(observations.with_weight(observations.weight * kept * nearness), used, traced)

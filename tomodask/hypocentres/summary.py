@@ -1,6 +1,7 @@
 """What every command's summary.json holds: counts, misfit, warnings and provenance."""
 
 import platform
+from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
@@ -13,6 +14,7 @@ from tomodask.catalog.selection import OF_EVENT, USED, count_left_out
 from tomodask.catalog.tables import Catalog
 from tomodask.earth.model1d import PHASES
 from tomodask.hypocentres.selecting import Selected
+from tomodask.labels import labelled
 from tomodask.runtime.files import sha256_of
 from tomodask.settings import Settings
 from tomodask.version import __version__
@@ -63,20 +65,30 @@ def count_all(
 
 
 def misfit_of(selected: Selected, residual_s: Floats) -> dict[str, float | None]:
-    observations = selected.observations
-    misfit: dict[str, float | None] = {}
-    for name, measure in (("rms", lambda r: np.sqrt(np.mean(r**2))), ("median_abs", np.median)):
-        for index, phase in enumerate(PHASES):
-            size_s = np.abs(residual_s[selected.used & (observations.phase == index)])
-            misfit[f"{name}_{phase.lower()}"] = (
-                round(float(measure(size_s)), 5) if len(size_s) else None
-            )
-    return misfit
+    return misfit_from(residual_sizes_s(selected, residual_s))
+
+
+def residual_sizes_s(selected: Selected, residual_s: Floats) -> list[Floats]:
+    """Of the used P picks, and of the used S picks."""
+    phase = selected.observations.phase
+    return [np.abs(residual_s[selected.used & (phase == index)]) for index in range(len(PHASES))]
+
+
+def misfit_from(sizes_s: Sequence[Floats]) -> dict[str, float | None]:
+    return {
+        f"{name}_{phase.lower()}": round(float(measure(size_s)), 5) if len(size_s) else None
+        for name, measure in (("rms", lambda r: np.sqrt(np.mean(r**2))), ("median_abs", np.median))
+        for phase, size_s in zip(PHASES, sizes_s, strict=True)
+    }
 
 
 def warn_of_data(events: pd.DataFrame, picks: pd.DataFrame) -> list[str]:
     faulty: dict[str, list[str]] = {}
-    counts = picks.groupby(["station", "status"]).size().reset_index(name="count")
+    (station, codes), (status, statuses) = labelled(picks["station"]), labelled(picks["status"])
+    sizes = np.bincount(station * len(statuses) + status)
+    rows, columns = np.divmod(np.flatnonzero(sizes), max(len(statuses), 1))
+    counts = pd.DataFrame({"station": codes[rows], "status": statuses[columns]}, dtype="str")
+    counts["count"] = sizes[sizes > 0]
     for code, judged in counts[~counts["status"].str.startswith(OF_EVENT)].groupby("station"):
         left_out = zip(judged["count"], judged["status"], strict=True)
         count, reason = max((pair for pair in left_out if pair[1] != USED), default=(0, ""))
@@ -89,9 +101,9 @@ def warn_of_data(events: pd.DataFrame, picks: pd.DataFrame) -> list[str]:
         + ("; add their coordinates to --stations" if reason == "unknown station" else "")
         for reason, stations in faulty.items()
     ]
-    used = picks[picks["status"] == USED]
-    if len(used) < len(picks) / 2:
-        warnings.append(f"only {len(used):,} of the {len(picks):,} picks are used")
+    used = counts.loc[counts["status"] == USED, "count"].sum()
+    if used < len(picks) / 2:
+        warnings.append(f"only {used:,} of the {len(picks):,} picks are used")
     at_limit = events.loc[events["status"] == USED, "depth_at_limit"]
     if at_limit.mean() > 0.05:
         warnings.append(
@@ -102,5 +114,5 @@ def warn_of_data(events: pd.DataFrame, picks: pd.DataFrame) -> list[str]:
 
 
 def _counts(table: pd.DataFrame) -> dict[str, Any]:
-    used = int((table["status"] == USED).sum())
-    return {"read": len(table), "used": used, "left_out": count_left_out(table["status"])}
+    left_out = count_left_out(table["status"])
+    return {"read": len(table), "used": len(table) - sum(left_out.values()), "left_out": left_out}

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tomodask.arrays import Floats, Integers
+from tomodask.arrays import Floats, Integers, thinning
 from tomodask.earth.model1d import Model1D
 from tomodask.kernels import inline_kernel, kernel
 from tomodask.location.observations import Observations
@@ -36,7 +36,7 @@ class TableTimes:
 
 def aperture_km(observations: Observations) -> float:
     """The network's width, with each station counted as often as it is picked."""
-    return width_km(observations.receiver_km)
+    return width_km(observations.receiver_km[thinning(len(observations.phase))])
 
 
 def width_km(points_km: Floats) -> float:

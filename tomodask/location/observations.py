@@ -47,6 +47,13 @@ class Observations:
         known = 0.0 if self.known is None else self.known[:, :width]
         return np.where(self.held[:, :width], known, hypocentres).astype(float, order="C")
 
+    def distances_km(self, hypocentres: Floats) -> Floats:
+        """From each pick's epicentre to its station, on the map."""
+        east_km, north_km = (
+            hypocentres[:, axis].take(self.event) - self.receiver_km[:, axis] for axis in range(2)
+        )
+        return np.sqrt(east_km**2 + north_km**2)
+
     def sum_by_event(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.first_pick[:-1], axis=0, dtype=float)
 

@@ -1,5 +1,7 @@
 """The robust misfit: Cauchy's, on residuals in units of their noise."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tomodask.arrays import Floats
@@ -32,18 +34,25 @@ def guess_noise(network_km: float) -> Floats:
 
 def estimate_noise(observations: Observations, residual_s: Floats) -> Floats:
     """The standard deviation of a typical P and S pick, from the median residual."""
+    return noise_from(noise_samples_s(observations, residual_s))
+
+
+def noise_samples_s(observations: Observations, residual_s: Floats) -> list[Floats]:
+    """The sizes of the P and of the S residuals, as a typical pick would have them."""
     counted = (observations.weight > 0) & np.isfinite(residual_s)
-    picks = observations.sum_by_event(counted.astype(float))[observations.event]
-    counted &= picks > HYPOCENTRE_UNKNOWNS
-    if not counted.any():
-        return np.full(2, MIN_NOISE_S)
+    picks = observations.sum_by_event(counted.astype(float))
+    counted &= (picks > HYPOCENTRE_UNKNOWNS)[observations.event]
     # Locating absorbs four degrees of freedom of each event's noise.
-    inflation = np.sqrt(picks[counted] / (picks[counted] - HYPOCENTRE_UNKNOWNS))
-    size_s = np.abs(residual_s[counted]) * observations.weight[counted] * inflation
-    phase = observations.phase[counted]
+    inflation = np.sqrt(picks / np.maximum(picks - HYPOCENTRE_UNKNOWNS, 1))
+    size_s = np.abs(residual_s) * observations.weight * inflation[observations.event]
+    return [size_s[counted & (observations.phase == index)] for index in range(2)]
+
+
+def noise_from(samples_s: Sequence[Floats]) -> Floats:
+    if not any(map(len, samples_s)):
+        return np.full(2, MIN_NOISE_S)
     medians_s = [
-        np.median(size_s[phase == index] if (phase == index).sum() >= 20 else size_s)
-        for index in range(2)
+        np.median(own if len(own) >= 20 else np.concatenate(samples_s)) for own in samples_s
     ]
     noise_s = np.maximum(_SIGMA_PER_MEDIAN * np.array(medians_s), MIN_NOISE_S)
     # Left alone, a phase could be fitted ever better at the other's cost.

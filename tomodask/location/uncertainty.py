@@ -11,6 +11,7 @@ from tomodask.location.robust import row_factor
 _UNCONSTRAINED_KM = 100.0
 # The noise of all picks counts as this many picks beside an event's own residuals.
 _PRIOR_PICKS = 8
+_STEPS_IN_TURN = 360 * 2**23
 
 
 def hypocentre_derivatives(observations: Observations, located: Located) -> Floats:
@@ -83,13 +84,17 @@ def azimuthal_gaps_deg(observations: Observations, hypocentres: Floats) -> Float
     """The widest angle between the stations whose picks have weight. The map keeps angles."""
     picks = np.flatnonzero(observations.weight > 0)
     event = observations.event[picks]
-    east_km, north_km = (observations.receiver_km[picks, :2] - hypocentres[event, :2]).T
-    azimuth = np.degrees(np.arctan2(east_km, north_km))
-    azimuth = azimuth[np.lexsort((azimuth, event))]
+    east_km, north_km = (
+        observations.receiver_km[:, axis].take(picks) - hypocentres[:, axis].take(event)
+        for axis in range(2)
+    )
+    # As whole steps beside the event's number, since one key sorts ten times faster than two.
+    turns = np.nan_to_num(np.arctan2(east_km, north_km)) / (2 * np.pi) + 0.5
+    keys = np.sort(event * (2 * _STEPS_IN_TURN) + np.rint(turns * _STEPS_IN_TURN).astype(np.int64))
     first = np.flatnonzero(np.diff(event, prepend=-1))
     gaps_deg = np.full(observations.event_count, 360.0)
     if len(first):
-        steps = np.diff(azimuth, prepend=0.0)
-        steps[first] = azimuth[first] + 360 - azimuth[np.append(first[1:], len(picks)) - 1]
-        gaps_deg[event[first]] = np.maximum.reduceat(steps, first)
+        steps = np.diff(keys, prepend=0)
+        steps[first] = keys[first] + _STEPS_IN_TURN - keys[np.append(first[1:], len(picks)) - 1]
+        gaps_deg[event[first]] = np.maximum.reduceat(steps, first) / (_STEPS_IN_TURN // 360)
     return gaps_deg

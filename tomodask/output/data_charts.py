@@ -1,9 +1,9 @@
 """Charts of the data: where, when, and how fast."""
 
 import numpy as np
-import pandas as pd
 
 from tomodask.arrays import Floats
+from tomodask.labels import labelled
 from tomodask.output.charts import (
     Axis,
     Chart,
@@ -71,7 +71,7 @@ def coverage_plate(scene: Scene) -> Plate:
 
 def _stations(survey: Survey) -> list[Plate]:
     picks = survey.picks
-    station, codes = pd.factorize(picks["station"])
+    station, codes = labelled(picks["station"])
     is_s = picks["is_s"].to_numpy()
     counts = np.array([np.bincount(station[own], minlength=len(codes)) for own in (~is_s, is_s)])
     order = np.argsort(-counts.sum(axis=0), kind="stable")
@@ -180,7 +180,7 @@ def _times(survey: Survey) -> Plate:
     ]
     caption = "Travel time against distance." + thinning_note(len(picks), "picks")
 
-    station, codes = pd.factorize(picks["station"])
+    station, codes = labelled(picks["station"])
     path, is_s = picks["event"].to_numpy() * len(codes) + station, picks["is_s"].to_numpy()
     _, of_p, of_s = np.intersect1d(path[~is_s], path[is_s], return_indices=True)
     if len(of_p):

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from tomodask.catalog.selection import LARGE_RESIDUAL, USED
-from tomodask.output.fit_charts import horizontal_error_km, shifts_km
+from tomodask.labels import is_among, labelled
+from tomodask.output.fit_charts import horizontal_error_km
 from tomodask.output.region import latitude_text, longitude_text
 from tomodask.output.scene import Scene
 from tomodask.output.survey import Survey
@@ -43,7 +43,7 @@ def data_findings(survey: Survey) -> list[str]:
         found.append(f"In {steps} the rms residual went {' and '.join(changes)}.")
     shallow_km, deep_km = events["depth_km"].quantile([0.05, 0.95])
     sentence = f"Nine in ten earthquakes lie between {shallow_km:.1f} and {deep_km:.1f} km depth."
-    if (shifts := shifts_km(events)) is not None:
+    if (shifts := survey.shifts_km) is not None:
         sentence += (
             f" The median one moved {np.nanmedian(np.hypot(*shifts)):.2f} km from its place in "
             "the starting model."
@@ -109,13 +109,13 @@ def troubles(survey: Survey) -> list[str]:
     """The run's own warnings, and those that its tables give cause for."""
     own = [f"{text[0].upper()}{text[1:]}." for text in survey.summary.get("warnings", [])]
     status = survey.tables.picks["status"]
-    is_rejected = (status == LARGE_RESIDUAL).to_numpy()
+    is_rejected = is_among(status, LARGE_RESIDUAL)
     if is_rejected.mean() > _MANY_REJECTED:
         own.append(
             f"{is_rejected.mean():.0%} of the picks are rejected for their residuals. The starting "
             "model may be far off, or the picks may be wrong."
         )
-    suspects = _suspect_stations(survey, is_rejected, (status == USED).to_numpy())
+    suspects = _suspect_stations(survey, is_rejected, is_among(status, USED))
     named = [
         f"Station {code} is suspect: {cause}. Check its clock, coordinates and picks."
         for code, cause in suspects.items()
@@ -147,7 +147,7 @@ def _suspect_stations(
     survey: Survey, is_rejected: np.ndarray, is_used: np.ndarray
 ) -> dict[str, str]:
     suspects: dict[str, str] = {}
-    station, codes = pd.factorize(survey.tables.picks["station"])
+    station, codes = labelled(survey.tables.picks["station"])
     rejected, used = (np.bincount(station, flags, len(codes)) for flags in (is_rejected, is_used))
     share = max(_STATION_REJECTED, 3 * is_rejected.mean())
     for i in np.flatnonzero((rejected >= _STATION_PICKS) & (rejected > share * (rejected + used))):

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from tomodask.arrays import Floats
-from tomodask.earth.coordinates import distance_km
 from tomodask.output.charts import (
     Axis,
     Chart,
@@ -31,16 +30,6 @@ def fit_plates(survey: Survey) -> list[Plate]:
 
 def horizontal_error_km(events: pd.DataFrame) -> Floats:
     return np.hypot(events["error_east_km"], events["error_north_km"]).to_numpy()
-
-
-def shifts_km(events: pd.DataFrame) -> tuple[Floats, Floats] | None:
-    """How far each event has moved from its starting place: sideways, and down."""
-    if "start_depth_km" not in events:
-        return None
-    ends = (
-        events[f"{start}{axis}"] for start in ("start_", "") for axis in ("longitude", "latitude")
-    )
-    return distance_km(*ends), (events["depth_km"] - events["start_depth_km"]).to_numpy()
 
 
 def _misfit(survey: Survey) -> Plate:
@@ -73,11 +62,11 @@ def _misfit(survey: Survey) -> Plate:
 def _residuals(survey: Survey) -> Plate:
     charts = []
     for phase in survey.phases:
-        picks = survey.picks[survey.picks["is_s"] == (phase == "S")]
-        before_s, after_s = picks["start_residual_s"].dropna(), picks["residual_s"].dropna()
-        reach_s = round_up(max(own.abs().quantile(0.99) for own in (before_s, after_s)))
+        is_own = survey.picks["is_s"].to_numpy() == (phase == "S")
+        both_s = [survey.picks[n].to_numpy()[is_own] for n in ("start_residual_s", "residual_s")]
+        reach_s = round_up(max(np.nanquantile(np.abs(own), 0.99) for own in both_s))
         edges = np.linspace(-reach_s, reach_s, 52)
-        before, after = (np.histogram(own, edges)[0] for own in (before_s, after_s))
+        before, after = (np.histogram(own, edges)[0] for own in both_s)
         series = [
             bars(edges, before, "#c4c4c4", "before"),
             outline(edges, after, _COLOURS[phase], "after"),
@@ -128,7 +117,7 @@ def _hypocentres(survey: Survey) -> Plate:
         for name, x, along in views
     ]
     caption = "Final hypocentres, seen from the south and from the east."
-    if (shifts := shifts_km(survey.events)) is not None:
+    if (shifts := survey.shifts_km) is not None:
         start = region.unwrap(events["start_longitude"]), events["start_latitude"]
         x, y = (
             np.column_stack([before, after, after * np.nan]).ravel()

@@ -10,6 +10,8 @@ import pandas as pd
 from tomodask.arrays import Floats
 from tomodask.catalog.moho import read_moho
 from tomodask.catalog.selection import USED
+from tomodask.earth.coordinates import distance_km
+from tomodask.labels import is_among, positions_in
 from tomodask.output.beachballs import Ball, read_balls
 from tomodask.output.coast import Coast, cut_coast
 from tomodask.output.overlays import Overlays, read_overlays
@@ -65,12 +67,22 @@ class Survey:
     def picks(self) -> pd.DataFrame:
         """With `event`, the row in the run's whole table of events, and `travel_time_s`."""
         picks, events = self.tables.picks, self.tables.events
-        picks = picks.loc[picks["status"] == USED, picks.columns.intersection(_PICK_COLUMNS)]
-        event = pd.Index(events["event_id"]).get_indexer(picks["event_id"])
+        picks = picks.loc[
+            is_among(picks["status"], USED), picks.columns.intersection(_PICK_COLUMNS)
+        ]
+        event = positions_in(events["event_id"], picks["event_id"])
         lag = picks["time"].to_numpy() - events["time"].to_numpy()[event]
-        return picks.assign(
-            event=event, travel_time_s=lag / np.timedelta64(1, "s"), is_s=picks["phase"] == "S"
-        )
+        is_s = is_among(picks["phase"], "S")
+        return picks.assign(event=event, travel_time_s=lag / np.timedelta64(1, "s"), is_s=is_s)
+
+    @cached_property
+    def shifts_km(self) -> tuple[Floats, Floats] | None:
+        """How far each event has moved from its starting place: sideways, and down."""
+        events = self.events
+        if "start_depth_km" not in events:
+            return None
+        ends = events[["start_longitude", "start_latitude", "longitude", "latitude"]].to_numpy().T
+        return distance_km(*ends), (events["depth_km"] - events["start_depth_km"]).to_numpy()
 
     @cached_property
     def stations(self) -> pd.DataFrame:

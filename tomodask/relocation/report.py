@@ -21,7 +21,7 @@ from tomodask.output.charts import (
     thinning_note,
 )
 from tomodask.output.colours import GREY, P_COLOUR, Scale, fit_limits, round_up
-from tomodask.output.fit_charts import horizontal_error_km, shifts_km
+from tomodask.output.fit_charts import horizontal_error_km
 from tomodask.output.left_out import left_out_table
 from tomodask.output.page import parts
 from tomodask.output.page.shell import Block, Heading, Part, Table, write_page
@@ -60,7 +60,7 @@ def write_report(found: Locations, settings: Settings, path: Path) -> None:
 
 def _findings(found: Locations, survey: Survey) -> list[str]:
     summary, clusters = found.summary, found.tables["clusters"]
-    moved_km = np.median(np.hypot(*np.array(shifts_km(survey.events))))
+    moved_km = np.median(np.hypot(*np.array(survey.shifts_km)))
     sentences = [
         f"{len(survey.events):,} of the {len(found.events):,} earthquakes are relocated, in "
         f"{len(clusters):,} cluster{'s' * (len(clusters) > 1)}. "

@@ -1,7 +1,8 @@
 """One Zarr array, chunked along its first axis, with a checksum on each chunk.
 
-Numbers go straight between memory and their chunks. The Zarr library, which handles the rest, would
-copy them twice more and hold the GIL for 10 ms an array, and would read a missing chunk as zeros.
+Values go straight between memory and their chunks. The Zarr library would copy them twice more,
+hold the GIL for 10 ms an array, and read a missing chunk as zeros. It reads only those arrays that
+another program has laid out differently.
 """
 
 import json
@@ -11,10 +12,8 @@ from typing import Any
 
 import google_crc32c
 import numpy as np
-import zarr
-from numcodecs import Zstd
+from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
-from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from tomodask.errors import DamagedStore
 from tomodask.places import is_remote
@@ -23,6 +22,9 @@ from tomodask.runtime.files import write_atomically
 CHUNK_BYTES = 4 * 2**20
 METADATA = "zarr.json"
 _BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
+_TEXT = {"name": "vlen-utf8", "configuration": {}}
+_CHECKSUM = {"name": "crc32c"}
+_KEYS = {"name": "default", "configuration": {"separator": "/"}}
 _ZSTD = {"name": "zstd", "configuration": {"level": 1, "checksum": False}}
 
 
@@ -30,22 +32,16 @@ def write_array(path: Path, values: NDArray[Any], compress: bool) -> None:
     # Chunks of even size, since the last is padded to the size of the others.
     rows = max(math.ceil(len(values) / max(math.ceil(values.nbytes / CHUNK_BYTES), 1)), 1)
     chunk_shape = (rows, *(max(size, 1) for size in values.shape[1:]))
-    if values.dtype.kind not in "biuf":
-        zarr.create_array(
-            _for_zarr(path),
-            shape=values.shape,
-            dtype=str if values.dtype.kind in "OT" else values.dtype,
-            chunks=chunk_shape,
-            compressors=[ZstdCodec(level=1), Crc32cCodec()],
-            config={"write_empty_chunks": True},
-        )[...] = values
-        return
+    is_text = values.dtype.kind in "OTU"
+    values = values.astype(object if is_text else values.dtype.newbyteorder("<"), copy=False)
+    data_type, fill_value = _describe(values.dtype)
     for index in range(math.ceil(len(values) / rows) if values.size else 0):
-        chunk = np.ascontiguousarray(values[index * rows :][:rows], values.dtype.newbyteorder("<"))
+        chunk = np.ascontiguousarray(values[index * rows :][:rows])
         if len(chunk) < rows:
-            chunk = np.concatenate(
-                [chunk, np.zeros_like(chunk, shape=(rows - len(chunk), *chunk.shape[1:]))]
-            )
+            padding = np.full_like(chunk, fill_value, shape=(rows - len(chunk), *chunk.shape[1:]))
+            chunk = np.concatenate([chunk, padding])
+        if is_text:
+            chunk = np.frombuffer(VLenUTF8().encode(chunk.reshape(-1)), np.uint8)
         content = chunk.reshape(-1).view(np.uint8)
         if compress:
             content = np.frombuffer(Zstd(level=1).encode(content), np.uint8)
@@ -59,13 +55,23 @@ def write_array(path: Path, values: NDArray[Any], compress: bool) -> None:
         "zarr_format": 3,
         "node_type": "array",
         "shape": values.shape,
-        "data_type": values.dtype.name,
+        "data_type": data_type,
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk_shape}},
-        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
-        "fill_value": values.dtype.type(0).item(),
-        "codecs": [_BYTES, *[_ZSTD] * compress, {"name": "crc32c"}],
+        "chunk_key_encoding": _KEYS,
+        "fill_value": fill_value,
+        "codecs": [_TEXT if is_text else _BYTES, *[_ZSTD] * compress, _CHECKSUM],
     }
     write_atomically(path / METADATA, json.dumps(metadata).encode())
+
+
+def _describe(dtype: np.dtype[Any]) -> tuple[Any, Any]:
+    """Zarr's name for a type, and its fill value."""
+    if dtype.kind == "O":
+        return "string", ""
+    if dtype.kind in "mM":
+        unit = {"unit": np.datetime_data(dtype)[0], "scale_factor": 1}
+        return {"name": f"numpy.{dtype.type.__name__}", "configuration": unit}, -(2**63)
+    return dtype.name, dtype.type(0).item()
 
 
 def read_array(path: Path, rows: slice) -> NDArray[Any]:
@@ -75,13 +81,22 @@ def read_array(path: Path, rows: slice) -> NDArray[Any]:
     start, stop, _ = rows.indices(shape[0])
     indices = range(start // size, math.ceil(stop / size) if math.prod(shape) else 0)
     files = [_chunk_file(path, index, len(shape)) for index in indices]
-    if not isinstance(metadata["data_type"], str) or metadata["data_type"] == "string":
-        for file in files:
-            _checked(file)
-        return np.asarray(zarr.open_array(_for_zarr(path), mode="r", zarr_format=3)[rows])
+    if not _is_ours(metadata):
+        import zarr  # slow to load
 
-    dtype = np.dtype(metadata["data_type"]).newbyteorder("<")
+        array = zarr.open_array(str(path) if is_remote(path) else path, mode="r", zarr_format=3)
+        return np.asarray(array[rows])
+
+    data_type = metadata["data_type"]
     is_compressed = any(codec["name"] == "zstd" for codec in metadata["codecs"])
+    if data_type == "string":
+        parts = (Zstd().decode(_checked(f)) if is_compressed else _checked(f) for f in files)
+        texts = np.concatenate([np.empty(0, object), *map(VLenUTF8().decode, parts)])
+        return texts.reshape(-1, *shape[1:])[start % size :][: stop - start]
+    if not isinstance(data_type, str):
+        name, unit = data_type["name"].removeprefix("numpy."), data_type["configuration"]["unit"]
+        data_type = f"{name}[{unit}]"
+    dtype = np.dtype(data_type).newbyteorder("<")
     chunk_bytes = size * math.prod(shape[1:]) * dtype.itemsize
     content = np.empty(len(files) * chunk_bytes + 4, np.uint8)
     for index, file in enumerate(files):
@@ -135,5 +150,12 @@ def _checked(file: Path, room: NDArray[np.uint8] | None = None) -> NDArray[np.ui
     return room[:-4]
 
 
-def _for_zarr(path: Path) -> Path | str:
-    return str(path) if is_remote(path) else path
+def _is_ours(metadata: dict[str, Any]) -> bool:
+    first, *later = metadata["codecs"]
+    chunk_shape = metadata["chunk_grid"]["configuration"]["chunk_shape"]
+    return (
+        first in (_BYTES, _TEXT)
+        and [codec["name"] for codec in later] in (["zstd", "crc32c"], ["crc32c"])
+        and metadata["chunk_key_encoding"] == _KEYS
+        and chunk_shape[1:] == [max(size, 1) for size in metadata["shape"][1:]]
+    )

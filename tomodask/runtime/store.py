@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tomodask.labels import labelled
 from tomodask.runtime.chunks import METADATA, read_array, read_metadata, write_array
 from tomodask.runtime.files import children_of, remove_tree, write_atomically
 
@@ -74,7 +75,8 @@ class Store:
         stored = {}
         for name, values in arrays.items():
             if values.dtype == object:
-                indices, stored[f"{name}_labels"] = pd.factorize(values)
+                indices, labels = labelled(values)
+                stored[f"{name}_labels"] = np.where(pd.isna(labels), "", labels)
                 values = indices.astype(np.int32)
             stored[name] = values
         types = {name: _type_name(values) for name, values in arrays.items()}
@@ -92,7 +94,7 @@ class Store:
     def write_table(self, table: pd.DataFrame, attributes: Mapping[str, Any] | None = None) -> None:
         """Store a table as one array a column."""
         arrays = {
-            name: column.to_numpy(object, na_value="")
+            name: np.asarray(column, object)
             if pd.api.types.is_string_dtype(column)
             else column.to_numpy()
             for name, column in table.items()

@@ -4,24 +4,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tomodask.catalog.matching import match_stations
-from tomodask.catalog.merging.reports import row_hashes, sum_of_hashes
+from tomodask.catalog.matching import pick_hashes
+from tomodask.catalog.merging.reports import sum_of_hashes
 from tomodask.catalog.selection import OUTSIDE_REGION
 from tomodask.earth.coordinates import distance_km
 from tomodask.output.result import Result
 from tomodask.service.region import Record
 
-_PICK = ["event_id", "network", "station", "phase", "time", "uncertainty_s", "prior_weight"]
 _PLACES = 5
 _PLACES_APART = 4  # in steps of the model's grid
-
-
-def pick_hashes(run: Result) -> np.ndarray:
-    """A pick changes with its station's place."""
-    places = row_hashes(run.stations[["longitude", "latitude", "elevation_m"]].astype(float))
-    rows = np.maximum(match_stations(run.picks, run.stations), -1)
-    picks = run.picks[_PICK].astype({"uncertainty_s": float, "prior_weight": float})
-    return row_hashes(picks) + np.append(places, np.uint64(0))[rows]
 
 
 def changed_events(earlier: Result | None, run: Result) -> pd.DataFrame:
@@ -47,7 +38,9 @@ def is_all_elsewhere(changed: pd.DataFrame, earlier: Result) -> bool:
 
 def _event_table(run: Result) -> pd.DataFrame:
     ids = pd.Index(run.events["event_id"])
-    hashes = sum_of_hashes(pick_hashes(run), ids.get_indexer(run.picks["event_id"]), len(ids))
+    hashes = sum_of_hashes(
+        pick_hashes(run.picks, run.stations), ids.get_indexer(run.picks["event_id"]), len(ids)
+    )
     return pd.DataFrame({"hash": hashes, "status": run.events["status"].to_numpy()}, index=ids)
 
 

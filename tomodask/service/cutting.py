@@ -10,12 +10,12 @@ import pandas as pd
 
 from tomodask.catalog import selection
 from tomodask.catalog.matching import match_stations
-from tomodask.catalog.merging.reports import row_hashes
 from tomodask.catalog.moho import read_moho
 from tomodask.catalog.store import latest_version, read_store
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import InputError
 from tomodask.hypocentres.input_checks import check_completeness
+from tomodask.labels import row_hashes
 from tomodask.runtime.files import files_below, sha256_of
 from tomodask.settings import Settings
 

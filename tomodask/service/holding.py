@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from tomodask.catalog.matching import pick_hashes
 from tomodask.catalog.selection import LARGE_RESIDUAL, OUTSIDE_REGION, USED
 from tomodask.output.result import Result
-from tomodask.service.changes import pick_hashes
 from tomodask.service.region import Record
 from tomodask.settings.service import Service
 
@@ -36,7 +36,8 @@ def judge(
 ) -> Verdict:
     verdict = Verdict()
     compare_withheld(verdict, earlier_withheld, withheld, rules)
-    is_new = ~np.isin(pick_hashes(run), pick_hashes(earlier))
+    now, before = (pick_hashes(each.picks, each.stations) for each in (run, earlier))
+    is_new = ~np.isin(now, before)
     outside = run.events.loc[run.events["status"] == OUTSIDE_REGION, "event_id"]
     picks = run.picks.assign(is_new=is_new)
     compare_new_picks(verdict, picks[~picks["event_id"].isin(outside)], rules)

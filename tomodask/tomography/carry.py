@@ -10,9 +10,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from tomodask.arrays import Floats, Integers
+from tomodask.arrays import Integers
 from tomodask.location.refinement import Located
 from tomodask.rays.tracing import Paths
+from tomodask.tomography.fit import Fit
 from tomodask.tomography.relocate import finish_block, finish_iteration, relocated
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import Block, RunStore
@@ -48,9 +49,7 @@ def carry_rays(run: Run, previous: RunStore) -> Record:
     return record | {"noise_s": previous.noise_s(1).tolist()}
 
 
-def _carry_block(
-    store: RunStore, previous: RunStore, item: tuple[Block, Integers]
-) -> tuple[Floats, Floats, Floats]:
+def _carry_block(store: RunStore, previous: RunStore, item: tuple[Block, Integers]) -> Fit:
     block, earlier = item
     selected, last = store.selected(block), previous.last_iteration()
     observations = selected.observations

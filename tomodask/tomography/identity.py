@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tomodask.catalog.matching import match_stations
+from tomodask.catalog.matching import pick_hashes
 from tomodask.catalog.moho import read_moho
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import DamagedStore, InputError
 from tomodask.hypocentres.start import Start
+from tomodask.labels import labelled
 from tomodask.runtime.files import sha256_of
 from tomodask.settings import Settings
 from tomodask.tomography.run import Record
@@ -31,7 +32,6 @@ _PACKAGES = (
     "solver",
     "tomography",
 )
-_PICK_COLUMNS = ["event_id", "network", "station", "phase", "time", "uncertainty_s", "prior_weight"]
 
 
 def method_key(
@@ -112,23 +112,20 @@ def full_run(method: str, reason: str | None) -> Record:
 def _changed_share(previous: RunStore, catalog: Catalog) -> float:
     """Picks that are new or gone, as a share of the earlier run's. A revised one counts once."""
     earlier = previous.catalog()
-    old, new = (_pick_hashes(each) for each in (earlier, catalog))
+    old, new = (pd.Index(pick_hashes(each.picks, each.stations)) for each in (earlier, catalog))
     return max(int((~new.isin(old)).sum()), int((~old.isin(new)).sum())) / len(old)
 
 
-def _pick_hashes(catalog: Catalog) -> pd.Series:
-    rows = match_stations(catalog.picks, catalog.stations)
-    places = catalog.stations[["longitude", "latitude", "elevation_m"]]
-    stations = pd.util.hash_pandas_object(places, index=False).to_numpy()
-    hashes = pd.util.hash_pandas_object(catalog.picks[_PICK_COLUMNS], index=False)
-    return hashes + np.append(stations, np.uint64(0))[np.maximum(rows, -1)]
-
-
 def _table_hash(table: pd.DataFrame) -> bytes:
-    rows = (
-        b"" if table.empty else pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes()
-    )
-    return hashlib.sha256(str(table.shape).encode() + rows).digest()
+    digest = hashlib.sha256(str(table.shape).encode())
+    for _, column in table.items():
+        if column.dtype.kind == "O":
+            indices, labels = labelled(column)
+            digest.update(repr(labels.tolist()).encode())
+            digest.update(indices.astype(np.uint32).data)
+        else:
+            digest.update(column.to_numpy().tobytes())
+    return digest.digest()
 
 
 @cache

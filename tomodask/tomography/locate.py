@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from tomodask.arrays import Floats, Integers
-from tomodask.hypocentres.selecting import select_located
-from tomodask.rays.samples import ray_density_km, sample_paths
+from tomodask.arrays import Floats, Integers, renumbered, thinning
+from tomodask.earth.model3d import RegularGrid
+from tomodask.hypocentres.selecting import Selected, select_located
 from tomodask.tomography import design
 from tomodask.tomography.carry import earlier_places
-from tomodask.tomography.fit import measure_fit
-from tomodask.tomography.relocate import tracer_of
+from tomodask.tomography.fit import Fit, join_fits, measure_fit
+from tomodask.tomography.relocate import density_of
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import Block, RunStore
 from tomodask.tomography.start_model import finder_of
@@ -18,35 +18,48 @@ from tomodask.tomography.worker_cache import cached
 
 
 def locate(run: Run) -> Record:
-    store, previous = run.store, run.previous
+    store, arranged = run.store, run.store.arranged()
     hypocentres, residual_s, deepest_km = _locate_all(run)
     statuses = store.statuses("read")
-    selected = select_located(store.arranged(), statuses, run.settings, hypocentres, residual_s)
+    selected = select_located(arranged, statuses, run.settings, hypocentres, residual_s)
     statuses.require_any()
     store.write_statuses("located", statuses)
-    observations, used = selected.observations, selected.used
-    store.write_selection(observations.weight, used, selected.traced)
+    store.write_selection(selected.observations.weight, selected.used, selected.traced)
 
-    ends_km = hypocentres[observations.event[used], :3], observations.receiver_km[used]
-    ray_km = float(np.median(np.linalg.norm(ends_km[0] - ends_km[1], axis=1)))
-    stations_km = store.prepared.read("stations_km")[np.unique(observations.station[used])]
-    spacing_km = design.node_spacing_km(run.settings.grid, ray_km, stations_km, int(used.sum()))
-    if previous is not None:
-        spacing_km, ray_km = (previous.record("locate")[name] for name in ("spacing_km", "ray_km"))
-    all_ends_km = np.concatenate(ends_km)
-    top_km = min(store.depth_range_km()[0], float(all_ends_km[:, 2].min()))
-    grid = design.regular_grid(run.settings.grid, spacing_km, all_ends_km, deepest_km[used], top_km)
-    if previous is not None:
-        grid = design.enclosing(grid, previous.grid(0))
+    grid, sizes = _design_grid(run, arranged.stations_km, selected, hypocentres, deepest_km)
     start = store.start_model().resampled(store.frame(), grid)
     store.write_model(0, start, store.start_corrections_s())
-    more = {"deepest_km": deepest_km}
-    if previous is None:
-        more["density_km"] = run.cluster.reduce(
-            partial(_density_of_block, store), store.blocks(), _add
-        )
-    store.write_fit(0, hypocentres, residual_s, **more)
-    return measure_fit(store, residual_s) | {"spacing_km": spacing_km, "ray_km": ray_km}
+    is_full = run.previous is None
+    items = [(b, hypocentres[b.events], residual_s[b.picks]) for b in store.blocks()]
+    fit = run.cluster.reduce(partial(_fit_of_block, store, is_full), items, join_fits)
+    more = {"density_km": fit.density_km} if is_full else {}
+    store.write_fit(0, hypocentres, residual_s, deepest_km=deepest_km, **more)
+    return fit.record() | sizes
+
+
+def _design_grid(
+    run: Run, stations_km: Floats, selected: Selected, hypocentres: Floats, deepest_km: Floats
+) -> tuple[RegularGrid, Record]:
+    settings, previous, used = run.settings.grid, run.previous, np.flatnonzero(selected.used)
+    event, station = selected.observations.event[used], selected.observations.station[used]
+    some = thinning(len(used))
+    ends_km = [hypocentres[event[some], :3], stations_km[station[some]]]
+    ray_km = float(np.median(np.linalg.norm(ends_km[0] - ends_km[1], axis=1)))
+    stations_km = stations_km[np.bincount(station, minlength=len(stations_km)) > 0]
+    spacing_km = design.node_spacing_km(settings, ray_km, stations_km, len(used))
+    if previous is not None:
+        spacing_km, ray_km = (previous.record("locate")[name] for name in ("spacing_km", "ray_km"))
+    deepest_km = deepest_km[used]
+    if len(ends_km[0]) < len(used):  # the outermost must not be thinned out
+        places_km = np.concatenate([hypocentres[renumbered(event)[0], :3], stations_km])
+        ends_km.append(np.array([places_km.min(axis=0), places_km.max(axis=0)]))
+        deepest_km = np.append(deepest_km[some], deepest_km.max())
+    all_ends_km = np.concatenate(ends_km)
+    top_km = min(run.store.depth_range_km()[0], float(all_ends_km[:, 2].min()))
+    grid = design.regular_grid(settings, spacing_km, all_ends_km, deepest_km, top_km)
+    if previous is not None:
+        grid = design.enclosing(grid, previous.grid(0))
+    return grid, {"spacing_km": spacing_km, "ray_km": ray_km}
 
 
 def _locate_all(run: Run) -> list[Floats]:
@@ -96,12 +109,10 @@ def _locate_block(
     return located.hypocentres, located.residual_s, deepest_km
 
 
-def _add(densities_km: list[Floats]) -> Floats:
-    return np.sum(densities_km, axis=0)
-
-
-def _density_of_block(store: RunStore, block: Block) -> Floats:
-    selected, medium = store.selected(block), cached(tracer_of, store, 0).medium
-    phases = selected.observations.phase
-    samples = sample_paths(medium, store.rays(0, block)[1], phases, selected.used)
-    return ray_density_km(medium, samples, phases)
+def _fit_of_block(store: RunStore, has_rays: bool, item: tuple[Block, Floats, Floats]) -> Fit:
+    block, hypocentres, residual_s = item
+    selected = store.selected(block)
+    density_km: Floats = np.zeros(0)
+    if has_rays:
+        density_km = density_of(store, 0, selected, store.rays(0, block)[1])
+    return measure_fit(store, selected, hypocentres, residual_s, density_km)

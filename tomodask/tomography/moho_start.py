@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import RBFInterpolator
 
 from tomodask.arrays import Floats
 from tomodask.earth.coordinates import Frame
@@ -20,6 +19,8 @@ def follow_moho(model: Model1D, moho: pd.DataFrame, frame: Frame, stations_km: F
     The reference passes from one to the other over the whole range of those depths. A jump in it
     would show through wherever the Moho lies elsewhere.
     """
+    from scipy.interpolate import RBFInterpolator  # slow to load, and seldom needed
+
     sites = moho.groupby(["longitude", "latitude"], as_index=False)["moho_depth_km"].mean()
     sites_km = np.column_stack(frame.to_map(sites["longitude"], sites["latitude"]))
     low_km, high_km = sites["moho_depth_km"].min(), sites["moho_depth_km"].max()

@@ -8,6 +8,7 @@ from tomodask.catalog.selection import select_before_location
 from tomodask.catalog.tables import Catalog
 from tomodask.hypocentres.arrangement import Arrangement, arrange, block_bounds, wadati_of
 from tomodask.hypocentres.input_checks import check_completeness
+from tomodask.labels import row_hashes
 from tomodask.location.grid_search import aperture_km
 from tomodask.tomography.run import Record, Run
 
@@ -42,23 +43,21 @@ def prepare(run: Run, catalog: Catalog) -> Record:
             "station_count": len(arranged.stations_km),
             "block_bounds": [bounds.tolist(), picks.first_pick[bounds].tolist()],
         },
+        compress=False,  # every task reads its rows
     )
     return {"wadati_vpvs": wadati_of(arranged, catalog.picks)}
 
 
 def _identities(catalog: Catalog, arranged: Arrangement) -> dict[str, Integers]:
     """Hashes by which an update knows the events and stations that have not changed."""
-    observations, picks = arranged.observations, catalog.picks.iloc[arranged.pick_rows]
-    stations = _hashes(catalog.stations.iloc[arranged.station_rows].drop(columns="end"))
-    order = np.arange(len(picks)) - observations.first_pick[observations.event]
-    picks = picks[["event_id", "phase", "time", "uncertainty_s", "prior_weight"]]
-    by_pick = _hashes(picks.assign(station=stations[observations.station], order=order))
-    events = np.add.reduceat(by_pick, observations.first_pick[:-1])
-    return {
-        "event_hashes": events + _hashes(pd.DataFrame(observations.known)),
-        "station_hashes": stations,
-    }
-
-
-def _hashes(table: pd.DataFrame) -> Integers:
-    return pd.util.hash_pandas_object(table, index=False).to_numpy()
+    observations, rows = arranged.observations, arranged.pick_rows
+    stations = row_hashes(catalog.stations.iloc[arranged.station_rows].drop(columns="end"))
+    order = np.arange(len(rows)) - observations.first_pick[observations.event]
+    by_pick = stations[observations.station] + (2 * order + observations.phase).view(np.uint64)
+    for name in ("time", "uncertainty_s", "prior_weight"):
+        by_pick = pd.util.hash_array(by_pick) ^ catalog.picks[name].to_numpy().view(np.uint64)[rows]
+    events = pd.DataFrame(observations.known).assign(
+        picks=np.add.reduceat(pd.util.hash_array(by_pick), observations.first_pick[:-1]),
+        event_id=catalog.events["event_id"].array[arranged.event_rows],
+    )
+    return {"event_hashes": row_hashes(events), "station_hashes": stations}

@@ -5,20 +5,16 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from tomodask.arrays import Floats
 from tomodask.location import robust
 from tomodask.location.refinement import Limits, Located, refine
 from tomodask.rays.samples import ray_density_km, sample_paths
 from tomodask.rays.tracing import Bundle, Paths, Tracer
-from tomodask.tomography.fit import measure_fit
+from tomodask.tomography.fit import Fit, join_fits, measure_fit
 from tomodask.tomography.pairs.stored import has_links
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import Block, RunStore, Selected
 from tomodask.tomography.worker_cache import cached
-
-BlockFit = tuple[Floats, Floats, Floats]  # hypocentres, residuals and the rays' density
 
 
 def relocate(run: Run, iteration: int) -> Record:
@@ -30,11 +26,11 @@ def relocate(run: Run, iteration: int) -> Record:
 
 
 def finish_iteration(
-    run: Run, iteration: int, task: Callable[[Any], BlockFit], items: Sequence[Any]
+    run: Run, iteration: int, task: Callable[[Any], Fit], items: Sequence[Any]
 ) -> Record:
-    hypocentres, residual_s, density_km = run.cluster.reduce(task, items, _combine)
-    run.store.write_fit(iteration, hypocentres, residual_s, density_km=density_km)
-    return measure_fit(run.store, residual_s)
+    fit = run.cluster.reduce(task, items, join_fits)
+    run.store.write_fit(iteration, fit.hypocentres, fit.residual_s, density_km=fit.density_km)
+    return fit.record()
 
 
 def tracer_of(store: RunStore, iteration: int) -> Tracer:
@@ -67,14 +63,18 @@ def finish_block(
     selected: Selected,
     located: Located,
     paths: Paths,
-) -> BlockFit:
+) -> Fit:
     store.write_rays(iteration, block, located, paths)
+    density_km = density_of(store, iteration, selected, paths)
+    return measure_fit(store, selected, located.hypocentres, located.residual_s, density_km)
+
+
+def density_of(store: RunStore, iteration: int, selected: Selected, paths: Paths) -> Floats:
     medium, phases = cached(tracer_of, store, iteration).medium, selected.observations.phase
-    samples = sample_paths(medium, paths, phases, selected.used)
-    return located.hypocentres, located.residual_s, ray_density_km(medium, samples, phases)
+    return ray_density_km(medium, sample_paths(medium, paths, phases, selected.used), phases)
 
 
-def _relocate_block(store: RunStore, iteration: int, search: bool, block: Block) -> BlockFit:
+def _relocate_block(store: RunStore, iteration: int, search: bool, block: Block) -> Fit:
     selected, noise_s = store.selected(block), store.noise_s(iteration - 1)
     before, paths = store.rays(iteration - 1, block)
     if has_links(store):  # whose places the solve has found, and the picks alone would spoil
@@ -83,8 +83,3 @@ def _relocate_block(store: RunStore, iteration: int, search: bool, block: Block)
         selected = replace(selected, observations=replace(selected.observations, known=known))
     found = relocated(store, iteration, selected, before.hypocentres, noise_s, paths, search)
     return finish_block(store, iteration, block, selected, *found)
-
-
-def _combine(results: list[BlockFit]) -> BlockFit:
-    hypocentres, residuals_s, densities_km = zip(*results, strict=True)
-    return np.concatenate(hypocentres), np.concatenate(residuals_s), np.sum(densities_km, axis=0)

@@ -217,9 +217,12 @@ class RunStore:
         (self.group / "selection").write({"picks": np.column_stack([weight, used, traced])})
 
     def selected(self, block: Block | None = None) -> Selected:
+        return self.selection_of(self.observations(block), block)
+
+    def selection_of(self, observations: Observations, block: Block | None = None) -> Selected:
         rows = (self.group / "selection").read("picks", block.picks if block else slice(None))
-        weight, used, traced = rows.T.copy()
-        return Selected(self.observations(block).with_weight(weight), used > 0, traced > 0)
+        weight, used, traced = rows.T
+        return Selected(observations.with_weight(weight.copy()), used > 0, traced > 0)
 
     # Models
 
@@ -345,7 +348,7 @@ def fit_stage(iteration: int) -> str:
 
 def observations_from(rows: Floats, stations_km: Floats) -> Observations:
     """From rows of (event, station, phase, time_s, weight)."""
-    event, station, phase, time_s, weight = rows.T.copy()
+    event, station, phase, time_s, weight = rows.T
     first_pick = np.append(np.flatnonzero(np.diff(event, prepend=-1)), len(event))
     station = station.astype(np.int64)
     return Observations(
@@ -353,8 +356,8 @@ def observations_from(rows: Floats, stations_km: Floats) -> Observations:
         station,
         stations_km.take(station, axis=0),
         phase.astype(np.int8),
-        time_s,
-        weight,
+        time_s.copy(),
+        weight.copy(),
     )
 
 

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from tomodask.catalog.selection import USED
 from tomodask.catalog.tables import Catalog
 from tomodask.hypocentres.summary import count_all, versions, warn_of_data
 from tomodask.output.result import Result
@@ -45,10 +44,9 @@ def summarise(run: Run, catalog: Catalog, result: Result, stages: list[str]) -> 
 
 
 def _warnings(result: Result, solves: list[dict[str, Any]]) -> list[str]:
-    picks, warnings = result.picks, warn_of_data(result.events, result.picks)
-    used = picks[picks["status"] == USED]
+    warnings = warn_of_data(result.events, result.picks)
     for phase in "PS":
-        if not (used["phase"] == phase).any():
+        if not result.stations[f"picks_{phase.lower()}"].any():
             warnings.append(
                 f"no {phase} pick is used, so V{phase.lower()} and Vp/Vs are not measured"
             )

@@ -1,7 +1,9 @@
 """From what readers found in files to one catalog."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import chain
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ _MAGNITUDES = (-9.0, 9.9)  # programs write -9, 9.99, 99 or GaMMA's 999 where th
 def assemble(parts: Sequence[Records], model_part: Records | None) -> Catalog:
     """Join the files' records. The model, if any, is that of `model_part`."""
     parts = [piece for part in parts for piece in (part, *part.sheets)]
+    _tell_names_apart(parts)
     events, own = join_events(parts)
     stations = list(dict.fromkeys(chain.from_iterable(part.stations for part in parts)))
     _choose_hemispheres(events, stations)
@@ -36,6 +39,19 @@ def model_of(part: Records) -> Model1D | None:
     if isinstance(part.model, InputError):
         raise part.model
     return part.model
+
+
+def _tell_names_apart(parts: Sequence[Records]) -> None:
+    """Merging takes events of one source for different ones, so namesakes get their folders."""
+    paths: dict[str, set[PurePath]] = defaultdict(set)
+    for part in parts:
+        paths[part.name].add(part.path)
+    for part in parts:
+        if len(namesakes := paths[part.name]) > 1:
+            for count in range(2, max(len(path.parts) for path in namesakes) + 1):
+                if len({path.parts[-count:] for path in namesakes}) == len(namesakes):
+                    break
+            part.name = PurePath(*part.path.parts[-count:]).as_posix()
 
 
 def _with_times(table: pd.DataFrame, *names: str) -> pd.DataFrame:
@@ -56,7 +72,9 @@ def _pick_table(parts: Sequence[Records], own: list[list[Joined]]) -> pd.DataFra
     pieces = [_pick_columns(*pair) for pair in zip(parts, own, strict=True) if pair[0].picks]
     if not pieces:
         return pd.DataFrame()
-    columns = {name: np.concatenate([p.pop(name) for p in pieces]) for name in list(pieces[0])}
+    columns = pieces[0]
+    if len(pieces) > 1:
+        columns = {name: np.concatenate([p.pop(name) for p in pieces]) for name in list(columns)}
     return pd.DataFrame(columns | {"time": columns["time"].view(TIME)}, copy=False)
 
 
@@ -79,7 +97,7 @@ def _pick_columns(part: Records, entries: list[Joined]) -> dict[str, Any]:
 
 
 def _texts(values: list[str]) -> np.ndarray:
-    return np.array(values, dtype=object)
+    return np.fromiter(values, object, len(values))
 
 
 def _choose_hemispheres(events: list[Joined], stations: list[Station]) -> None:

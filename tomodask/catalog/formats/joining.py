@@ -13,6 +13,7 @@ from itertools import chain
 
 import numpy as np
 
+from tomodask.arrays import order_by
 from tomodask.catalog.formats.fields import HOUR, MINUTE, NO_TIME, SECOND
 from tomodask.catalog.formats.records import Event, Link, Records
 
@@ -41,7 +42,7 @@ def join_events(parts: Sequence[Records]) -> tuple[list[Joined], list[list[Joine
     same: dict[Joined, Joined] = {}
 
     tables: dict[str, list[Joined]] = defaultdict(list)
-    for entries in picked:
+    for entries in picked if len(picked) > 1 else ():
         if entries[0].part.link is Link.ID:
             same |= _same_in_pick_tables(entries, tables)
     taken: set[str] = set()
@@ -49,7 +50,7 @@ def join_events(parts: Sequence[Records]) -> tuple[list[Joined], list[list[Joine
     _name(with_picks, taken)
 
     by_id = defaultdict(list)
-    for entry in with_picks:
+    for entry in with_picks if any(lists) else ():
         for key in {entry.event.id or entry.name, entry.name}:
             by_id[key].append(entry)
     listed: dict[Joined, Joined] = {}
@@ -77,10 +78,10 @@ def _entries(part: Records) -> list[Joined]:
     event, time = event[time != NO_TIME], time[time != NO_TIME]
     counts = np.bincount(event, minlength=len(entries))
     middles = (np.cumsum(counts) - counts + (counts - 1) // 2)[counts > 0]
-    times = time[np.lexsort((time, event))][middles]
+    times = time[order_by(event, time)[middles]]
     for index, pick_time in zip(np.flatnonzero(counts).tolist(), times.tolist(), strict=True):
         entries[index].pick_time = pick_time
-    for index in np.unique(np.asarray(part.picks.event)).tolist():
+    for index in np.flatnonzero(np.bincount(np.asarray(part.picks.event))).tolist():
         entries[index].has_picks = True
     known = [t for e in entries for t in (e.event.time, e.pick_time) if t != NO_TIME]
     if known and not part.has_travel_times:

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date, time
 from importlib import import_module
 from typing import Any
@@ -17,6 +18,7 @@ from tomodask.catalog.formats.table.headers import columns_of, kind_of, lacking
 from tomodask.catalog.tables import Catalog
 from tomodask.earth.model1d import Model1D
 from tomodask.errors import InputError
+from tomodask.labels import labelled
 from tomodask.settings.data import Data
 
 # ObsPy's classes, the format that each is written in, and our module that reads it.
@@ -91,16 +93,22 @@ def _texts(column: pd.Series) -> list[str]:
 
 
 def _take_catalog(catalog: Catalog, found: Records) -> None:
-    events, picks = _as_lists(catalog.events), _as_lists(catalog.picks)
+    catalog = replace(catalog)  # which conforms tables that were changed since
+    events = _as_lists(catalog.events)
     found.events = [Event(*values) for values in zip(*events.values(), strict=True)]
     position = {event.id: index for index, event in enumerate(found.events)}
-    for event_id in dict.fromkeys(ids := picks.pop("event_id")):
+    index, ids = labelled(catalog.picks["event_id"])
+    for event_id in ids:
         if event_id not in position:
             position[event_id] = len(found.events)
             found.begin_event(event_id)
-    found.picks.event.extend(map(position.__getitem__, ids))
-    for name, values in picks.items():
-        getattr(found.picks, name).extend(values)
+    found.picks.event.frombytes(np.array([position[i] for i in ids], np.int64)[index].tobytes())
+    for name, column in catalog.picks.drop(columns="event_id").items():
+        if column.dtype.kind == "O":
+            index, texts = labelled(column)
+            setattr(found.picks, name, texts[index].tolist())
+        else:
+            getattr(found.picks, name).frombytes(column.to_numpy().tobytes())
     found.stations = [
         Station(*row) for row in zip(*_as_lists(catalog.stations).values(), strict=True)
     ]

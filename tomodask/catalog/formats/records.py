@@ -126,7 +126,8 @@ class Records:
 
     def __init__(self, file: str, strict: bool) -> None:
         self.file = file
-        self.name = PurePath(file).name
+        self.path = PurePath(file)
+        self.name = self.path.name
         self.strict = strict
         self.format = ""
         self.link = Link.OWN
@@ -179,7 +180,7 @@ class Records:
 
     def add_sheet(self, title: str) -> "Records":
         sheet = Records(f"{self.file}, sheet {title}", self.strict)
-        sheet.name, sheet.format = self.name, self.format
+        sheet.path, sheet.name, sheet.format = self.path, self.name, self.format
         self.sheets.append(sheet)
         return sheet
 

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from tomodask.arrays import Flags, Floats, Integers
 from tomodask.catalog.formats.fields import agency_of
 from tomodask.catalog.tables import Catalog
+from tomodask.labels import row_hashes
 
 NEIGHBOUR_S = 120.0  # reports further apart in time cannot be mistaken for each other
 
@@ -20,10 +21,6 @@ def agency_name(code: str) -> str:
 
 def epoch_seconds(times: pd.Series) -> Floats:
     return ((times - pd.Timestamp(0)) / pd.Timedelta(seconds=1)).to_numpy(float)
-
-
-def row_hashes(table: pd.DataFrame | pd.Series) -> np.ndarray:
-    return pd.util.hash_pandas_object(table, index=False).to_numpy()
 
 
 def group_numbers(*columns: object) -> Integers:

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from tomodask.catalog.selection import SETTING_OF
 from tomodask.output.charts import Plate
 from tomodask.output.data_charts import data_plates
 from tomodask.output.fit_charts import fit_plates
+from tomodask.output.left_out import left_out_table
 from tomodask.output.page.shell import Block, Heading, Part, Sentences, Table
 from tomodask.output.survey import Survey
 
@@ -20,7 +20,7 @@ def opening_part(found: list[str], trust: list[str], warnings: list[str]) -> Par
 def data_part(survey: Survey, more: Sequence[Plate] = ()) -> Part:
     # The table of stations stands in for the plates after the first.
     plates = [plate for plate in data_plates(survey) if not plate.name.startswith("stations-")]
-    return Part("Data", [*plates, *more, Heading("What was left out"), *_left_out(survey)])
+    return Part("Data", [*plates, *more, Heading("What was left out"), _left_out(survey)])
 
 
 def fit_part(survey: Survey) -> Part:
@@ -58,18 +58,13 @@ def _setting(value: object, chosen: float | None) -> str:
     return f"auto, which chose {chosen:g}" if value == "auto" and chosen is not None else str(value)
 
 
-def _left_out(survey: Survey) -> list[Block]:
-    summary = survey.summary
-    rows = [
-        (f"{count:,}", noun, reason, SETTING_OF.get(reason, ""))
-        for noun in ("events", "picks")
-        for reason, count in summary[noun]["left_out"].items()
-    ]
+def _left_out(survey: Survey) -> Block:
+    summary, more = survey.summary, []
     if unused := len(survey.tables.stations) - len(survey.stations):
-        rows.append((f"{unused:,}", "stations", "no used pick", ""))
+        more.append((unused, "stations", "no used pick"))
     if damaged := summary.get("skipped", {}).get("count"):
-        rows.append((f"{damaged:,}", "records", "damaged; summary.json has their lines", ""))
-    return [Table(("Count", "Of", "Why", "Setting"), rows, ("Count",)) if rows else "Nothing."]
+        more.append((damaged, "records", "damaged; summary.json has their lines"))
+    return left_out_table({noun: summary[noun] for noun in ("events", "picks")}, more)
 
 
 def _iterations(survey: Survey) -> list[Block]:

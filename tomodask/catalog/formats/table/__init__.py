@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from tomodask.catalog.formats.records import Link, Records
 from tomodask.catalog.formats.source import Source
-from tomodask.catalog.formats.table.cells import Cells, Row
+from tomodask.catalog.formats.table.cells import Cells, Columns, Row
 from tomodask.catalog.formats.table.delimited import find_header, split, split_rows
 from tomodask.catalog.formats.table.headers import letters, plain
 from tomodask.catalog.formats.table.lists import read_events, read_model, read_stations
@@ -37,15 +37,17 @@ def has_names(source: Source, names: set[str]) -> bool:
     return header is not None and names <= {letters(plain(title)) for title in split(*header)}
 
 
-def rows_of(source: Source) -> Iterator[Row]:
+def rows_of(source: Source) -> Iterator[Row | Columns]:
     header = find_header(source)
     assert header is not None
     return split_rows(source, *header)
 
 
-def read_table(rows: Iterator[Row], data: Data, found: Records) -> Cells:
+def read_table(rows: Iterator[Row | Columns], data: Data, found: Records) -> Cells:
     """Read rows, of which the first is a header."""
-    cells = Cells(next(rows, (1, [""])), rows, data, found)
+    header = next(rows, (1, [""]))
+    assert not isinstance(header, Columns)
+    cells = Cells(header, rows, data, found)
     if not cells.kind:
         raise cells.refuse("the header names no table of picks, events, stations or velocities")
     if cells.kind != "model":

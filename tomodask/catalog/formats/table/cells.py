@@ -2,10 +2,12 @@
 
 import math
 import re
+from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import tzinfo
-from itertools import chain, islice
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,20 +45,34 @@ _WHOLE_NUMBER = re.compile(r"(-?\d+\.0)?")
 _SPREADSHEET_TEXT = re.compile(r'="(.*)"')
 
 
+class Columns(NamedTuple):
+    """Rows that are all as wide as the header."""
+
+    lines: Sequence[int]
+    cells: Sequence[Sequence[str]]  # by column
+
+    def rows(self) -> Iterator[Row]:
+        return zip(self.lines, zip(*self.cells, strict=True), strict=True)
+
+
 class Cells:
     """The rows below a header. Reading a column notes its faults in `faults`, by row."""
 
-    def __init__(self, header: Row, rows: Iterable[Row], data: Data, found: Records) -> None:
+    def __init__(
+        self, header: Row, rows: Iterable[Row | Columns], data: Data, found: Records
+    ) -> None:
         self.header_line, titles = header
         self.data, self.found = data, found
         self.columns = columns_of(titles)
         self.kind = kind_of(self.columns)
         known = {column.index for column in self.columns.values()}
         self.unknown = [t.strip() for i, t in enumerate(titles) if i not in known and t.strip()]
-        self.lines: list[int] = []
+        self.lines = array("q")
         self.faults: dict[int, str] = {}
         self.misshapen: list[tuple[int, str]] = []  # lines that are no rows, and why
         self._cells: dict[str, list[str]] = {meaning: [] for meaning in self.columns}
+        # One object for each text that repeats saves memory, and each is looked at once.
+        self._distinct: dict[str, dict[str, str]] = {meaning: {} for meaning in self.columns}
         self._gather(titles, self._take_units(iter(rows)))
 
     def __len__(self) -> int:
@@ -75,14 +91,15 @@ class Cells:
     def texts(self, meaning: str) -> list[str]:
         if meaning not in self:
             return [""] * len(self)
-        cells = self._cells[meaning]
-        changed = {cell: _unescaped(cell) for cell in set(cells) if cell[:1] in ("'", "=")}
+        cells, distinct = self._cells[meaning], self._distinct_of(meaning)
+        changed = {cell: _unescaped(cell) for cell in distinct if cell[:1] in ("'", "=")}
         return [changed.get(cell, cell) for cell in cells] if changed else cells
 
     def codes(self, meaning: str) -> list[str]:
         """Ids and codes. pandas writes a column of whole numbers that has gaps as 7.0."""
         texts = self.texts(meaning)
-        if all(_WHOLE_NUMBER.fullmatch(text) for text in set(texts)):
+        distinct = map(_unescaped, self._distinct_of(meaning) if meaning in self else ())
+        if all(map(_WHOLE_NUMBER.fullmatch, distinct)):
             whole = {text: text.removesuffix(".0") for text in set(texts)}
             return [whole[text] for text in texts]
         return texts
@@ -96,7 +113,7 @@ class Cells:
         is_in_metres = (quantity, factor) in (("m", 1.0), ("km", 1e-3), ("km/s", 1e-3))
         group_mark = self._group_mark() if is_in_metres else ""
         values, faults = {}, {}
-        for cell in set(cells):
+        for cell in self._distinct_of(meaning):
             try:
                 number, unit = split_unit(cell, quantity)
                 value = read_number(number, what, quantity, group_mark)
@@ -106,7 +123,7 @@ class Cells:
         for row, cell in enumerate(cells if faults else ()):
             if cell in faults:
                 self.faults.setdefault(row, faults[cell])
-        return np.array([values[cell] for cell in cells], float)
+        return np.fromiter(map(values.__getitem__, cells), float, len(cells))
 
     def times(self, meaning: str, *, of_picks: bool = False) -> tuple[Integers, dict[int, str]]:
         """Microseconds UTC, and the faults by row. Separate columns of a date are joined in."""
@@ -132,9 +149,15 @@ class Cells:
         for row in np.flatnonzero(failed).tolist():
             self.faults.setdefault(row, cause)
 
-    def _take_units(self, rows: Iterator[Row]) -> Iterator[Row]:
+    def _take_units(self, rows: Iterator[Row | Columns]) -> Iterator[Row | Columns]:
         """A row of units may stand below the header."""
-        first = next((row for row in rows if "".join(row[1]).strip()), (0, [""]))
+        for first in rows:
+            if isinstance(first, Columns):
+                return self._take_units(chain(first.rows(), rows))
+            if "".join(first[1]).strip():
+                break
+        else:
+            return rows
         texts = [plain(cell).strip("()[]") for cell in first[1]]
         if _UNIT_ROW_MARKS.isdisjoint(texts) or re.search(r"\d\d|\d[.,]\d", " ".join(texts)):
             return chain([first], rows)
@@ -143,35 +166,54 @@ class Cells:
                 self.columns[meaning] = replace(column, unit=texts[column.index])
         return rows
 
-    def _gather(self, titles: Sequence[str], rows: Iterable[Row]) -> None:
+    def _gather(self, titles: Sequence[str], rows: Iterator[Row | Columns]) -> None:
+        for lines, columns in self._batches(titles, rows):
+            self.lines.extend(lines)
+            for meaning, column in self.columns.items():
+                if meaning != "status":
+                    texts = list(map(str.strip, columns[column.index]))
+                    shared = self._distinct[meaning].setdefault
+                    is_unique = meaning.endswith("time")
+                    self._cells[meaning] += texts if is_unique else map(shared, texts, texts)
+
+    def _batches(self, titles: Sequence[str], items: Iterator[Row | Columns]) -> Iterator[Columns]:
+        doubtful = {"", titles[0], *_SUMMARY_LABELS}  # as a row's first cell
+        rows: list[Row] = []
+        for item in items:
+            if not isinstance(item, Columns):
+                rows.append(item)
+            elif doubtful.isdisjoint(item.cells[0]):
+                yield from _turned(self._true_rows(rows, titles))
+                yield item
+                rows = []
+            else:
+                rows += item.rows()
+            if len(rows) >= _BATCH_ROWS:
+                yield from _turned(self._true_rows(rows, titles))
+                rows = []
+        yield from _turned(self._true_rows(rows, titles))
+
+    def _true_rows(self, rows: Iterable[Row], titles: Sequence[str]) -> Iterator[Row]:
+        """Those that hold data, each as wide as the header."""
         width = len(titles)
         essential = [c.index for meaning, c in self.columns.items() if meaning in _ESSENTIAL]
         fewest = max(essential, default=0) + 1
-        shared: dict[str, str] = {}  # one object for each text that repeats, to save memory
-        rows = iter(rows)
-        while batch := list(islice(rows, _BATCH_ROWS)):
-            kept = []
-            for line, cells in batch:
-                if cells and cells[0] in _SUMMARY_LABELS:
-                    self.found.ignore(f"spreadsheet's row {cells[0]!r}")
+        for line, cells in rows:
+            if cells and cells[0] in _SUMMARY_LABELS:
+                self.found.ignore(f"spreadsheet's row {cells[0]!r}")
+                continue
+            if len(cells) != width or not cells[0] or cells[0] == titles[0]:
+                if _is_filler(cells, titles):
                     continue
-                if len(cells) != width or not cells[0] or cells[0] == titles[0]:
-                    if _is_filler(cells, titles):
-                        continue
-                    if len(cells) < fewest or "".join(cells[width:]).strip():
-                        cause = f"the row has {len(cells)} cells, but the header has {width}"
-                        self.misshapen.append((line, cause))
-                        continue
-                    cells = [*cells, *[""] * width][:width]
-                self.lines.append(line)
-                kept.append(cells)
-            for meaning, column in self.columns.items():
-                if meaning != "status":
-                    texts = [cells[column.index].strip() for cells in kept]
-                    is_unique = meaning.endswith("time")
-                    self._cells[meaning] += (
-                        texts if is_unique else map(shared.setdefault, texts, texts)
-                    )
+                if len(cells) < fewest or "".join(cells[width:]).strip():
+                    cause = f"the row has {len(cells)} cells, but the header has {width}"
+                    self.misshapen.append((line, cause))
+                    continue
+                cells = [*cells, *[""] * width][:width]
+            yield line, cells
+
+    def _distinct_of(self, meaning: str) -> Iterable[str]:
+        return self._distinct[meaning] or set(self._cells[meaning])
 
     def _time_texts(self, meaning: str) -> tuple[list[str], Column | None]:
         columns, cells = self.columns, self._cells
@@ -222,6 +264,11 @@ class Cells:
         others = [m for m in self.columns if m.endswith(("latitude", "longitude", "magnitude"))]
         sample = "".join(cell for meaning in others for cell in self._cells[meaning][:200])
         return "." if sample.count(",") > sample.count(".") else ","
+
+
+def _turned(rows: Iterable[Row]) -> Iterator[Columns]:
+    if both := list(zip(*rows, strict=True)):
+        yield Columns(both[0], list(zip(*both[1], strict=True)))
 
 
 def _is_filler(cells: Sequence[str], titles: Sequence[str]) -> bool:

@@ -2,12 +2,14 @@
 
 import csv
 import re
+from collections import deque
 from collections.abc import Iterator
 from itertools import islice
 
 from tomodask.catalog.formats.source import Source, is_comment
-from tomodask.catalog.formats.table.cells import Row
+from tomodask.catalog.formats.table.cells import Columns, Row
 from tomodask.catalog.formats.table.headers import columns_of, kind_of, lacking
+from tomodask.catalog.text import line_batches
 
 TITLE_LINES = 60  # the most that may stand above a header
 _DELIMITERS = (",", ";", "\t", "|", " ")
@@ -36,28 +38,57 @@ def near_miss(source: Source) -> str:
     return next(filter(None, misses), "")
 
 
-def split_rows(source: Source, header: str, delimiter: str) -> Iterator[Row]:
-    """The header, and then every row below it."""
-    lines = source.lines()
-    for number, line in lines:
-        if line.startswith(header):
-            titles = _split_header(line, delimiter)
-            yield number, titles
-            break
-    else:
+def split_rows(source: Source, header: str, delimiter: str) -> Iterator[Row | Columns]:
+    """The header, and then every row below it. Long runs of plain rows come as columns."""
+    batches, pending = _numbered_batches(source), deque[tuple[int, str]]()
+
+    def take(count: int) -> bool:
+        """Whether so many lines are pending, after reading on if need be."""
+        while len(pending) < count and (batch := next(batches, None)):
+            pending.extend(enumerate(batch[1], batch[0]))
+        return len(pending) >= count
+
+    while take(1) and not pending[0][1].startswith(header):
+        pending.popleft()
+    if not pending:
         return
-    for number, line in lines:
-        if '"' not in line and delimiter != " ":
-            yield number, line.split(delimiter)
-            continue
-        pending = [(number, line)]
+    number, line = pending.popleft()
+    yield number, (titles := _split_header(line, delimiter))
+    while True:
         while pending:
+            number, line = pending[0]
             count = 1
-            if delimiter != " " and pending[0][1].count('"') % 2:
-                pending += islice(lines, _CELL_LINES - len(pending))
-                count = _lines_in_row([text for _, text in pending], delimiter, len(titles))
-            yield pending[0][0], split("\n".join(text for _, text in pending[:count]), delimiter)
-            del pending[:count]
+            if delimiter != " " and line.count('"') % 2:
+                take(_CELL_LINES)
+                texts = [text for _, text in islice(pending, _CELL_LINES)]
+                count = _lines_in_row(texts, delimiter, len(titles))
+            line = "\n".join([pending.popleft()[1] for _ in range(count)])
+            is_plain = '"' not in line and delimiter != " "
+            yield number, line.split(delimiter) if is_plain else split(line, delimiter)
+        if (batch := next(batches, None)) is None:
+            return
+        if columns := _as_columns(batch[1], delimiter, len(titles)):
+            yield Columns(range(batch[0], batch[0] + len(batch[1])), columns)
+        else:
+            pending.extend(enumerate(batch[1], batch[0]))
+
+
+def _numbered_batches(source: Source) -> Iterator[tuple[int, list[str]]]:
+    first = 1
+    for lines in line_batches(source.path):
+        yield first, lines
+        first += len(lines)
+
+
+def _as_columns(lines: list[str], delimiter: str, width: int) -> list[list[str]]:
+    """Lines without quotes, of `width` cells each, are split in one step. Others give nothing."""
+    text = f"{delimiter}\n{delimiter}".join(lines)
+    if delimiter == " " or '"' in text:
+        return []
+    cells, step = text.split(delimiter), width + 1
+    if len(cells) != step * len(lines) - 1 or cells[width::step].count("\n") != len(lines) - 1:
+        return []
+    return [cells[index::step] for index in range(width)]
 
 
 def barred_rows(source: Source, header: re.Pattern[str]) -> Iterator[tuple[int, list[str]]]:

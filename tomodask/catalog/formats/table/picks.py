@@ -11,8 +11,9 @@ from tomodask.catalog.formats.records import Link, Records
 from tomodask.catalog.formats.table.cells import Cells
 from tomodask.catalog.formats.table.lists import station_codes
 from tomodask.catalog.formats.table.numbers import MISSING
+from tomodask.labels import labelled
 
-_NO_EVENT = ("-1", "")  # as associators mark a pick that they left over
+_NO_EVENT = {"-1", ""}  # as associators mark a pick that they left over
 _TIME_COLUMNS = {"P": "p_time", "S": "s_time"}
 
 
@@ -20,10 +21,8 @@ def read_picks(cells: Cells, found: Records) -> None:
     found.link = Link.ID
     ids, is_left_over = _event_ids(cells)
     networks, stations = station_codes(cells)
-    cells.note(
-        np.array([not code or "\0" in code for code in stations], bool),
-        "the station code is missing",
-    )
+    missing = {code for code in set(stations) if not code or "\0" in code}
+    cells.note(_among(stations, missing), "the station code is missing")
     uncertainty_s = cells.numbers("uncertainty", "s")
     weight = _weights(cells)
     is_sound = ~is_left_over
@@ -36,7 +35,7 @@ def read_picks(cells: Cells, found: Records) -> None:
         found.ignore("pick that belongs to no event", int(is_left_over.sum()))
 
     event = np.full(len(cells), -1)
-    event[is_sound], names = pd.factorize(np.array(ids, object)[is_sound])
+    event[is_sound], names = labelled(np.fromiter(ids, object, len(ids))[is_sound])
     for name in names:
         found.begin_event(name)
     picks = found.picks
@@ -54,9 +53,16 @@ def read_picks(cells: Cells, found: Records) -> None:
             "phase_name": phase_names,
         }
         columns |= {name: cells.texts(name) for name in ("agency", "source") if name in cells}
+        flags = None if is_kept.all() else is_kept.tolist()
         for name, texts in columns.items():
-            getattr(picks, name).extend(compress(texts, is_kept.tolist()))
+            getattr(picks, name).extend(compress(texts, flags) if flags else texts)
     _read_origins_and_stations(cells, event, networks, stations, found)
+
+
+def _among(texts: list[str], wanted: set[str]) -> Flags:
+    if not wanted or wanted.isdisjoint(texts):
+        return np.zeros(len(texts), bool)
+    return np.fromiter(map(wanted.__contains__, texts), bool, len(texts))
 
 
 def _event_ids(cells: Cells) -> tuple[list[str], Flags]:
@@ -68,8 +74,8 @@ def _event_ids(cells: Cells) -> tuple[list[str], Flags]:
         )
     ids = cells.codes(meaning)
     if cells.columns[meaning].name in ("eventindex", "eventidx"):
-        return ids, np.array([text in _NO_EVENT for text in ids], bool)
-    cells.note(np.array([not text for text in ids], bool), "the event id is missing")
+        return ids, _among(ids, _NO_EVENT)
+    cells.note(_among(ids, {""}), "the event id is missing")
     return ids, np.zeros(len(ids), bool)
 
 
@@ -97,8 +103,8 @@ def _readings(
     if "phase" in cells or "phase_name" in cells:
         names = cells.texts(cells.first_of("phase", "phase_name"))
         phase_of = {name: fields.phase_of(name) for name in set(names)}
-        phases = [phase_of[name] for name in names]
-        is_direct = np.array(list(map(bool, phases)), bool)
+        phases = list(map(phase_of.__getitem__, names))
+        is_direct = ~_among(names, {name for name, phase in phase_of.items() if not phase})
         for row in np.flatnonzero(is_sound & ~is_direct).tolist():
             if names[row]:
                 found.ignore_phase(names[row])
@@ -146,8 +152,8 @@ def _read_origins_and_stations(
     cells: Cells, event: Integers, networks: list[str], stations: list[str], found: Records
 ) -> None:
     """Take what a flat table repeats beside each pick."""
-    rows = np.flatnonzero(event >= 0)
-    first_of_event = rows[np.unique(event[rows], return_index=True)[1]].tolist()
+    rows = np.flatnonzero(event >= 0)  # events are numbered as they appear
+    first_of_event = np.flatnonzero(np.diff(np.maximum.accumulate(event), prepend=-1)).tolist()
     origin = cells.first_of("origin_time", "time" if "pick_time" in cells else "origin_time")
     if origin in cells:
         times = cells.times(origin)[0]

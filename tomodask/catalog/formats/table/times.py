@@ -40,6 +40,10 @@ _UNIX_SECONDS = re.compile(r"\d{9,10}(?:[.,]\d*)?")
 _UNIX_MILLISECONDS = re.compile(r"\d{12,13}")
 _SPREADSHEET_DAYS = re.compile(r"[2-6]\d{4}[.,]\d{7,}")  # fewer decimals cannot hold a pick's time
 _SPREADSHEET_1970 = 25_569
+_BATCH_ROWS = 500
+_AS_ZERO = str.maketrans("123456789", "0" * 9)
+_PLAIN = re.compile(r"(0000-00-00[T ]00:00:00(?:\.0{1,6})?)(Z|\+00:00|)")
+_YEAR_ONE = np.datetime64("0001-01-01")
 
 
 class DateOrderError(Exception):
@@ -55,32 +59,54 @@ def zone_named(name: str) -> tzinfo:
 
 def read_times(texts: Sequence[str], order: str, zone: tzinfo, needs_seconds: bool) -> Integers:
     """Microseconds UTC, with NO_TIME where a text is no time. `zone` is for those without one."""
-    times, is_naive = [NO_TIME] * len(texts), np.zeros(len(texts), bool)
+    times, is_naive = np.full(len(texts), NO_TIME), np.zeros(len(texts), bool)
     either: dict[int, tuple[int, int]] = {}  # read day first, and month first
-    for row, text in enumerate(texts):
-        try:
-            if len(text) > 18 and text[4] == "-" and text[16] == ":":
-                try:
-                    time = datetime.fromisoformat(text)
-                except ValueError:
-                    pass
-                else:
-                    times[row], is_naive[row] = fields.microseconds(time), time.tzinfo is None
-                    continue
-            if text:
-                readings, is_naive[row] = _read_spelling(text, needs_seconds, order)
-                times[row] = readings[0]
-                if readings[0] != readings[1]:
-                    either[row] = readings
-        except (ValueError, OverflowError):
+    for first in range(0, len(texts), _BATCH_ROWS):
+        rows = slice(first, first + _BATCH_ROWS)
+        if (batch := _read_plain(texts[rows])) is not None:
+            times[rows], is_naive[rows] = batch
             continue
+        for row, text in enumerate(texts[rows], first):
+            try:
+                readings, is_naive[row] = _read_one(text, needs_seconds, order)
+                times[row] = readings[0]
+            except (ValueError, OverflowError):
+                continue
+            if readings[0] != readings[1]:
+                either[row] = readings
     if either and _is_month_first(either, order):
         for row, readings in either.items():
             times[row] = readings[1]
-    result = np.array(times, np.int64)
     if zone is not UTC and is_naive.any():
-        result[is_naive] = to_utc(result[is_naive], zone)
-    return result
+        times[is_naive] = to_utc(times[is_naive], zone)
+    return times
+
+
+def _read_plain(texts: Sequence[str]) -> tuple[Integers, bool] | None:
+    """Times that are all sound ISO 8601 of one form, and whether they lack a zone."""
+    joined = "\n".join(texts) + "\n"
+    form = _PLAIN.fullmatch(texts[0].translate(_AS_ZERO))
+    if not form or joined.translate(_AS_ZERO) != f"{form[0]}\n" * len(texts):
+        return None
+    if form[2] and joined.count(f"{form[2]}\n") != len(texts):  # another offset than +00:00
+        return None
+    layout = [("time", f"S{len(form[1])}"), ("rest", f"V{len(form[2]) + 1}")]
+    try:
+        times = np.frombuffer(joined.encode(), layout)["time"].astype("datetime64[us]")
+    except ValueError:
+        return None
+    return (times.view(np.int64), not form[2]) if times.min() >= _YEAR_ONE else None
+
+
+def _read_one(text: str, needs_seconds: bool, order: str) -> tuple[tuple[int, int], bool]:
+    if len(text) > 18 and text[4] == "-" and text[16] == ":":
+        try:
+            time = datetime.fromisoformat(text)
+        except ValueError:
+            pass
+        else:
+            return (count := fields.microseconds(time), count), time.tzinfo is None
+    return _read_spelling(text, needs_seconds, order) if text else ((NO_TIME, NO_TIME), False)
 
 
 def read_setting_time(name: str, text: str, order: str | None, study: Path) -> datetime | str:
