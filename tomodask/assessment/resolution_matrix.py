@@ -102,6 +102,7 @@ def kernels(linear: Linear, unknowns: Sequence[int]) -> Floats:
             blocks=[*silent.blocks, partial(_pull, unknown, len(silent.start))],
             entries=[*silent.entries, 1],
             tolerance=_KERNEL_TOLERANCE,
+            step_type=np.float64,
         )
         for unknown in unknowns
     ]

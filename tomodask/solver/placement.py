@@ -68,7 +68,7 @@ def seconds_per_entry(_: None = None) -> float:
     block, times_s = RowBlock.from_sparse(matrix), []
     for _attempt in range(6):
         started = time.perf_counter()
-        block.multiply(np.ones(size), 0.0, np.zeros(rows), np.zeros(size))
+        block.multiply(np.ones(size, "f4"), 0.0, np.zeros(rows), np.zeros(size, "f4"))
         times_s.append(time.perf_counter() - started)
     return min(times_s) / columns.size
 

@@ -53,7 +53,10 @@ class RowBlock:
         return u
 
     def multiply(self, x: Floats, c: float, u: Floats, adjoint: Floats) -> float:
-        """Set u <- P G x - c u, add G'P u to `adjoint`, and return |u|^2."""
+        """Set u <- P G x - c u, add G'P u to `adjoint`, and return |u|^2.
+
+        The products with G are as precise as `x` and `adjoint`, which may be float32.
+        """
         scratch = np.empty(len(u))
         matrix = self.first_entry, self.columns, self.values
         return _multiply(*matrix, self.basis, self.groups, x, c, u, scratch, adjoint)
@@ -127,7 +130,7 @@ def row_times(columns: Integers, values: Floats, start: int, stop: int, x: Float
     # Four sums, so that each addition need not wait for the last.
     one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
     entry, end = np.uint64(start), np.uint64(stop)
-    a = b = c = d = 0.0
+    a = b = c = d = x.dtype.type(0)
     while entry + four <= end:
         a += values[entry] * x[columns[entry]]
         b += values[entry + one] * x[columns[entry + one]]
@@ -146,19 +149,19 @@ def add_row(
 ) -> None:
     # A row's columns differ, so four can be loaded before any is stored. That saves a third.
     one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
-    entry, end = np.uint64(start), np.uint64(stop)
+    entry, end, times = np.uint64(start), np.uint64(stop), total.dtype.type(factor)
     while entry + four <= end:
         i, j = columns[entry], columns[entry + one]
         k, m = columns[entry + two], columns[entry + three]
         total[i], total[j], total[k], total[m] = (
-            total[i] + factor * values[entry],
-            total[j] + factor * values[entry + one],
-            total[k] + factor * values[entry + two],
-            total[m] + factor * values[entry + three],
+            total[i] + times * values[entry],
+            total[j] + times * values[entry + one],
+            total[k] + times * values[entry + two],
+            total[m] + times * values[entry + three],
         )
         entry += four
     while entry < end:
-        total[columns[entry]] += factor * values[entry]
+        total[columns[entry]] += times * values[entry]
         entry += one
 
 

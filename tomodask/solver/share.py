@@ -50,9 +50,9 @@ class RowShare:
         return {system: self._multiply(system, -start, -1.0) for system, start in starts.items()}
 
     def step(self, requests: Mapping[int, tuple[Floats, float]]) -> Products:
-        """Set u <- A v - c u for each (v, c)."""
+        """Set u <- A v - c u for each (v, c), in the precision of v."""
         return {
-            system: self._multiply(system, v * self._scales[system], c)
+            system: self._multiply(system, (v * self._scales[system]).astype(v.dtype), c)
             for system, (v, c) in requests.items()
         }
 
@@ -66,7 +66,7 @@ class RowShare:
         }
 
     def _multiply(self, system: int, x: Floats, c: float) -> tuple[list[float], Floats]:
-        norms_squared, total, part = [], np.zeros(len(x)), np.zeros(len(x))
+        norms_squared, total, part = [], np.zeros(len(x)), np.zeros_like(x)
         for index in range(len(self._loaders[system])):
             block = self._block(system, index)
             if (system, index) not in self._u:

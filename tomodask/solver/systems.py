@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -23,6 +23,8 @@ class System:
     start: Floats
     tolerance: float
     has_withheld: bool = False
+    # Steps in float32 take a third less time, and find the change from `start` to about 1e-6.
+    step_type: type[np.floating[Any]] = np.float64
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,9 @@ def solve(systems: Sequence[System], rows: Rows) -> list[Solution]:
         for index, system in enumerate(systems)
     ]
     while requests := {
-        index: (solver.v, solver.c) for index, solver in enumerate(solvers) if not solver.finished
+        index: (solver.v.astype(systems[index].step_type), solver.c)
+        for index, solver in enumerate(solvers)
+        if not solver.finished
     }:
         for index, (norms_squared, adjoint) in rows.step(requests).items():
             solvers[index].step(math.fsum(norms_squared), adjoint)

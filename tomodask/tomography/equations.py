@@ -70,6 +70,7 @@ class Equations:
             start,
             _EARLY_TOLERANCE if is_early or withheld is not None else _TOLERANCE,
             has_withheld=withheld is not None,
+            step_type=np.float32,
         )
 
     def solve(self, systems: Sequence[System]) -> list[Solution]:

@@ -116,7 +116,7 @@ def _assemble(
                         # Always written, and kept only if new: a branch here would be mispredicted.
                         columns[entry] = column
                         entry += sums[column] == 0
-                        sums[column] += max(time_s * share, 1e-30)
+                        sums[column] += max(time_s * share, 1e-15)
         for index in range(first_entry[ray], entry):
             column = columns[index]
             columns[index] = column + column_offsets[ray]
