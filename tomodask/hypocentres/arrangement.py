@@ -21,8 +21,9 @@ from tomodask.rays.layered_times import CRUSTAL, FIRST, MANTLE
 from tomodask.settings import Settings
 
 # Each block costs a few Zarr arrays and tasks an iteration, and a worker holds one whole.
-_BLOCK_PICKS = (1_000, 25_000)
-_WANTED_BLOCKS = 4
+_MOST_BLOCK_PICKS = 25_000
+# So many blocks, where each then has so many picks. Workers that get several finish together.
+_WANTED_BLOCKS = ((4, 1_000), (8, 8_000), (16, 10_000))
 _MAX_WEIGHT = 3.0
 _WADATI_PICKS = 20_000
 
@@ -135,8 +136,9 @@ def _relative_weights(picks: pd.DataFrame, phase: Flags) -> Floats:
 def block_bounds(first_pick: Integers) -> Integers:
     """Blocks depend on the data alone, so that the result cannot depend on the workers."""
     total = int(first_pick[-1])
-    count = max(min(_WANTED_BLOCKS, total // _BLOCK_PICKS[0]), 1)
-    count *= math.ceil(total / count / _BLOCK_PICKS[1])
+    count = max(min(_WANTED_BLOCKS[0][0], total // _WANTED_BLOCKS[0][1]), 1)
+    count = max([count, *(blocks for blocks, picks in _WANTED_BLOCKS if total >= blocks * picks)])
+    count *= math.ceil(total / count / _MOST_BLOCK_PICKS)
     return np.unique(np.searchsorted(first_pick, np.linspace(0, total, count + 1)))
 
 

@@ -29,6 +29,8 @@ _CONFIG = {
     "distributed.admin.tick.limit": "1h",
     "distributed.comm.require-encryption": False,  # these two are set for other clusters
     "distributed.comm.tls.ca-file": None,
+    "distributed.scheduler.worker-saturation": 1.0,  # a task waits for whichever worker is free
+    "distributed.scheduler.work-stealing-interval": "50ms",
     "distributed.scheduler.worker-ttl": None,  # a laptop may sleep
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
