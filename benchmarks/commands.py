@@ -66,10 +66,10 @@ def workers() -> None:
     header("marmara-random", "1 worker", "2 workers", "ratio")
     pairs = [
         [runs.invert("marmara-random", "--workers", count).cost.wall_s for count in (1, 2)]
-        for _ in range(2)
+        for _ in range(REPEATS)
     ]
-    one_s, two_s = np.min(pairs, axis=0)
-    row("wall s", f"{one_s:.1f}", f"{two_s:.1f}", f"{one_s / two_s:.2f}")
+    for name, (one_s, two_s) in [*enumerate(pairs, 1), ("median", np.median(pairs, axis=0))]:
+        row(f"wall s, {name}", f"{one_s:.1f}", f"{two_s:.1f}", f"{one_s / two_s:.2f}")
 
 
 def start_up() -> None:

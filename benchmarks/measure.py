@@ -1,6 +1,7 @@
 """Timing whole commands, and printing what was measured."""
 
 import os
+import statistics
 import subprocess
 import sys
 import time
@@ -48,6 +49,12 @@ def least_seconds(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times_s.append(time.perf_counter() - started)
     return min(times_s)
+
+
+def seconds_in_turn(*works: Callable[[], object], rounds: int = 5) -> list[float]:
+    """The median time of each, after a round to warm up. Taking turns evens out the machine."""
+    times_s = [[least_seconds(work, 1) for work in works] for _ in range(rounds + 1)]
+    return [statistics.median(own) for own in zip(*times_s[1:], strict=True)]
 
 
 def row(*cells: object) -> None:

@@ -45,7 +45,9 @@ def round_trip(workers: int) -> tuple[float, float]:
         rows.begin(vectors, vectors)
         before, started = sent_bytes(), time.perf_counter()
         for _ in range(STEPS):
-            rows.step({grid: (vector.copy(), 1.0) for grid, vector in vectors.items()})
+            rows.step(
+                {grid: (vector.astype(system.step_type), 1.0) for grid, vector in vectors.items()}
+            )
         return (time.perf_counter() - started) / STEPS, (sent_bytes() - before) / STEPS
 
 
@@ -53,8 +55,12 @@ def main() -> None:
     run = runs.default_run(MILLION)
     summary, entries = tomodask.open_run(run.folder).summary, sum(run.first_grids_system().entries)
     picks, iterations = summary["picks"]["read"], len(summary["solves"])
-    client_s = summary["client_seconds"]
-    shared_s = run.cost.cpu_s - client_s
+    # What a pick adds, without what a run of any size costs.
+    small = runs.default_run(MILLION // 10)
+    fewer = tomodask.open_run(small.folder).summary
+    scale = picks / (picks - fewer["picks"]["read"])
+    client_s = scale * (summary["client_seconds"] - fewer["client_seconds"])
+    shared_s = run.cost.cpu_s - summary["client_seconds"]
     steps = sum(solve["lsqr_steps"] for solve in summary["solves"]) / GRIDS
 
     header("worker processes", "MB in a step of LSQR", "MB a worker", "ms on this machine")
@@ -73,6 +79,7 @@ def main() -> None:
     row("steps of LSQR in the run", f"{steps:.0f} a grid")
     row("all the workers' work", f"{1e6 * shared_s / picks:.0f} µs a pick")
     row("the client's own work", f"{1e6 * client_s / picks:.0f} µs a pick")
+    row("workers that take as long as the client", f"{shared_s / client_s:.0f}")
 
     link_s = trips[2][0] / 2 + trips[2][1] / 2 / LINK_BYTES_PER_S
     header(

@@ -1,12 +1,15 @@
 """A million synthetic picks: against a tenth of them, on two workers, and in too little memory."""
 
+from contextlib import ExitStack
+from functools import partial
+
 import numpy as np
 import xarray as xr
 from distributed import LocalCluster
 
 import tomodask
 from benchmarks import runs
-from benchmarks.measure import header, least_seconds, row
+from benchmarks.measure import header, row, seconds_in_turn
 from tomodask.runtime.cluster import Cluster
 from tomodask.settings.cluster import ClusterSettings
 from tomodask.solver.placement import solve_systems
@@ -32,17 +35,20 @@ def growth() -> None:
 def two_workers() -> None:
     system = runs.default_run(MILLION).first_grids_system()
     header(f"LSQR on {sum(system.entries):,} entries", "wall s", "times faster")
-    times_s = []
-    for name, workers, processes, placement in (
-        ("one core", 1, False, "local"),
-        ("two workers, as threads", 2, False, "distributed"),
-        ("two workers, as processes", 2, True, "distributed"),
-    ):
-        with Cluster(workers, settings=ClusterSettings(processes=processes)) as cluster:
-            times_s.append(
-                least_seconds(lambda c=cluster, p=placement: solve_systems(c, [system], p), 2)
-            )
-        row(name, f"{times_s[-1]:.1f}", f"{times_s[0] / times_s[-1]:.2f}")
+    cases = {
+        "one core": (1, False, "local"),
+        "two workers, as threads": (2, False, "distributed"),
+        "two workers, as processes": (2, True, "distributed"),
+    }
+    with ExitStack() as stack:
+        solves = []
+        for workers, processes, placement in cases.values():
+            settings = ClusterSettings(processes=processes)
+            cluster = stack.enter_context(Cluster(workers, settings=settings))
+            solves.append(partial(solve_systems, cluster, [system], placement))
+        times_s = seconds_in_turn(*solves)
+    for name, seconds in zip(cases, times_s, strict=True):
+        row(name, f"{seconds:.1f}", f"{times_s[0] / seconds:.2f}")
 
 
 def little_memory() -> None:

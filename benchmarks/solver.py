@@ -1,6 +1,7 @@
 """Our LSQR beside SciPy's, on one grid of marmara-random.
 
 Both get the same rows, column scaling, projection of the hypocentres and tolerance, on one core.
+Ours steps in single precision, as in an inversion, and SciPy's in double.
 """
 
 from dataclasses import replace
@@ -10,7 +11,7 @@ from scipy.sparse import csr_array, diags_array, vstack
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from benchmarks import runs
-from benchmarks.measure import header, least_seconds, row
+from benchmarks.measure import header, row, seconds_in_turn
 from tomodask.solver.row_block import BASIS_COLUMNS, RowBlock
 from tomodask.solver.share import RowShare
 from tomodask.solver.systems import solve
@@ -61,10 +62,10 @@ def main() -> None:
         values, _, iterations, *_ = lsqr(operator, data, atol=system.tolerance, btol=0, conlim=0)
         found["SciPy"] = scale * values, iterations
 
-    times_s = {"TomoDask": least_seconds(ours), "SciPy": least_seconds(scipys)}
+    times_s = dict(zip(("TomoDask", "SciPy"), seconds_in_turn(ours, scipys), strict=True))
     print(f"{matrix.shape[0]:,} rows, {size:,} columns and {matrix.nnz:,} entries.")
     header("LSQR", "steps", "s", "times as long", "difference from SciPy's solution")
     for name, (values, iterations) in found.items():
         difference = np.linalg.norm(values - found["SciPy"][0]) / np.linalg.norm(values)
         ratio = times_s[name] / times_s["TomoDask"]
-        row(name, iterations, f"{times_s[name]:.2f}", f"{ratio:.1f}", f"{difference:.0e}")
+        row(name, iterations, f"{times_s[name]:.2f}", f"{ratio:.2f}", f"{difference:.0e}")

@@ -91,6 +91,12 @@ def test_gdal_reads_geotiff(anywhere, tmp_path, name):
         assert file.tags()["title"] == TITLE
 
 
+def test_a_folder_of_geotiffs_leaves_an_earlier_single_file(anywhere, tmp_path):
+    [single] = export(anywhere[0], to="geotiff", out=tmp_path / "earlier.tif")
+    assert single not in export(anywhere[0], to="geotiff", out=tmp_path)
+    assert single.is_file()
+
+
 def test_the_netcdf_library_reads_emc(anywhere, tmp_path):
     import netCDF4
 

@@ -117,7 +117,9 @@ def test_the_depth_of_a_velocity_is_where_the_formula_reaches_it(run, ax):
 
 
 def test_panels_share_a_scale_that_is_centred_on_zero(run):
-    figure = slice_panels(run, [Panel(run.model[n], f"{n} ($%$)") for n in ("dvp", "dvs")], [4, 8])
+    figure = slice_panels(
+        Scene(run), [Panel(run.model[n], f"{n} ($%$)") for n in ("dvp", "dvs")], [4, 8]
+    )
     ((low, high),) = {image.get_clim() for axes in figure.axes for image in axes.images}
     assert -low == high > 8
 
@@ -250,6 +252,7 @@ def test_every_figure_is_written_at_a_column_width(tmp_path):
         "slices-uncertainty",
         "assess-resolution-slices",
     } <= stems
+    assert "GSHHG" in captions.read_text(encoding="utf-8")
     assert stems <= set(captions.read_text(encoding="utf-8").splitlines())
     for stem in (stem for stem in stems if not stem.startswith("assess")):
         with Image.open(folder / f"{stem}.png") as image:

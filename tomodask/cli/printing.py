@@ -143,7 +143,8 @@ def print_forecast(expected: "Forecast") -> None:
         f"{gigabytes(expected.worker_bytes)} for each worker",
         "peak": f"{gigabytes(expected.peak_bytes)} in use on this machine",
         "disk": f"{gigabytes(expected.disk_bytes)} at most",
-        "time": f"about {duration} on {expected.workers} workers",
+        "time": f"about {duration} on {expected.workers} workers; up to four times as long if the "
+        "model turns out rough",
     }
     for name, text in rows.items():
         print(f"{name:<8}{text}")

@@ -10,6 +10,11 @@ import numpy as np
 from tomodask.arrays import Floats, Integers
 from tomodask.output.region import Region
 
+MAP_CREDIT = (
+    "Shorelines: GSHHG 2.3.6 (Wessel and Smith, 1996), LGPL-3.0-or-later. "
+    "Colour maps: Crameri (2018), MIT."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Coast:

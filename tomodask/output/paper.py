@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from tomodask.output.chart_figures import plate_figure
 from tomodask.output.charts import Plate
+from tomodask.output.coast import MAP_CREDIT
 from tomodask.output.data_charts import coverage_plate, data_plates
 from tomodask.output.fields import COVERAGES, UNCERTAINTIES
 from tomodask.output.fit_charts import fit_plates
@@ -35,7 +36,7 @@ def write_figures(scene: Scene, folder: Path) -> None:
                     assessment.file(f"{stem}.{suffix}").read_bytes()
                 )
     text = "\n".join(f"{name}\n{caption}\n" for name, caption in captions.items())
-    (folder / CAPTIONS).write_text(text, encoding="utf-8")
+    (folder / CAPTIONS).write_text(f"{text}\n{MAP_CREDIT}\n", encoding="utf-8")
 
 
 def plates(scene: Scene) -> list[Plate]:

@@ -226,9 +226,5 @@ class Scene(Survey):
         return [values[band][shown[band]] for band in bands]
 
 
-def scene_of(run: Result | Scene) -> Scene:
-    return run if isinstance(run, Scene) else Scene(run)
-
-
 def _quantiles(places: Floats, weights: Floats, shares: Floats | list[float]) -> Floats:
     return np.interp(shares, (np.cumsum(weights) - weights / 2) / weights.sum(), places)

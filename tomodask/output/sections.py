@@ -15,9 +15,8 @@ from tomodask.output.colours import Scale
 from tomodask.output.maps import draw_events, draw_stations, label_points, map_axes
 from tomodask.output.panels import Cut, Panel, draw_cut, panel_of, scales_of
 from tomodask.output.region import Region, Trace
-from tomodask.output.result import Result
 from tomodask.output.sampling import below_points, on_plane
-from tomodask.output.scene import Scene, scene_of
+from tomodask.output.scene import Scene
 
 _POINTS = 300, 200  # along a section, and down it
 _FLATTEST, _TALLEST = 0.28, 1.1  # height over width
@@ -25,9 +24,8 @@ _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
 @style.paper_style()
-def section_panels(result: Result | Scene, panels: Sequence[Panel]) -> Figure:
+def section_panels(scene: Scene, panels: Sequence[Panel]) -> Figure:
     """A column for each panel and a row for each of the study's sections, all at one scale."""
-    scene = scene_of(result)
     traces = scene.traces
     cuts = [[section_of(scene, panel, trace) for trace in traces] for panel in panels]
     left, right, gap, above, below, foot = 12.0, 3.5, 4.0, 6.0, 5.0, 16.0

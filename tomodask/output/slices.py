@@ -12,9 +12,8 @@ from tomodask.output import style
 from tomodask.output.colours import Scale
 from tomodask.output.maps import draw_events, draw_stations, map_axes
 from tomodask.output.panels import Cut, Panel, draw_cut, scales_of
-from tomodask.output.result import Result
 from tomodask.output.sampling import at_depth
-from tomodask.output.scene import Scene, scene_of
+from tomodask.output.scene import Scene
 
 # In mm.
 _LEFT, _RIGHT, _GAP, _TITLE, _FOOT = 12.0, 3.5, 2.5, 4.8, 18.0
@@ -22,12 +21,11 @@ _LEFT, _RIGHT, _GAP, _TITLE, _FOOT = 12.0, 3.5, 2.5, 4.8, 18.0
 
 @style.paper_style()
 def slice_panels(
-    result: Result | Scene,
+    scene: Scene,
     panels: Sequence[Panel],
     depths_km: Sequence[float] | Floats | None = None,
 ) -> Figure:
     """A column for each panel and a row for each depth, with the earthquakes near that depth."""
-    scene = scene_of(result)
     depths = scene.slice_depths_km if depths_km is None else scene.checked_depths(list(depths_km))
     cuts = [[slice_of(scene, panel, depth_km) for depth_km in depths] for panel in panels]
     scales = scales_of(panels, cuts)

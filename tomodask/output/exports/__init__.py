@@ -5,6 +5,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tomodask.output.fields import QUANTITIES
+
 if TYPE_CHECKING:
     from tomodask.output.scene import Scene
 
@@ -27,7 +29,9 @@ class Format:
 FORMATS = {
     "vtk": Format("paraview", "model.vtk", (".vtk", ".vts", ".vtu")),
     "gmt": Format("gmt", "cube.nc", (".nc", ".grd"), ("slices/*.nc", "*.cpt")),
-    "geotiff": Format("geotiff", "model.tif", (".tif", ".tiff"), ("*.tif",)),
+    "geotiff": Format(
+        "geotiff", "model.tif", (".tif", ".tiff"), tuple(f"{n}.tif" for n in QUANTITIES)
+    ),
     "emc": Format("emc", "model-emc.nc", (".nc",)),
     "nonlinloc": Format("nonlinloc", "model.P.mod.hdr", ()),
     "csv": Format("table", "model.csv", (".csv",)),

@@ -14,6 +14,7 @@ import numpy as np
 
 from tomodask.output import colours
 from tomodask.output.charts import Chart, Plate, Series
+from tomodask.output.coast import MAP_CREDIT
 from tomodask.output.page.packing import pack_bytes, pack_floats
 from tomodask.output.survey import Survey
 
@@ -96,6 +97,7 @@ def write_page(path: Path, title: str, parts: Sequence[Part], survey: Survey) ->
     page = environment.from_string(_text("page.html.jinja")).render(
         title=title,
         parts=parts,
+        credit=MAP_CREDIT,
         kind=lambda block: type(block).__name__,
         style=_text("page.css"),
         script="\n".join(map(_text, _SCRIPTS + (_EXPLORER_SCRIPTS if explorer else ()))),
