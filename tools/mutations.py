@@ -26,15 +26,15 @@ MUTATIONS = (
     (
         "origin time's unit",
         "hypocentres/tables.py",
-        "hypocentres[:, 3] * 1e3",
-        "hypocentres[:, 3] * 1e2",
+        'found.pop("origin_s") * 1e3',
+        'found.pop("origin_s") * 1e2',
         _LOCATION,
     ),
     (
         "P for S",
         "hypocentres/arrangement.py",
-        'picks["phase"] == "S").to_numpy()',
-        'picks["phase"] == "P").to_numpy()',
+        'is_among(catalog.picks["phase"], "S")',
+        'is_among(catalog.picks["phase"], "P")',
         _LOCATION,
     ),
     (

@@ -1,7 +1,7 @@
 """A block of equations: sparse rows in groups, each group with a few unknowns projected out."""
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -126,7 +126,7 @@ def _multiply(
 
 
 @inline_kernel
-def row_times(columns: Integers, values: Floats, start: int, stop: int, x: Floats) -> float:
+def row_times(columns: Integers, values: Floats, start: int, stop: int, x: Floats) -> Any:
     # Four sums, so that each addition need not wait for the last.
     one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
     entry, end = np.uint64(start), np.uint64(stop)
