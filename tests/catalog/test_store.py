@@ -145,6 +145,37 @@ def test_files_of_one_name_in_two_folders_do_not_double_their_events(tmp_path):
     assert add_to_catalog(tmp_path / "store", picks=tmp_path / "in").new_events == 5
 
 
+def picks_of(event_id, day, stations, late_s=0.0):
+    start = pd.Timestamp("2020-01-01") + pd.Timedelta(days=day, seconds=late_s)
+    times = [start + pd.Timedelta(seconds=n) for n in range(len(stations))]
+    return pd.DataFrame(
+        {"event_id": event_id, "station": list(stations), "phase": "P", "time": times}
+    )
+
+
+@pytest.mark.parametrize("names", [("jan.csv", "feb.csv"), ("jan/a.csv", "feb/a.csv"), None])
+@pytest.mark.parametrize("ids", [("1", "2", "3"), ("1", "1", "1"), ("1", "1", "2"), ("ev_1",) * 3])
+def test_a_source_that_came_with_others_can_withdraw_a_pick_alone(tmp_path, names, ids):
+    def given(number, table):
+        if names is None:
+            return table
+        (path := tmp_path / names[number]).parent.mkdir(exist_ok=True)
+        write_csv(table, path)
+        return path
+
+    both = [given(0, picks_of(ids[0], 0, "ABCDE")), given(1, picks_of(ids[1], 40, "ABCDE"))]
+    add_to_catalog(tmp_path / "store", picks=both)
+    added = add_to_catalog(tmp_path / "store", picks=given(1, picks_of(ids[2], 40, "ABCD")))
+    assert (added.new_events, added.revised_events) == (0, 1)
+    assert "".join(read_store(tmp_path / "store").picks["station"]) == "ABCDEABCD"
+
+
+def test_two_tables_of_one_earthquake_are_merged_as_two_files_are(tmp_path):
+    add_to_catalog(tmp_path, picks=[picks_of("a", 0, "ABCDE"), picks_of("b", 0, "ABCDF", 0.05)])
+    catalog = read_store(tmp_path)
+    assert (len(catalog.events), sorted(catalog.picks["station"])) == (1, list("ABCDEF"))
+
+
 def test_overlapping_event_lists_in_one_add_are_merged(tmp_path):
     (tmp_path / "lists").mkdir()
     events = TRUTH.events.drop(columns="event_id")

@@ -77,9 +77,11 @@ class _Reader:
     def add(self, role: str, items: list[Any]) -> None:
         """Read what was given as picks, events or stations. Some of it must be that."""
         parts = []
-        for item in items:
-            is_path = isinstance(item, str | os.PathLike)
-            parts += self._add_path(Path(item)) if is_path else [self.add_object(item, role)]
+        for number, item in enumerate(items, 1):
+            if isinstance(item, str | os.PathLike):
+                parts += self._add_path(Path(item))
+            else:  # each object is a source of its own, as a file is
+                parts.append(self.add_object(item, f"{role} {number}" if len(items) > 1 else role))
         if items and not any(role in part.holds() for part in parts):
             raise _lacks(role, parts, parts[0].file if len(parts) == 1 else _named(items))
         if role == "stations":

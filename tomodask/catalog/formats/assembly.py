@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import chain
+from itertools import chain, count
 from pathlib import PurePath
 from typing import Any
 
@@ -46,12 +46,15 @@ def _tell_names_apart(parts: Sequence[Records]) -> None:
     paths: dict[str, set[PurePath]] = defaultdict(set)
     for part in parts:
         paths[part.name].add(part.path)
+    levels = {name: _telling_levels(group) for name, group in paths.items() if len(group) > 1}
     for part in parts:
-        if len(namesakes := paths[part.name]) > 1:
-            for count in range(2, max(len(path.parts) for path in namesakes) + 1):
-                if len({path.parts[-count:] for path in namesakes}) == len(namesakes):
-                    break
-            part.name = PurePath(*part.path.parts[-count:]).as_posix()
+        if part.name in levels:
+            part.name = PurePath(*part.path.parts[-levels[part.name] :]).as_posix()
+
+
+def _telling_levels(paths: set[PurePath]) -> int:
+    """How many of their last parts it takes to tell the paths apart."""
+    return next(n for n in count(2) if len({path.parts[-n:] for path in paths}) == len(paths))
 
 
 def _with_times(table: pd.DataFrame, *names: str) -> pd.DataFrame:

@@ -82,8 +82,8 @@ def _is_replaced(reports: Reports, group: Integers) -> Flags:
     reporter is known by the event's id, or by the file's name if ids are mere counts.
     """
     is_named = reports.agency != ""
-    own_id = reports.events["event_id"].to_numpy(object)
-    by_file = np.where(reports.has_serial_id, reports.events["source"].to_numpy(object), own_id)
+    own_id = reports.own_id
+    by_file = np.where(reports.has_serial_id, reports.file_name, own_id)
     counts = reports.reading_counts
     is_replaced = np.zeros(len(reports), bool)
     for unnamed_reporter in (own_id, by_file):

@@ -133,9 +133,22 @@ class Reports:
         return group_numbers(self.events["version"], self.agency, self.events["source"])
 
     @cached_property
+    def file_name(self) -> np.ndarray:
+        """The source, without the folders or the number that told it from others read with it."""
+        codes, names = pd.factorize(self.events["source"])
+        return names.str.replace(r"^.*/| \d+(?=>$)", "", regex=True).to_numpy(object)[codes]
+
+    @cached_property
+    def own_id(self) -> np.ndarray:
+        """The id, without the _2 or _3 that it got because another file read with it had it."""
+        ids = self.events["event_id"]
+        stems = ids.str.replace(r"_[1-9]\d*$", "", regex=True)
+        return stems.where(stems.isin(ids), ids).to_numpy(object)
+
+    @cached_property
     def has_serial_id(self) -> Flags:
         """Whether the id is a mere count, which any other file may use for another event."""
-        ids = self.events["event_id"]
+        ids = pd.Series(self.own_id, self.events.index, "str")
         position = self.events.groupby(self.file).cumcount() + 1
         return (ids.str.fullmatch(r"\d{1,5}") | (ids == position.astype("str"))).to_numpy(bool)
 
