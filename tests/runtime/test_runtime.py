@@ -17,7 +17,7 @@ from tomodask.runtime.store import Store
 from tomodask.tomography.run_store import FORMAT_VERSION, RunStore
 
 
-@pytest.mark.parametrize("shape", [(0,), (1,), (1001,), (0, 3), (333, 3), (7, 5, 4)])
+@pytest.mark.parametrize("shape", [(0,), (1,), (1001,), (0, 3), (3, 0), (333, 3), (7, 5, 4)])
 @pytest.mark.parametrize("compress", [False, True])
 @pytest.mark.parametrize("dtype", ["f4", "i8", "?", "M8[us]", "str"])
 def test_our_reads_and_zarrs_agree(tmp_path, monkeypatch, shape, compress, dtype):
@@ -49,7 +49,8 @@ def test_a_damaged_chunk_is_noticed(tmp_path, values, compress, damage):
         Store(tmp_path).read("values")
 
 
-@pytest.mark.parametrize("dtype", ["f8", "M8[us]", "T"])
+@pytest.mark.parametrize("dtype", ["f8", "M8[us]", "T", "U2"])
+@pytest.mark.filterwarnings("ignore::zarr.errors.UnstableSpecificationWarning")
 @pytest.mark.parametrize("is_like_ours", [False, True])
 def test_what_zarr_wrote_is_read(tmp_path, dtype, is_like_ours):
     values = np.arange(12).reshape(6, 2).astype(dtype)

@@ -87,12 +87,13 @@ def read_array(path: Path, rows: slice) -> NDArray[Any]:
         array = zarr.open_array(str(path) if is_remote(path) else path, mode="r", zarr_format=3)
         return np.asarray(array[rows])
 
-    data_type = metadata["data_type"]
+    first, count = (start % size, size * len(files)) if files else (0, stop - start)
+    read_shape, data_type = (count, *shape[1:]), metadata["data_type"]
     is_compressed = any(codec["name"] == "zstd" for codec in metadata["codecs"])
     if data_type == "string":
         parts = (Zstd().decode(_checked(f)) if is_compressed else _checked(f) for f in files)
         texts = np.concatenate([np.empty(0, object), *map(VLenUTF8().decode, parts)])
-        return texts.reshape(-1, *shape[1:])[start % size :][: stop - start]
+        return texts.reshape(read_shape)[first:][: stop - start]
     if not isinstance(data_type, str):
         name, unit = data_type["name"].removeprefix("numpy."), data_type["configuration"]["unit"]
         data_type = f"{name}[{unit}]"
@@ -105,10 +106,7 @@ def read_array(path: Path, rows: slice) -> NDArray[Any]:
             Zstd().decode(_checked(file), out=room[:-4])
         else:
             _checked(file, room)
-    values = (
-        content[:-4].view(dtype).reshape(size * len(files) if files else stop - start, *shape[1:])
-    )
-    return values[start % size :][: stop - start]
+    return content[:-4].view(dtype).reshape(read_shape)[first:][: stop - start]
 
 
 def verify_array(path: Path) -> bool:
@@ -151,10 +149,11 @@ def _checked(file: Path, room: NDArray[np.uint8] | None = None) -> NDArray[np.ui
 
 
 def _is_ours(metadata: dict[str, Any]) -> bool:
-    first, *later = metadata["codecs"]
+    data_type, (first, *later) = metadata["data_type"], metadata["codecs"]
     chunk_shape = metadata["chunk_grid"]["configuration"]["chunk_shape"]
     return (
         first in (_BYTES, _TEXT)
+        and (isinstance(data_type, str) or data_type["name"].startswith("numpy."))
         and [codec["name"] for codec in later] in (["zstd", "crc32c"], ["crc32c"])
         and metadata["chunk_key_encoding"] == _KEYS
         and chunk_shape[1:] == [max(size, 1) for size in metadata["shape"][1:]]
