@@ -12,7 +12,8 @@ OLDEST_TESTS := -k "not long or service.md" tests/release/test_manual.py \
 	tests/cli/test_invert.py::test_the_checkerboard_and_hypocentres_are_recovered \
 	tests/cli/test_study.py tests/earth tests/runtime tests/formats/test_tables.py \
 	tests/formats/test_xml_runs.py tests/output/test_figures.py \
-	tests/output/test_exports.py::test_gdal_reads_geotiff tests/moment_tensor/test_maps.py \
+	tests/output/test_exports.py::test_gdal_reads_geotiff \
+	tests/moment_tensor/test_maps.py::test_a_figure_shades_the_right_quadrants \
 	tests/waveforms/test_receiver_functions.py::test_raw_counts_of_a_turned_sensor_with_unlike_responses \
 	tests/service/test_collecting.py tests/service/test_s3.py \
 	tests/deploy/test_jobs.py tests/deploy/test_pods.py tests/release/test_surface.py
