@@ -1,6 +1,7 @@
 """`python -m benchmarks [NAME...]` runs the named benchmarks, or all."""
 
 import os
+import subprocess
 import sys
 from importlib import import_module
 
@@ -31,6 +32,7 @@ NEED_REFERENCE_DATA = (
     "rays",
     "solver",
 )
+NEED_A_FRESH_PROCESS = ("updates",)  # they measure their own memory
 
 
 def main() -> None:
@@ -42,6 +44,9 @@ def main() -> None:
     if unknown := set(names) - set(NAMES):
         sys.exit(f"there is no benchmark {', '.join(unknown)}; there are {', '.join(NAMES)}")
     for name in names:
+        if name in NEED_A_FRESH_PROCESS and len(names) > 1:
+            subprocess.run([sys.executable, "-m", "benchmarks", name], check=True)
+            continue
         print(f"\n# {name}", flush=True)
         if name in NEED_REFERENCE_DATA and not DATA.is_dir():
             print("skipped: the reference data, ../shared/data, is absent")

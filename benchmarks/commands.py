@@ -14,6 +14,7 @@ from benchmarks.measure import command, header, row
 LOTOS_CPU_S = {"toba": 280.0, "marmara-random": 1490.0}
 CALIBRATION_S = 4.2
 REPEATS = 3
+PAIRS = 9  # on a shared host the ratio of one pair varies by a tenth or more
 
 
 def calibration_s() -> float:
@@ -66,7 +67,7 @@ def workers() -> None:
     header("marmara-random", "1 worker", "2 workers", "ratio")
     pairs = [
         [runs.invert("marmara-random", "--workers", count).cost.wall_s for count in (1, 2)]
-        for _ in range(REPEATS)
+        for _ in range(PAIRS)
     ]
     for name, (one_s, two_s) in [*enumerate(pairs, 1), ("median", np.median(pairs, axis=0))]:
         row(f"wall s, {name}", f"{one_s:.1f}", f"{two_s:.1f}", f"{one_s / two_s:.2f}")

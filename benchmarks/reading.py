@@ -117,7 +117,8 @@ def _read(path: Path, obspy_format: str) -> tuple[int, float, float]:
 
 
 def _measure(path: Path, picks: int, obspy_format: str = "") -> tuple[float, float]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    # A spawned child's peak would include this process's memory.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
         count, seconds, peak_mb = pool.submit(_read, path, obspy_format).result()
     assert count == picks, f"{count} of {picks} picks were read"
     return seconds, peak_mb
