@@ -5,6 +5,7 @@ import time
 
 import eikonalfm
 import numpy as np
+import psutil
 
 import tomodask
 from benchmarks import reference, runs
@@ -64,13 +65,16 @@ def accuracy() -> None:
 
 
 def workers() -> None:
-    header("marmara-random", "1 worker", "2 workers", "ratio")
-    pairs = [
-        [runs.invert("marmara-random", "--workers", count).cost.wall_s for count in (1, 2)]
-        for _ in range(PAIRS)
-    ]
-    for name, (one_s, two_s) in [*enumerate(pairs, 1), ("median", np.median(pairs, axis=0))]:
-        row(f"wall s, {name}", f"{one_s:.1f}", f"{two_s:.1f}", f"{one_s / two_s:.2f}")
+    header("marmara-random", "1 worker", "2 workers", "ratio", "kept from us by the host, %")
+    pairs = []
+    for _ in range(PAIRS):
+        psutil.cpu_times_percent()
+        one_s, two_s = (runs.invert("marmara-random", "--workers", n).cost.wall_s for n in (1, 2))
+        pairs.append((one_s, two_s, getattr(psutil.cpu_times_percent(), "steal", 0.0)))
+    lines = [*enumerate(pairs, 1), ("median", np.median(pairs, axis=0))]
+    for name, (one_s, two_s, stolen_percent) in lines:
+        times = f"{one_s:.1f}", f"{two_s:.1f}", f"{one_s / two_s:.2f}"
+        row(f"wall s, {name}", *times, f"{stolen_percent:.0f}")
 
 
 def start_up() -> None:
