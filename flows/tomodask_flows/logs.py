@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 
 from tomodask.runtime.logs import kept_from_root
+from tomodask.runtime.overlapping import while_any_needs
 
 _RUN_LOGS = "prefect.flow_runs", "prefect.task_runs"
 _ended: ContextVar[threading.Event | None] = ContextVar("ended", default=None)
@@ -22,10 +23,19 @@ def quiet_runs() -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         for name in _RUN_LOGS:
             logging.getLogger(name).addFilter(_is_in_time)
-            if "PREFECT_LOGGING_LEVEL" not in os.environ:
-                stack.enter_context(kept_from_root(name))
+        if "PREFECT_LOGGING_LEVEL" not in os.environ:
+            stack.enter_context(_off_the_console())
         stack.callback(_ended.reset, _ended.set(ended := threading.Event()))
         stack.callback(ended.set)
+        yield
+
+
+@while_any_needs
+@contextlib.contextmanager
+def _off_the_console() -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        for name in _RUN_LOGS:
+            stack.enter_context(kept_from_root(name))
         yield
 
 

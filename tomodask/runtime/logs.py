@@ -15,4 +15,4 @@ def kept_from_root(name: str) -> Iterator[None]:
         yield
     finally:
         logger.removeHandler(handler)
-        logger.propagate |= was_propagating  # uses may overlap, and end in any order
+        logger.propagate = was_propagating

@@ -11,10 +11,12 @@ import dask.config
 from distributed import Client, Future, Nanny, Scheduler, SpecCluster, Worker
 from distributed.comm import inproc
 from distributed.system import MEMORY_LIMIT
+from distributed.utils import silence_logging_cmgr
 
 from tomodask.errors import RunError
 from tomodask.runtime.clusters.capacity import Capacity
 from tomodask.runtime.logs import kept_from_root
+from tomodask.runtime.overlapping import while_any_needs
 
 Submit = Callable[[str, Callable[[Any], Any], Any], Future[Any]]  # a key, a function, its item
 
@@ -35,6 +37,15 @@ _CONFIG = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
 }
+_configured = while_any_needs(lambda: dask.config.set(_CONFIG))
+
+
+@while_any_needs
+@contextmanager
+def quiet_dask() -> Iterator[None]:
+    """To be held around a cluster, whose own silence ends before its event loop does."""
+    with kept_from_root("distributed"), silence_logging_cmgr(logging.CRITICAL):
+        yield
 
 
 class LocalWorkers:
@@ -74,8 +85,8 @@ class LocalWorkers:
         yield lambda key, function, item: self.client.submit(function, item, key=key)
 
     def _start(self) -> Client:
-        self._resources.enter_context(kept_from_root("distributed"))
-        self._resources.enter_context(dask.config.set(_CONFIG))
+        self._resources.enter_context(quiet_dask())
+        self._resources.enter_context(_configured())
         # Else Dask looks for this machine's outward address, and warns if it is offline.
         inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"
         # Threads share one copy of the libraries and kernels, which release the GIL.
@@ -93,7 +104,6 @@ class LocalWorkers:
         cluster = SpecCluster(
             workers=dict.fromkeys(range(self._workers), worker),
             scheduler={"cls": Scheduler, "options": network},
-            silence_logs=logging.CRITICAL,
         )
         self._resources.enter_context(cluster)
         client = Client(

@@ -1,6 +1,5 @@
 """Workers on other machines, which come and go, and may not be what they should be."""
 
-import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -11,16 +10,14 @@ from typing import Any
 
 from distributed import Future, futures_of
 from distributed.system import MEMORY_LIMIT
-from distributed.utils import silence_logging_cmgr
 
 from tomodask.errors import InputError, RunError
 from tomodask.runtime.clusters.admission import refusal_in, remove_stale_probes, terms_for
 from tomodask.runtime.clusters.capacity import Capacity
 from tomodask.runtime.clusters.client import WatchedClient
-from tomodask.runtime.clusters.local import Submit
+from tomodask.runtime.clusters.local import Submit, quiet_dask
 from tomodask.runtime.clusters.pool import Pool
 from tomodask.runtime.clusters.sizing import Sizer
-from tomodask.runtime.logs import kept_from_root
 from tomodask.settings.cluster import ClusterSettings
 
 
@@ -29,8 +26,7 @@ class _Connection:
         self._folder = folder
         self._admitted: set[str] = set()
         with ExitStack() as resources:
-            resources.enter_context(kept_from_root("distributed"))
-            resources.enter_context(silence_logging_cmgr(logging.CRITICAL))
+            resources.enter_context(quiet_dask())
             self.client = pool.open(resources)
             remove_stale_probes(folder)
             self.admitted_workers()  # an unfit one is best found before any work is done
