@@ -53,7 +53,7 @@ def make_secrets(folder):
 
 
 def client_config(secrets):
-    # For its defaults. Imported before pytest sets up logging, it would later silence caplog.
+    # For its defaults.
     import distributed  # noqa: F401
 
     config = yaml.safe_load((secrets / "dask.yaml").read_text())

@@ -9,6 +9,13 @@ import pytest
 set_ups = pytest.mark.parametrize("set_up", ["", "logging.basicConfig(level=logging.INFO)"])
 
 
+def assert_one_line(script, ending):
+    process = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    lines = process.stderr.splitlines()
+    assert len(lines) == 1, process.stderr
+    assert lines[0].endswith(ending)
+
+
 def assert_only_the_caller_is_heard(set_up, work):
     script = f"""
 import logging
@@ -17,10 +24,7 @@ from tomodask.runtime.cluster import Cluster
 {work}
 logging.getLogger("distributed").info("the caller's own")
 """
-    process = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    lines = process.stderr.splitlines()
-    assert len(lines) == 1, process.stderr
-    assert lines[0].endswith("the caller's own")
+    assert_one_line(script, "the caller's own")
 
 
 @set_ups
@@ -74,3 +78,19 @@ with contextlib.suppress(ValueError), Cluster(2, settings=settings) as cluster:
 time.sleep(0.6)
 """
     assert_only_the_caller_is_heard("", work)
+
+
+@pytest.mark.parametrize("processes", [False, True])
+def test_our_warnings_pass_through_a_handler_that_dask_shares(processes):
+    script = f"""
+import logging
+from tomodask.runtime.cluster import Cluster
+from tomodask.settings.cluster import ClusterSettings
+
+(handler,) = logging.getLogger("distributed").handlers
+logging.getLogger("tomodask").addHandler(handler)
+with Cluster(1, settings=ClusterSettings(processes={processes})) as cluster:
+    assert cluster.run(abs, -1) == 1
+    logging.getLogger("tomodask").warning("a pick is left out")
+"""
+    assert_one_line(script, "a pick is left out")

@@ -16,7 +16,7 @@ PASSWORD = "tomodask:a-password-for-tests"
 
 @pytest.fixture
 def logged():
-    """Our warnings. A cluster that silences Dask's log silences pytest's `caplog` with it."""
+    """Our warnings, and no library's."""
     handler = logging.StreamHandler(io.StringIO())
     logging.getLogger("tomodask").addHandler(handler)
     yield handler.stream

@@ -1,6 +1,5 @@
 """Workers on this machine, which no other machine can reach."""
 
-import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -8,14 +7,13 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import dask.config
-from distributed import Client, Future, Nanny, Scheduler, SpecCluster, Worker
+from distributed import Client, Future, Scheduler, SpecCluster, Worker
 from distributed.comm import inproc
 from distributed.system import MEMORY_LIMIT
-from distributed.utils import silence_logging_cmgr
 
 from tomodask.errors import RunError
 from tomodask.runtime.clusters.capacity import Capacity
-from tomodask.runtime.logs import kept_from_root
+from tomodask.runtime.clusters.quiet import QuietNanny, quiet_dask
 from tomodask.runtime.overlapping import while_any_needs
 
 Submit = Callable[[str, Callable[[Any], Any], Any], Future[Any]]  # a key, a function, its item
@@ -38,14 +36,6 @@ _CONFIG = {
     "distributed.worker.http.routes": [],
 }
 _configured = while_any_needs(lambda: dask.config.set(_CONFIG))
-
-
-@while_any_needs
-@contextmanager
-def quiet_dask() -> Iterator[None]:
-    """To be held around a cluster, whose own silence ends before its event loop does."""
-    with kept_from_root("distributed"), silence_logging_cmgr(logging.CRITICAL):
-        yield
 
 
 class LocalWorkers:
@@ -97,9 +87,8 @@ class LocalWorkers:
             "dashboard_address": LOOPBACK,
         }
         worker = {
-            "cls": Nanny if self._processes else Worker,
-            "options": network
-            | {"nthreads": 1, "memory_limit": 0, "silence_logs": logging.CRITICAL},
+            "cls": QuietNanny if self._processes else Worker,
+            "options": network | {"nthreads": 1, "memory_limit": 0},
         }
         cluster = SpecCluster(
             workers=dict.fromkeys(range(self._workers), worker),

@@ -15,8 +15,9 @@ from tomodask.errors import InputError, RunError
 from tomodask.runtime.clusters.admission import refusal_in, remove_stale_probes, terms_for
 from tomodask.runtime.clusters.capacity import Capacity
 from tomodask.runtime.clusters.client import WatchedClient
-from tomodask.runtime.clusters.local import Submit, quiet_dask
+from tomodask.runtime.clusters.local import Submit
 from tomodask.runtime.clusters.pool import Pool
+from tomodask.runtime.clusters.quiet import quiet_dask
 from tomodask.runtime.clusters.sizing import Sizer
 from tomodask.settings.cluster import ClusterSettings
 
