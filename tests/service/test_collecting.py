@@ -54,7 +54,8 @@ def test_an_unreadable_file_is_set_aside_and_the_rest_go_on(path):
     assert not (path / "inbox/bad.dat").exists()
 
 
-def test_a_file_is_set_aside_from_an_inbox_on_another_volume(path, monkeypatch):
+@pytest.fixture
+def inbox_on_another_volume(monkeypatch):
     replace = Path.replace
 
     def within_a_volume(source, target):
@@ -63,10 +64,33 @@ def test_a_file_is_set_aside_from_an_inbox_on_another_volume(path, monkeypatch):
         return replace(source, target)
 
     monkeypatch.setattr(Path, "replace", within_a_volume)
+
+
+def test_a_file_is_set_aside_from_an_inbox_on_another_volume(path, inbox_on_another_volume):
     (path / "inbox/bad.dat").write_text("nonsense")
     take_in(path)
     assert (path / "set-aside/bad.dat").read_text() == "nonsense"
     assert not (path / "inbox/bad.dat").exists() and stored_events(path) == {1, 2}
+
+
+@pytest.mark.parametrize("refused", [(Path, "unlink"), (shutil, "copyfile")])
+def test_a_file_that_cannot_be_set_aside_is_named_and_the_rest_go_on(
+    path, inbox_on_another_volume, monkeypatch, refused
+):
+    bad, allowed = path / "inbox/bad.dat", getattr(*refused)
+    bad.write_text("nonsense")
+
+    def unless_bad(file, *arguments, **options):
+        if file == bad:
+            raise PermissionError(errno.EACCES, "Permission denied")
+        return allowed(file, *arguments, **options)
+
+    monkeypatch.setattr(*refused, unless_bad)
+    for _ in range(2):
+        (failure,) = take_in(path).failures
+        assert "bad.dat" in str(failure) and "Permission denied" in str(failure)
+    assert stored_events(path) == {1, 2}
+    assert bad.read_text() == "nonsense" and not list(path.glob("set-aside/*"))
 
 
 def test_stores_and_the_studys_other_files_in_the_inbox_are_left_alone(study, path):

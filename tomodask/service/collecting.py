@@ -29,7 +29,7 @@ class Collected:
     """What could not be taken in. Neither stops the region's other news."""
 
     waiting: list[str] = field(default_factory=list)  # files that are still being written
-    failures: list[InputError | RunError] = field(default_factory=list)  # of agencies
+    failures: list[InputError | RunError] = field(default_factory=list)  # that stop nothing else
 
 
 def collect(
@@ -57,7 +57,10 @@ def collect(
             if file in places:
                 raise
             if file in dropped and _real_name(file) != (data.model and _real_name(data.model)):
-                inbox.set_aside(region, file, str(error))
+                try:
+                    inbox.set_aside(region, file, str(error))
+                except InputError as failure:
+                    collected.failures.append(failure)
                 changed.remove(file)
             elif isinstance(error, UnrecognisedError):  # as `invert` passes over it in a folder
                 log.info("%s: passed over %s", region.name, error)

@@ -10,6 +10,7 @@ from typing import Any, cast
 
 import psutil
 
+from tomodask.errors import InputError
 from tomodask.places import is_remote
 from tomodask.runtime.files import (
     children_of,
@@ -89,7 +90,16 @@ def set_aside(region: Region, file: Path, reason: str) -> None:
     names = (f"{file.stem}-{n}{file.suffix}" if n > 1 else file.name for n in itertools.count(1))
     name = next(name for name in names if not is_there(folder / name))
     write_atomically(folder / f"{name}{_REASON}", f"{reason}\n".encode(errors="replace"))
-    move_file(file, folder / name)
+    try:
+        move_file(file, folder / name)
+    except OSError as error:
+        if is_there(file):  # else a copy may be all that is left of it
+            for made in (name, f"{name}{_REASON}"):
+                (folder / made).unlink(missing_ok=True)
+        raise InputError(
+            f"{reason}. It cannot be moved to {folder} ({error.strerror or error}); correct it, "
+            "or take it out of the inbox"
+        ) from None
     log.warning("%s: %s; it is now %s", region.name, reason, folder / name)
 
 

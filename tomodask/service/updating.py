@@ -117,7 +117,7 @@ class RegionUpdate:
         versions.retire(self.region, settings.service.keep_versions, settings.service.keep_stores)
         if (failures := self._collected.failures) and outcome.error is None:
             error = type(failures[0])(redacted("\n".join(map(str, failures))))
-            message = f"{outcome.message}, but fetching failed"
+            message = f"{outcome.message}, but some data could not be collected"
             return replace(outcome, state="failed", message=message, error=error)
         return outcome
 
