@@ -12,6 +12,7 @@ from scipy import fft
 
 import tomodask
 from tests.waveforms.teleseisms import ORIGIN, along, edit_sac, p_wave, write_sac
+from tomodask.api.inputs import gather_input
 from tomodask.earth.coordinates import Frame
 from tomodask.settings.waveforms import HKappa
 from tomodask.waveforms.access.records import Site
@@ -197,14 +198,16 @@ def test_raw_counts_of_a_turned_sensor_with_unlike_responses(tmp_path):
         )
     stream.write(str(tmp_path / "raw.mseed"), "MSEED")
     place = {"latitude": [source[0], 40.0], "longitude": [source[1], 30.0], "depth_km": 20.0}
+    listed = pd.DataFrame({"station": ["LIST"], "latitude": 38.123456789, "longitude": 28.5})
     found = tomodask.receiver_functions(
         waveforms=tmp_path / "raw.mseed",
         events=pd.DataFrame({"event_id": ["far", "near"], "time": ORIGIN.datetime} | place),
-        stations=Inventory([Network("XX", [Station("RAW", *site, 0, channels)])]),
+        stations=[Inventory([Network("XX", [Station("RAW", *site, 0, channels)])]), listed],
         out=tmp_path / "rf",
         settings=QUICK,
     )
-    assert found.tables["records"]["status"].tolist() == ["used", "distance out of range"]
+    statuses = found.tables["records"].query("station == 'RAW'")["status"]
+    assert statuses.tolist() == ["used", "distance out of range"]
     write_sac(tmp_path / "true/a", true, 10.0, baz=0.0, a=160.0, user0=0.06)
     plain = tomodask.receiver_functions(
         waveforms=tmp_path / "true", out=tmp_path / "plain", settings=QUICK
@@ -213,6 +216,8 @@ def test_raw_counts_of_a_turned_sensor_with_unlike_responses(tmp_path):
     assert radial.data == pytest.approx(read_functions(plain)[0].data, abs=0.02)
     assert np.abs(transverse.data).max() < 0.02
     assert radial.stats.sac.user0 == pytest.approx(p.ray_param_sec_degree / 111.195, abs=1e-5)
+    saved = gather_input(tmp_path / "rf/study.toml", None).read().stations
+    assert sorted(saved["station"]) == ["LIST", "RAW"]
     again = tomodask.receiver_functions(tmp_path / "rf/study.toml", out=tmp_path / "rf2")
     assert (read_functions(again)[0].data == radial.data).all()
     assert tomodask.receiver_functions(

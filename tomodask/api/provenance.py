@@ -54,19 +54,19 @@ def _save_input(
     given: Input, catalog: Catalog, inventory: "Inventory | None", folder: Path
 ) -> Data:
     """What the catalog holds is saved. The paths of anything else are kept."""
-    tables = {"picks": catalog.picks}
-    if not inventory:
-        tables["stations"] = catalog.stations
+    tables = {"picks": catalog.picks, "stations": catalog.stations}
     if catalog.events[["time", "latitude", "magnitude"]].notna().any(axis=None):  # more than ids
         tables["events"] = catalog.events
     if catalog.model is not None and given.start is None:
         tables["model"] = catalog.model.to_frame()
-    saved = {role: _SAVED_TABLES[role] for role, table in tables.items() if not table.empty}
-    for role, name in saved.items():
-        write_csv(tables[role], folder / name)
+    tables = {role: table for role, table in tables.items() if not table.empty}
+    saved: dict[str, str | list[str]] = {role: _SAVED_TABLES[role] for role in tables}
+    for role, table in tables.items():
+        write_csv(table, folder / _SAVED_TABLES[role])
     if inventory:  # with the responses, which a table cannot hold
         inventory.write(str(folder / _SAVED_INVENTORY), "STATIONXML")
-        saved["stations"] = _SAVED_INVENTORY
+        listed = [_SAVED_TABLES["stations"]] if "stations" in tables else []
+        saved["stations"] = [*listed, _SAVED_INVENTORY]  # a station in both is read as one
     kept = {
         name: getattr(given.settings.data, name) for name in ("model", "moho", "dt", "previous")
     }
