@@ -187,6 +187,33 @@ def test_unknown_names_and_damage_are_counted(plane, relocate, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("written", "of_picks", "listed", "left_out"),
+    [
+        ("ST1", "XX", ["XX", "YY"], None),
+        ("ST1", "XX", ["YY"], "unknown station"),
+        ("ST1", "", ["XX", "YY"], "ambiguous station"),
+        ("XX.ST1", "", ["XX", "YY"], None),
+        ("XX.ST1", "", ["YY"], "unknown station"),
+        ("XX.ST1", "", [""], None),
+    ],
+)
+def test_times_go_to_the_station_of_their_network(
+    plane, relocate, tmp_path, written, of_picks, listed, left_out
+):
+    dt = plane.write_dt_cc(tmp_path / "dt.cc", 0.005, neighbours=4)
+    count = dt.read_text().count("\nST1 ")
+    dt.write_text(dt.read_text().replace("\nST1 ", f"\n{written} "))
+    is_it = plane.stations["station"] == "ST1"
+    namesakes = plane.stations[is_it].iloc[[0] * len(listed)].assign(network=listed)
+    namesakes["longitude"] += 0.2 * (namesakes["network"] == "YY")
+    stations = pd.concat([plane.stations[~is_it].assign(network=""), namesakes], ignore_index=True)
+    picks = plane.picks(0.01).assign(network=of_picks)
+    times = relocate(dt=dt, picks=picks, stations=stations).summary["times"]
+    of_stations = {why: n for why, n in times["left_out"].items() if why.endswith(" station")}
+    assert count and of_stations == ({left_out: count} if left_out else {})
+
+
+@pytest.mark.parametrize(
     ("settings", "cause"),
     [
         ({"max_separation_km": 0.001}, "nearest two events are .* relocation.max_separation_km"),

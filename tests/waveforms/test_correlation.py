@@ -148,6 +148,14 @@ def test_a_code_that_two_networks_share_is_written_with_each(swarm, tmp_path):
         assert times["e0", "e1", written, "P"][0] == pytest.approx(true_s, abs=0.001)
 
 
+def test_a_code_that_the_list_has_in_another_network_is_written_with_its_own(
+    swarm, folder, tmp_path
+):
+    stations = swarm.stations.assign(network=["YY", "XX", "", "XX"])
+    run(swarm, folder, tmp_path, picks=swarm.picks.assign(network="XX"), stations=stations)
+    assert {key[2] for key in read_times(tmp_path / "dt.cc")} == {"XX.ST0", "ST1", "ST2", "ST3"}
+
+
 def test_faulty_waveforms_are_named_and_the_rest_go_on(swarm, tmp_path):
     streams = {key: stream.copy() for key, stream in swarm.streams.items()}
     picks = swarm.picks.set_index(["event_id", "station", "phase"])["time"]

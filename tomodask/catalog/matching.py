@@ -66,6 +66,13 @@ def by_station_code(picks: pd.DataFrame) -> Iterator[tuple[str, str, Integers]]:
         yield networks[value // len(codes)], codes[value % len(codes)], rows
 
 
+def sole_networks(picks: pd.DataFrame) -> pd.Series:
+    """By station code, the network that the picks name for it, where they name only one."""
+    names = picks[["network", "station"]].drop_duplicates()
+    names = names[names["network"] != ""].drop_duplicates("station", keep=False)
+    return names.set_index("station")["network"]
+
+
 def pick_hashes(picks: pd.DataFrame, stations: pd.DataFrame) -> Integers:
     """What tells a changed pick from the same one. It changes with its station's place."""
     places = row_hashes(stations[["longitude", "latitude", "elevation_m"]].astype(float))

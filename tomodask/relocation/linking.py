@@ -8,7 +8,7 @@ import pandas as pd
 
 from tomodask.arrays import Flags, Floats, Integers
 from tomodask.catalog.differential import Differential
-from tomodask.catalog.matching import REASONS, UNKNOWN, match_stations
+from tomodask.catalog.matching import REASONS, UNKNOWN, match_stations, sole_networks
 from tomodask.catalog.selection import TOO_FAR, USED, ZERO_WEIGHT, Statuses
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import InputError
@@ -168,7 +168,7 @@ def _from_files(
     reject(np.isnat(origins)[events].any(axis=0), "an event has no origin time in the catalog")
 
     code, stations = times["station"].cat.codes.to_numpy(), []
-    named = stations_named(codes, catalog.stations).assign(time=pd.NaT)
+    named = stations_named(codes, catalog).assign(time=pd.NaT)
     for event in events:
         of_time, keys = pd.factorize(event.clip(0).astype(np.int64) * len(codes) + code)
         visits = named.iloc[keys % len(codes)]
@@ -210,10 +210,19 @@ def _event_rows(known: pd.Series, ids: pd.Index) -> Integers:
     return np.where(rows >= 0, rows, np.append(bare.index, -1)[found])
 
 
-def stations_named(codes: pd.Index, stations: pd.DataFrame) -> pd.DataFrame:
-    """A code may have its network before it, with or without a full stop."""
-    plain = set(stations["station"])
+def stations_named(codes: pd.Index, catalog: Catalog) -> pd.DataFrame:
+    """A code may have its network before it, with or without a full stop. Else the picks tell."""
+    stations, networks = catalog.stations, sole_networks(catalog.picks)
+    plain, any_case = set(stations["station"]), set(stations["station"].str.upper())
     pairs = list(zip(stations["network"], stations["station"], strict=True))
     joined = {dot.join(pair): pair for pair in pairs for dot in ("", ".")}
-    names = [("", code) if code in plain else joined.get(code, ("", code)) for code in codes]
-    return pd.DataFrame(names, columns=["network", "station"])
+
+    def name_of(code: str) -> tuple[str, str]:
+        if code not in plain and code in joined:
+            return joined[code]
+        network, dot, station = code.partition(".")
+        if dot and code.upper() not in any_case:
+            return network, station
+        return networks.get(code, ""), code
+
+    return pd.DataFrame(map(name_of, codes), columns=["network", "station"])

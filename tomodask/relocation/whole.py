@@ -106,7 +106,7 @@ def _stations_in_use(
     elif catalog.events.empty:
         raise InputError("differential times need their events; give --events or --picks")
     else:
-        named = stations_named(differential.times["station"].cat.categories, catalog.stations)
+        named = stations_named(differential.times["station"].cat.categories, catalog)
         named = pd.concat([named, catalog.picks[["network", "station"]].drop_duplicates()])
         check_completeness(replace(catalog, picks=named), settings.data)
     codes = named["station"].drop_duplicates().str.upper()

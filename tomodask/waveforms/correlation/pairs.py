@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from tomodask.arrays import Integers
+from tomodask.catalog.matching import sole_networks
 from tomodask.catalog.selection import OF_EVENT, USED
 from tomodask.earth.coordinates import Frame
 from tomodask.errors import InputError
@@ -49,8 +50,7 @@ def choose_picks(events: pd.DataFrame, picks: pd.DataFrame, settings: Correlatio
     """The picks with their event's row, their times in seconds, and a status."""
     picks = picks[["event_id", "network", "station", "phase", "time"]].copy()
     # Files of one catalog may differ in whether they name a station's network.
-    named = picks[picks["network"] != ""].groupby("station")["network"]
-    only = named.first()[named.nunique() == 1]
+    only = sole_networks(picks)
     picks["network"] = picks["station"].map(only).astype("str").fillna(picks["network"])
     picks["event"] = pd.Index(events["event_id"]).get_indexer(picks["event_id"])
     origins = events["time"].to_numpy()[picks["event"]]

@@ -53,7 +53,7 @@ def correlate(catalog: Catalog, job: Job) -> Measurements:
 
     times = pd.concat([each.times.assign(station=np.int32(n)) for n, each in enumerate(found)])
     kept, counts = _keep(times, settings.min_links)
-    _write_times(job.staging / "dt.cc", kept, pairs, events, _codes(tasks))
+    _write_times(job.staging / "dt.cc", kept, pairs, events, _codes(tasks, catalog.stations))
     events["links"] = np.bincount(pairs[kept["pair"]].ravel(), minlength=len(events))
     events.loc[(events["status"] == USED) & (events["links"] == 0), "status"] = "no time kept"
     summary = {
@@ -94,9 +94,12 @@ def _keep(times: pd.DataFrame, min_links: int) -> tuple[pd.DataFrame, dict[str, 
     return kept.sort_values(["pair", "station", "phase"]), counts
 
 
-def _codes(tasks: list[StationTask]) -> list[str]:
+def _codes(tasks: list[StationTask], listed: pd.DataFrame) -> list[str]:
     """A code that two networks share is written NET.STA, or their times would pass for one's."""
-    counts = Counter(task.station.upper() for task in tasks)
+    listed = listed[listed["network"] != ""]
+    names = {(task.network, task.station) for task in tasks}
+    names |= set(zip(listed["network"], listed["station"], strict=True))
+    counts = Counter(station.upper() for _, station in names)
     return [
         f"{task.network}.{task.station}"
         if task.network and counts[task.station.upper()] > 1
