@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -126,6 +128,19 @@ def test_results_are_combined_in_one_tree_on_any_cluster():
 def test_a_tasks_failure_is_raised():
     with Cluster(1) as cluster, pytest.raises(ValueError, match="invalid literal"):
         cluster.reduce(int, ["1", "x", "3"], sum)
+
+
+def test_a_caller_who_sets_up_logging_hears_nothing_from_dask():
+    script = """
+import logging
+logging.basicConfig(level=logging.INFO)
+from tomodask.runtime.cluster import Cluster
+with Cluster(1) as cluster:
+    assert cluster.run(abs, -1) == 1
+logging.getLogger("distributed").info("the caller's own")
+"""
+    process = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert process.stderr == "INFO:distributed:the caller's own\n"
 
 
 def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):

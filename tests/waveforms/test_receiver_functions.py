@@ -198,16 +198,14 @@ def test_raw_counts_of_a_turned_sensor_with_unlike_responses(tmp_path):
         )
     stream.write(str(tmp_path / "raw.mseed"), "MSEED")
     place = {"latitude": [source[0], 40.0], "longitude": [source[1], 30.0], "depth_km": 20.0}
-    listed = pd.DataFrame({"station": ["LIST"], "latitude": 38.123456789, "longitude": 28.5})
     found = tomodask.receiver_functions(
         waveforms=tmp_path / "raw.mseed",
         events=pd.DataFrame({"event_id": ["far", "near"], "time": ORIGIN.datetime} | place),
-        stations=[Inventory([Network("XX", [Station("RAW", *site, 0, channels)])]), listed],
+        stations=Inventory([Network("XX", [Station("RAW", *site, 0, channels)])]),
         out=tmp_path / "rf",
         settings=QUICK,
     )
-    statuses = found.tables["records"].query("station == 'RAW'")["status"]
-    assert statuses.tolist() == ["used", "distance out of range"]
+    assert found.tables["records"]["status"].tolist() == ["used", "distance out of range"]
     write_sac(tmp_path / "true/a", true, 10.0, baz=0.0, a=160.0, user0=0.06)
     plain = tomodask.receiver_functions(
         waveforms=tmp_path / "true", out=tmp_path / "plain", settings=QUICK
@@ -216,8 +214,6 @@ def test_raw_counts_of_a_turned_sensor_with_unlike_responses(tmp_path):
     assert radial.data == pytest.approx(read_functions(plain)[0].data, abs=0.02)
     assert np.abs(transverse.data).max() < 0.02
     assert radial.stats.sac.user0 == pytest.approx(p.ray_param_sec_degree / 111.195, abs=1e-5)
-    saved = gather_input(tmp_path / "rf/study.toml", None).read().stations
-    assert sorted(saved["station"]) == ["LIST", "RAW"]
     again = tomodask.receiver_functions(tmp_path / "rf/study.toml", out=tmp_path / "rf2")
     assert (read_functions(again)[0].data == radial.data).all()
     assert tomodask.receiver_functions(
@@ -225,6 +221,12 @@ def test_raw_counts_of_a_turned_sensor_with_unlike_responses(tmp_path):
     ).summary["work"] == {"cached": 1}
     in_place = tomodask.receiver_functions(tmp_path / "rf/study.toml", out=tmp_path / "rf")
     assert (read_functions(in_place)[0].data == radial.data).all()
+
+    listed = pd.DataFrame({"station": ["LIST"], "latitude": 38.123456789, "longitude": 28.5})
+    stations = [obspy.read_inventory(tmp_path / "rf/input-stations.xml"), listed]
+    tomodask.receiver_functions(tmp_path / "rf/study.toml", stations=stations, out=tmp_path / "two")
+    saved = gather_input(tmp_path / "two/study.toml", None).read().stations
+    assert sorted(saved["station"]) == ["LIST", "RAW"]
 
 
 @pytest.fixture(scope="module")
