@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 
 from tomodask.runtime.logs import kept_from_root
-from tomodask.runtime.overlapping import while_any_needs
 
 _RUN_LOGS = "prefect.flow_runs", "prefect.task_runs"
 _ended: ContextVar[threading.Event | None] = ContextVar("ended", default=None)
@@ -23,19 +22,10 @@ def quiet_runs() -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         for name in _RUN_LOGS:
             logging.getLogger(name).addFilter(_is_in_time)
-        if "PREFECT_LOGGING_LEVEL" not in os.environ:
-            stack.enter_context(_off_the_console())
+            if "PREFECT_LOGGING_LEVEL" not in os.environ:
+                stack.enter_context(kept_from_root(name))
         stack.callback(_ended.reset, _ended.set(ended := threading.Event()))
         stack.callback(ended.set)
-        yield
-
-
-@while_any_needs
-@contextlib.contextmanager
-def _off_the_console() -> Iterator[None]:
-    with contextlib.ExitStack() as stack:
-        for name in _RUN_LOGS:
-            stack.enter_context(kept_from_root(name))
         yield
 
 

@@ -1,9 +1,13 @@
-"""Each case has a process of its own, since Dask sets up its log when it is first imported."""
+"""A cluster gets a process of its own, since Dask sets up its log when it is first imported."""
 
+import logging
 import subprocess
 import sys
+from contextlib import ExitStack
 
 import pytest
+
+from tomodask.runtime.logs import kept_from_root
 
 # Dask adds a handler of its own only if the caller has none.
 set_ups = pytest.mark.parametrize("set_up", ["", "logging.basicConfig(level=logging.INFO)"])
@@ -94,3 +98,14 @@ with Cluster(1, settings=ClusterSettings(processes={processes})) as cluster:
     logging.getLogger("tomodask").warning("a pick is left out")
 """
     assert_one_line(script, "a pick is left out")
+
+
+def test_each_log_is_kept_from_root_until_its_last_user_ends():
+    one, other = logging.getLogger("one library"), logging.getLogger("another library")
+    with ExitStack() as first, kept_from_root(other.name):
+        first.enter_context(kept_from_root(one.name))
+        with kept_from_root(one.name):
+            first.close()
+            assert (one.propagate, other.propagate) == (False, False)
+        assert (one.propagate, other.propagate) == (True, False)
+    assert other.propagate

@@ -4,7 +4,10 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from tomodask.runtime.overlapping import while_any_needs
 
+
+@while_any_needs
 @contextmanager
 def kept_from_root(name: str) -> Iterator[None]:
     """Meanwhile this logger reaches only its own handlers, and none that the caller has set up."""

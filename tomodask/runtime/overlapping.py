@@ -2,30 +2,36 @@
 
 import functools
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import TypeVarTuple
+
+Arguments = TypeVarTuple("Arguments")
 
 
 def while_any_needs(
-    change: Callable[[], AbstractContextManager[object]],
-) -> Callable[[], AbstractContextManager[None]]:
-    """The first user makes the change and the last undoes it, in whatever order they end."""
-    lock, made, users = threading.Lock(), ExitStack(), 0
+    change: Callable[[*Arguments], AbstractContextManager[object]],
+) -> Callable[[*Arguments], AbstractContextManager[None]]:
+    """Of the users with the same arguments, the first makes the change and the last undoes it."""
+    lock = threading.Lock()
+    users: Counter[object] = Counter()
+    made: dict[object, ExitStack] = {}
 
     @contextmanager
     @functools.wraps(change)
-    def use() -> Iterator[None]:
-        nonlocal users
+    def use(*arguments: *Arguments) -> Iterator[None]:
         with lock:
-            if not users:
-                made.enter_context(change())
-            users += 1
+            if not users[arguments]:
+                made[arguments] = ExitStack()
+                made[arguments].enter_context(change(*arguments))
+            users[arguments] += 1
         try:
             yield
         finally:
             with lock:
-                users -= 1
-                if not users:
-                    made.close()
+                users[arguments] -= 1
+                if not users[arguments]:
+                    made.pop(arguments).close()
 
     return use

@@ -29,7 +29,7 @@ class Collected:
     """What could not be taken in. Neither stops the region's other news."""
 
     waiting: list[str] = field(default_factory=list)  # files that are still being written
-    failures: list[InputError | RunError] = field(default_factory=list)  # that stop nothing else
+    failures: list[InputError | RunError] = field(default_factory=list)
 
 
 def collect(
