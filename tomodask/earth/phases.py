@@ -10,8 +10,11 @@ P_WAVE, S_WAVE = range(len(WAVES))
 FIRST_ARRIVAL = 0  # whichever branch is the fastest
 CRUSTAL = 1  # stays above the Moho: Pg, Pb, P*
 MANTLE = 2  # turns at the Moho or below it: Pn
+REFLECTED = 3  # is reflected from the top of the Moho: PmP
+NAMES = (("P", "Pg", "Pn", "PmP"), ("S", "Sg", "Sn", "SmS"))  # by wave and branch
 
 _BRANCH_OF_SUFFIX = {"g": CRUSTAL, "b": CRUSTAL, "*": CRUSTAL, "n": MANTLE}
+_BRANCH_OF_SUFFIX |= {"mp": REFLECTED, "ms": REFLECTED}
 
 
 class Phase(NamedTuple):
@@ -22,7 +25,7 @@ class Phase(NamedTuple):
 
     @classmethod
     def named(cls, name: str) -> "Phase":
-        """The phase that a bulletin means by a name such as P, Pg or Sn.
+        """The phase that a bulletin means by a name such as P, Pg, Sn or PmP.
 
         >>> Phase.named("Sn") == Phase(S_WAVE, MANTLE)
         True
