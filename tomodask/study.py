@@ -18,6 +18,7 @@ from tomodask.catalog.text import read_text
 from tomodask.errors import InputError
 from tomodask.places import as_given, as_path, is_remote
 from tomodask.settings import Settings
+from tomodask.settings.base import Auto
 from tomodask.storage.files import is_there
 
 _FIELDS = {
@@ -34,7 +35,7 @@ _ENDLESS_KEY = re.compile(rf"(?:\.{_KEY_PART}){{100}}")  # tomllib's memory grow
 
 def paths_in(value: Any) -> tuple[Path, ...]:
     """The paths in the value of one of `PATH_SETTINGS`."""
-    return value if isinstance(value, tuple) else () if value is None else (value,)
+    return value if isinstance(value, tuple) else () if value in (None, "auto") else (value,)
 
 
 def load_settings(
@@ -205,9 +206,14 @@ def _checked(values: dict[str, Any], folder: Path, file: Path | None) -> dict[st
         if _is_too_deep(values[name]):
             raise InputError(f"in {name}, {_TOO_DEEP}", file)
     return {
-        name: _absolute(value, folder) if name in PATH_SETTINGS else value
+        name: _absolute(value, folder) if _names_files(name, value) else value
         for name, value in values.items()
     }
+
+
+def _names_files(name: str, value: Any) -> bool:
+    is_auto = isinstance(value, str) and value == "auto"
+    return name in PATH_SETTINGS and not (is_auto and Auto in get_args(_FIELDS[name].annotation))
 
 
 def _absolute(value: Any, folder: Path) -> Any:

@@ -23,12 +23,12 @@ from tomodask.plotting.charts.data import data_figures
 from tomodask.plotting.charts.drawing import draw_chart_figure
 from tomodask.plotting.map_layers.coast import cut_coast
 from tomodask.plotting.map_layers.overlays import read_overlays
-from tomodask.plotting.map_layers.topography import read_topography
 from tomodask.plotting.model_view import ModelView
 from tomodask.plotting.plots import plot_chart, plot_section, plot_slice, plot_velocity_depth
 from tomodask.plotting.slices import Panel, slice_panels
 from tomodask.results.run_files import open_run
 from tomodask.settings import Settings
+from tomodask.topography.grid import read_topography
 
 AEGEAN = Region(26, 28, 38, 39)
 

@@ -21,6 +21,7 @@ from tomodask.study import PATH_SETTINGS, paths_in
 _ONLY_NAMED = {
     "data.catalog",
     "data.previous",
+    "data.topography",
     "waveforms.files",
     "moment_tensor.greens",
     "report.topography",

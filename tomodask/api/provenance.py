@@ -67,7 +67,8 @@ class StudyRecord:
 
 def input_hashes(given: Input) -> dict[str, str]:
     """The SHA-256 of each input file, by its path."""
-    paths = [*input_files(given.all_data), given.settings.data.moho]
+    data = given.settings.data
+    paths = [*input_files(given.all_data), data.moho, *paths_in(data.topography)]
     return {str(path): sha256_of(path) for path in paths if path and path.is_file()}
 
 
@@ -111,7 +112,6 @@ def _save_input(
         inventory.write(str(folder / _SAVED_INVENTORY), "STATIONXML")
         listed = [_SAVED_TABLES["stations"]] if "stations" in tables else []
         saved["stations"] = [*listed, _SAVED_INVENTORY]  # a station in both is read as one
-    kept = {
-        name: getattr(given.settings.data, name) for name in ("model", "moho", "dt", "previous")
-    }
+    named = ("model", "moho", "topography", "dt", "previous")
+    kept = {name: getattr(given.settings.data, name) for name in named}
     return Data.model_validate(kept | saved)

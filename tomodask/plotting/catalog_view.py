@@ -15,9 +15,9 @@ from tomodask.earth.region import Region
 from tomodask.plotting.map_layers.beachballs import BeachBall, read_beach_balls
 from tomodask.plotting.map_layers.coast import Coast, cut_coast
 from tomodask.plotting.map_layers.overlays import Overlays, read_overlays
-from tomodask.plotting.map_layers.topography import Topography, read_topography
 from tomodask.settings import Settings
 from tomodask.study import load_settings
+from tomodask.topography.grid import Topography, read_topography
 
 _PICK_COLUMNS = [
     "event_id",
@@ -168,6 +168,6 @@ class CatalogView:
 
     @cached_property
     def topography(self) -> Topography | None:
-        """The grid of report.topography, if one is given."""
-        path = self.options.topography
-        return None if path is None else read_topography(path, self.surroundings)
+        """The grid of report.topography, or else of data.topography, if one is given."""
+        path = self.options.topography or self.settings.data.topography
+        return None if path is None or path == "auto" else read_topography(path, self.surroundings)

@@ -97,8 +97,9 @@ def _catalog_files(place: Path, settings: Settings) -> list[Path]:
 
     A table of Moho depths would pass for a station list, and dt.cc be set aside.
     """
-    others = settings.data.moho, settings.report.moho, *settings.data.dt
-    names = {_real_name(path) for path in others if path is not None}
+    data, report = settings.data, settings.report
+    others = data.moho, report.moho, data.topography, report.topography, *data.dt
+    names = {_real_name(path) for path in others if path is not None and path != "auto"}
     return [file for file in inbox.data_files(place) if _real_name(file) not in names]
 
 

@@ -71,7 +71,9 @@ class Region:
                 return value
             return Path(str((self.path / value).resolve()))
 
-        roles = ("picks", "stations", "events", "model", "moho", "dt")
+        roles: tuple[str, ...] = ("picks", "stations", "events", "model", "moho", "dt")
+        if data.get("topography") != "auto":
+            roles += ("topography",)
         return {f"data.{role}": placed(data[role]) for role in roles if role in data}
 
 

@@ -14,6 +14,7 @@ from tomodask.catalog.moho import read_moho
 from tomodask.catalog.store import latest_version, read_store
 from tomodask.catalog.tables import Catalog, content_hashes
 from tomodask.errors import InputError
+from tomodask.observations.ground import topography_key
 from tomodask.observations.input_checks import check_completeness
 from tomodask.settings import Settings
 from tomodask.storage.files import files_below, sha256_of
@@ -82,7 +83,7 @@ def data_key(catalog: Catalog) -> str:
 
 
 def settings_key(settings: Settings, catalog: Catalog) -> str:
-    """Hash all else that decides the result: settings, starting model, Moho and differential times.
+    """Hash all else that decides the result: settings, and the files that are no catalog.
 
     Settings at their defaults are left out, so that an upgrade alone makes no version.
     """
@@ -100,6 +101,7 @@ def settings_key(settings: Settings, catalog: Catalog) -> str:
         digest.update(sha256_of(path).encode())
     if settings.data.moho is not None:
         digest.update(read_moho(settings.data.moho).to_numpy().tobytes())
+    digest.update(topography_key(settings))
     if (model := settings.data.model) is not None:
         names = ("model.nc", "model1d.csv", "stations.csv")
         files = [file for file in files_below(model) if file.parent == model and file.name in names]

@@ -261,7 +261,7 @@ class RegionUpdate:
 
 @contextlib.contextmanager
 def _with_local_files(settings: Settings) -> Iterator[Settings]:
-    """Settings whose starting model, Moho depths and differential times are on this machine."""
+    """Settings whose starting model, Moho, topography and differential times are on this machine."""
     data = settings.data
     with contextlib.ExitStack() as copies:
 
@@ -271,6 +271,7 @@ def _with_local_files(settings: Settings) -> Iterator[Settings]:
         paths = {
             "model": local(data.model),
             "moho": local(data.moho),
+            "topography": "auto" if data.topography == "auto" else local(data.topography),
             "dt": tuple(map(local, data.dt)),
         }
         yield settings.model_copy(update={"data": data.model_copy(update=paths)})

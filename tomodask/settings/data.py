@@ -52,14 +52,23 @@ class Data(Section):
     catalog_version: PositiveInt | None = Field(None, examples=[1])
     """The version of the catalog store to read. Unset: the latest."""
     model: Path | None = Field(None, examples=["model1d.csv"])
-    """A 1-D model, a 3-D one in NetCDF, or a run's folder with its model and corrections.
+    """A 1-D model, a published 3-D one, or a run's folder with its model and corrections.
 
     Unset: the station file's model, else one fitted to the picks.
     """
     vp_vs: Annotated[float, Field(ge=1.2, le=5)] | None = Field(None, examples=[1.73])
     """Vp/Vs for a 1-D model whose file has Vp alone, and states no ratio."""
     moho: Path | None = Field(None, examples=["crust/hk.csv"])
-    """Moho depths from `tomodask rf hk`. They fix the 1-D model's Moho, and shape a 3-D start."""
+    """Measured Moho depths, such as those of `tomodask rf hk`.
+
+    They are data, with their errors, for the Moho of `invert`, and fix that of `model1d`.
+    """
+    topography: Auto | Path | None = Field(None, examples=["relief.nc"])
+    """A NetCDF, GeoTIFF or Surfer grid of elevation in m, on longitude and latitude.
+
+    Rays and earthquakes stay under it, and the model is blank above it. "auto" fetches a public
+    grid from GMT's data server. Unset: the ground is drawn through the stations' elevations.
+    """
     previous: Place | None = Field(None, examples=["last-run"])
     """A finished run of an earlier catalog, to be updated at a fraction of a full run's cost."""
     date_order: Auto | Literal["day-first", "month-first"] = "auto"

@@ -53,7 +53,7 @@ class Report(Section):
     moho: Path | None = Field(None, examples=["crust/hk.csv"])
     """Moho depths from `tomodask rf hk`, to be drawn on sections. Unset: those of data.moho."""
     topography: Path | None = Field(None, examples=["relief.nc"])
-    """A NetCDF, GeoTIFF or Surfer grid of elevation in m, on longitude and latitude."""
+    """A grid of elevation for the figures alone. Unset: that of data.topography."""
     emc_attributes: dict[str, str] = Field(
         {}, examples=[{"author_name": "Your name", "author_institution": "Your institution"}]
     )

@@ -8,7 +8,7 @@ import pytest
 
 from tomodask.earth.region import Region
 from tomodask.errors import InputError
-from tomodask.plotting.map_layers.topography import read_topography
+from tomodask.topography.grid import read_topography
 
 REGION = Region(26, 28, 38, 39)
 BLANK = 1.70141e38

@@ -1,0 +1,1 @@
+"""Grids of elevation: reading the user's, and fetching a public one."""
