@@ -37,7 +37,7 @@ test: $(READY)
 
 test-long: $(READY)
 	tests/deploy/install-packages.sh
-	sh tests/reports/install-packages.sh
+	sh tests/reports/install-packages.sh ferret-datasets
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m long
 
 $(OLDEST)/.installed: pyproject.toml constraints.txt tools/oldest.py

@@ -1,4 +1,4 @@
-"""The folder in which TomoDask keeps what it derives from its own source."""
+"""The folder in which TomoDask keeps what it can make or fetch again: kernels and relief."""
 
 import os
 import tempfile

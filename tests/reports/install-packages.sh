@@ -1,8 +1,13 @@
 #!/bin/sh
-# Installs the browser and the GMT that tests/reports needs. Without them, those tests skip.
+# Installs the browser and the GMT that tests/reports needs, and any Debian packages that are named.
+# Without them, those tests skip.
 missing=
 for program in chromium gmt; do
     command -v "$program" >/dev/null || missing="$missing $program"
+done
+for package in "$@"; do
+    dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' ||
+        missing="$missing $package"
 done
 [ -z "$missing" ] && exit 0
 

@@ -68,20 +68,20 @@ def ground_from_topography(
     """
     if (source := settings.data.topography) is None:
         return None
-    from tomodask.topography.grid import read_topography  # xarray is slow to load
+    from tomodask.topography.gmt_server import fetch_relief  # xarray is slow to load
+    from tomodask.topography.grid import read_topography
 
-    region = _region_of(frame, *_axes_about(stations_km, _GRID_POINTS))
-    if isinstance(source, str):
-        raise InputError('data.topography = "auto" is not available; give a grid')
-    relief, path = read_topography(source, region, 3 * _GRID_POINTS), source
+    east_km, north_km = _axes_about(stations_km, _GRID_POINTS)
+    region = _region_of(frame, east_km, north_km)
+    path, points = None if isinstance(source, str) else source, 3 * _GRID_POINTS
+    relief = read_topography(path, region, points) if path else fetch_relief(region, points)
     grid_m = relief.elevation_at(*frame.to_degrees(*stations_km[:, :2].T))
     _check_cover(grid_m, frame, stations_km, path, warn)
     if path is not None:
         _check_units(grid_m, -1e3 * stations_km[:, 2], path)
     _compare_elevations(relief, frame, stations_km, warn)
 
-    # Twice as fine as a coarse grid, whose rows and columns do not run along the map's.
-    east_km, north_km = _axes_about(stations_km, _GRID_POINTS, relief.spacing_km / 2)
+    # Even a coarse grid is sampled finely, since its nodes do not fall on the map's.
     places_km = np.meshgrid(east_km, north_km, indexing="ij")
     depth_km = relief.elevation_at(*frame.to_degrees(*places_km)) / -1e3
     if (is_blank := np.isnan(depth_km)).all():
@@ -128,12 +128,12 @@ def _without_boreholes(stations_km: Floats) -> Floats:
     return np.delete(stations_km, lower[is_steep], axis=0)
 
 
-def _axes_about(stations_km: Floats, points: int, finest_km: float = 0.0) -> tuple[Floats, Floats]:
+def _axes_about(stations_km: Floats, points: int) -> tuple[Floats, Floats]:
     """East and north axes of one spacing, with a margin for events outside the network."""
     low_km, high_km = stations_km[:, :2].min(axis=0), stations_km[:, :2].max(axis=0)
     aperture_km = float((high_km - low_km).max())
     margin_km = float(np.clip(1.5 * aperture_km, *_MARGIN_KM))
-    step_km = max((aperture_km + 2 * margin_km) / (points - 1), min(finest_km, margin_km / 4))
+    step_km = (aperture_km + 2 * margin_km) / (points - 1)
     east_km, north_km = (
         low - margin_km + step_km * np.arange(math.ceil((high - low + 2 * margin_km) / step_km) + 1)
         for low, high in zip(low_km, high_km, strict=True)

@@ -261,7 +261,7 @@ class RegionUpdate:
 
 @contextlib.contextmanager
 def _with_local_files(settings: Settings) -> Iterator[Settings]:
-    """Settings whose starting model, Moho, topography and differential times are on this machine."""
+    """Settings whose files beside the catalog, such as the starting model, are on this machine."""
     data = settings.data
     with contextlib.ExitStack() as copies:
 

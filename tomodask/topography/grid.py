@@ -20,7 +20,7 @@ from tomodask.errors import InputError
 from tomodask.topography import surfer
 
 _AXES = (("longitude", "lon", "x"), ("latitude", "lat", "y"))
-_MOST_POINTS = 700  # along each side: what a map shows
+MAP_POINTS = 700  # along each side: as many as a map shows
 _HIGHEST_M = 12_000
 _NOT_METRES = re.compile(r"(?i)km|kilomet(?:er|re)s?|ft|f(?:oo|ee)t|fathoms?")
 _NEEDS_DEGREES = "topography must be a grid on longitude and latitude, in degrees"
@@ -55,7 +55,7 @@ class Topography:
         return 0.8 + 0.2 * np.tanh(facing / (2 * facing.std() + 1e-9))
 
 
-def read_topography(path: Path, region: Region, most_points: int = _MOST_POINTS) -> Topography:
+def read_topography(path: Path, region: Region, most_points: int = MAP_POINTS) -> Topography:
     """Read a region's part of a NetCDF, GeoTIFF or Surfer grid, which may be gzip.
 
     It is thinned to about `most_points` along each side.
