@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tomodask.catalog.formats.fields import phase_of
+from tomodask.catalog.formats.fields import direct_phase_of
 from tomodask.catalog.tables import Skipped
 from tomodask.catalog.text import numbered_lines
 from tomodask.errors import InputError
@@ -105,7 +105,7 @@ def _read(path: Path, found: _Columns, strict: bool) -> list[Skipped]:
                 raise ValueError("no readable `# id1 id2` line stands above it")
             if len(words) != (width or len(words)) or len(words) not in (4, 5):
                 raise ValueError(f"it has {len(words)} values, where {width or '4 or 5'} are due")
-            phase, weight = phase_of(words[-1]), float(words[-2])
+            phase, weight = direct_phase_of(words[-1]), float(words[-2])
             time_s = float(words[1]) - (float(words[2]) if len(words) == 5 else 0)
             if not phase or not math.isfinite(time_s + weight):
                 raise ValueError("it is not a P or S time with a weight")

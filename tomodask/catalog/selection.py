@@ -9,15 +9,20 @@ import numpy as np
 import pandas as pd
 
 from tomodask.arrays import Flags, Floats, Integers, factorize_text, thinning
+from tomodask.catalog.branches import is_reflection
+from tomodask.catalog.kinds import BLAST, EARTHQUAKE, SHOT, kinds_of
 from tomodask.catalog.matching import REASONS, match_stations
 from tomodask.catalog.tables import Catalog
 from tomodask.earth.coordinates import Frame, distance_km
+from tomodask.earth.phases import REFLECTED
 from tomodask.errors import InputError
-from tomodask.settings.inversion import Selection
+from tomodask.settings.inversion import Location, Selection
 
 USED = "used"
 TOO_FEW_PICKS = "too few picks"
 TOO_FEW_STATIONS = "fewer than 3 stations"
+SHOT_WITHOUT_PICKS = "shot without a usable pick"
+BLAST_WITHOUT_PAIR = "blast with fewer than 2 usable picks"
 OUTSIDE_MAGNITUDES = "magnitude outside the limits"
 NO_MAGNITUDE = "no magnitude"
 OUTSIDE_PERIOD = "outside the period"
@@ -29,10 +34,15 @@ BEYOND_TAPER = "no weight at that distance"
 LARGE_RESIDUAL = "residual too large"
 ZERO_WEIGHT = "zero weight"
 DUPLICATE = "duplicate"
+NOT_FIRST = "not the first arrival"
+REFLECTION = "reflection, where only first arrivals are timed"
+NO_SUCH_BRANCH = "no such branch at that distance"
 HALF_OF_S_MINUS_P = "S-P time without its P or its S"
 BAD_CLOCK = "only its S-P time is good"  # for methods that need absolute times
 SOUND_BUT_UNUSED = (ZERO_WEIGHT, DUPLICATE)
 OF_EVENT = "event: "  # begins the status of a sound pick whose event is left out
+# These rules ask whether an event can be located well, which a shot or a blast need not be.
+_FOR_EARTHQUAKES = (TOO_FEW_PICKS, TOO_FEW_STATIONS, GAP_TOO_WIDE, NO_MAGNITUDE)
 
 _MAGNITUDES = "selection.min_magnitude, selection.max_magnitude"
 _PERIOD = "selection.start_time, selection.end_time"
@@ -66,10 +76,24 @@ class Statuses:
     event_of_pick: Integers
     station_of_pick: Integers  # the row, or a negative code of `match_stations`
     s_minus_p_rows: Integers = field(default_factory=lambda: np.zeros(0, int))  # at bad clocks
+    shot_rows: Integers = field(default_factory=lambda: np.zeros(0, int))  # of the events
+    blast_rows: Integers = field(default_factory=lambda: np.zeros(0, int))
+
+    def kinds(self) -> np.ndarray:
+        """Each event's kind."""
+        kinds = np.array([EARTHQUAKE], object).repeat(len(self.events))
+        kinds[self.shot_rows], kinds[self.blast_rows] = SHOT, BLAST
+        return kinds
 
     def reject_events(self, failed: Flags | pd.Series, reason: str) -> None:
-        """Give `reason` to the events that have `failed`, unless an earlier rule left them out."""
-        self.events[np.asarray(failed) & (self.events == USED)] = reason
+        """Give `reason` to the events that have `failed`, unless an earlier rule left them out.
+
+        The rules on the number of picks and stations and on the gap spare shots and blasts.
+        """
+        is_rejected = np.asarray(failed) & (self.events == USED)
+        if reason in _FOR_EARTHQUAKES:
+            is_rejected[self.shot_rows] = is_rejected[self.blast_rows] = False
+        self.events[is_rejected] = reason
 
     def reject_picks(self, failed: Flags | pd.Series, reason: str) -> None:
         """Give `reason` to the picks that have `failed`, unless an earlier rule left them out."""
@@ -104,7 +128,10 @@ class Statuses:
         return self.s_minus_p_rows[self.picks[self.s_minus_p_rows] == USED]
 
     def require_picks(self, min_picks: int) -> None:
-        """Leave out events with too few picks or stations. An S-P time counts as one pick."""
+        """Leave out events with too few picks or stations. An S-P time counts as one pick.
+
+        A shot needs one pick, and a blast two, since one only gives its origin time.
+        """
         usable = self.usable_picks()
         event, station = self.event_of_pick[usable], self.station_of_pick[usable]
         # Each bad clock adds an unknown to its event, and so costs it one pick.
@@ -112,6 +139,9 @@ class Statuses:
         counts = np.bincount(event, minlength=len(self.events))
         counts -= np.bincount(event_of_clock, minlength=len(self.events))
         self.reject_events(counts < min_picks, TOO_FEW_PICKS)
+        kinds = self.kinds()
+        self.reject_events((kinds == SHOT) & (counts < 1), SHOT_WITHOUT_PICKS)
+        self.reject_events((kinds == BLAST) & (counts < 2), BLAST_WITHOUT_PAIR)
         lowest, highest = _extremes(station, event, len(self.events))
         has_third = (station > lowest[event]) & (station < highest[event])
         self.reject_events(np.bincount(event, has_third, len(self.events)) == 0, TOO_FEW_STATIONS)
@@ -161,25 +191,38 @@ def describe_left_out(counts: dict[str, int], noun: str) -> list[str]:
 
 
 def select_before_location(
-    catalog: Catalog, rules: Selection, branches: Integers | None = None
+    catalog: Catalog,
+    rules: Selection,
+    branches: Integers | None = None,
+    location: Location | None = None,
 ) -> Statuses:
-    """Apply the rules that need no hypocentre. Picks of different `branches` are no repeats."""
-    statuses = select_regardless_of_picks(catalog, rules, branches)
+    """Apply the rules that need no hypocentre.
+
+    Picks of different `branches` are no repeats. Without `branches` all picks are timed as first
+    arrivals, so PmP and SmS are left out. `location` may name further shots and blasts.
+    """
+    statuses = select_regardless_of_picks(catalog, rules, branches, location)
     statuses.require_picks(rules.min_picks)
     return statuses
 
 
 def select_regardless_of_picks(
-    catalog: Catalog, rules: Selection, branches: Integers | None = None
+    catalog: Catalog,
+    rules: Selection,
+    branches: Integers | None = None,
+    location: Location | None = None,
 ) -> Statuses:
     """Apply the rules that need no hypocentre, but ask for no least number of picks."""
     events, picks = catalog.events, catalog.picks
     id_of_pick, ids = factorize_text(picks["event_id"])
+    kinds = kinds_of(events, location)
     statuses = Statuses(
         np.array([USED], object).repeat(len(events)),  # np.full would make a text for each
         np.array([USED], object).repeat(len(picks)),
         pd.Index(events["event_id"]).get_indexer(ids)[id_of_pick],
         match_stations(picks, catalog.stations),
+        shot_rows=np.flatnonzero(kinds == SHOT),
+        blast_rows=np.flatnonzero(kinds == BLAST),
     )
     _check_picks(catalog, statuses, branches)
 
@@ -187,7 +230,8 @@ def select_regardless_of_picks(
         low = -np.inf if rules.min_magnitude is None else rules.min_magnitude
         high = np.inf if rules.max_magnitude is None else rules.max_magnitude
         statuses.reject_events(events["magnitude"].isna(), NO_MAGNITUDE)
-        statuses.reject_events(~events["magnitude"].between(low, high), OUTSIDE_MAGNITUDES)
+        is_outside = (events["magnitude"] < low) | (events["magnitude"] > high)
+        statuses.reject_events(is_outside, OUTSIDE_MAGNITUDES)
     if rules.start_time is not None or rules.end_time is not None:
         first_pick = picks["time"].groupby(statuses.event_of_pick).min()
         time = events["time"].fillna(first_pick)
@@ -231,6 +275,9 @@ def _check_picks(catalog: Catalog, statuses: Statuses, branches: Integers | None
         is_marked = np.isin(path, path[is_marked]) & (station >= 0)
         statuses.s_minus_p_rows = np.flatnonzero(is_marked)
     statuses.reject_rows(_far_in_time(picks["time"], statuses), "time far from its event")
+    # Before the rule on weight, since a pick of weight 0 still gets a residual.
+    is_timed_as_reflection = np.False_ if branches is None else branches == REFLECTED
+    statuses.reject_picks(is_reflection(picks) & ~is_timed_as_reflection, REFLECTION)
     statuses.reject_picks(~(picks["prior_weight"] > 0), ZERO_WEIGHT)
 
     rows = np.flatnonzero(statuses.usable_picks())
@@ -243,7 +290,7 @@ def _check_picks(catalog: Catalog, statuses: Statuses, branches: Integers | None
         row=rows, path=path[rows], branch=0 if branches is None else branches[rows]
     )
     rivals = rivals.sort_values(["time", "prior_weight"], ascending=[True, False], kind="stable")
-    for reason, alike in ((DUPLICATE, "phase_name"), ("not the first arrival", "branch")):
+    for reason, alike in ((DUPLICATE, "phase_name"), (NOT_FIRST, "branch")):
         repeats = rivals.duplicated(["path", "phase", alike])
         statuses.reject_rows(rivals["row"].to_numpy()[repeats], reason)
     statuses.require_whole_s_minus_p(is_s)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tomodask.arrays import Floats
+from tomodask.catalog.kinds import is_earthquake
 
 _BIN = 0.1
 _CURVATURE_CORRECTION = 0.2  # the most frequent magnitude understates completeness by about this
@@ -61,10 +62,11 @@ def solar_hours(events: pd.DataFrame) -> Floats:
 
 
 def catalog_statistics(events: pd.DataFrame) -> dict[str, Any]:
-    """The magnitudes' fit and the counts by solar hour, for a table of located events.
+    """The magnitudes' fit and the counts by solar hour, for the earthquakes among located events.
 
-    `daytime_ratio` is the rate in working hours over that in the others; blasts raise it.
+    `daytime_ratio` is the rate in working hours over that in the others; unmarked blasts raise it.
     """
+    events = events[is_earthquake(events)]
     timed = events[events["has_clock"]] if "has_clock" in events else events
     by_hour = np.bincount(solar_hours(timed).astype(int) % 24, minlength=24)
     is_day = (np.arange(24) >= _WORKING_HOURS[0]) & (np.arange(24) < _WORKING_HOURS[1])

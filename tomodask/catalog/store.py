@@ -20,6 +20,7 @@ import pandas as pd
 from tomodask.catalog.merging.history import History
 from tomodask.catalog.merging.reports import Reports, sum_of_hashes
 from tomodask.catalog.tables import (
+    EVENT_COLUMNS,
     PICK_COLUMNS,
     STATION_COLUMNS,
     Catalog,
@@ -205,7 +206,8 @@ def _load(path: Path) -> History:
         try:
             tables = {name: (group / name).read_table() for name in _TABLES}
             if _checksums(tables) == manifest["checksums"]:
-                reports = Reports(tables["reports"], _completed(tables["picks"], _PICKS))
+                events = _completed(tables["reports"], EVENT_COLUMNS)
+                reports = Reports(events, _completed(tables["picks"], _PICKS))
                 stations = _completed(tables["stations"], STATION_COLUMNS)
                 return History(reports, stations, tables["decisions"], manifest["versions"])
             cause = "its tables do not match their checksums"

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tomodask.arrays import factorize_text
+from tomodask.catalog.kinds import EARTHQUAKE
 from tomodask.earth.model1d import Model1D
 
 TIME = "datetime64[us]"  # UTC, without a zone attached
@@ -26,13 +27,14 @@ EVENT_COLUMNS: Schema = {
     "agency": ("str", ""),
     # False where a format has travel times alone: the origin time is then a placeholder.
     "has_clock": ("bool", True),
+    "kind": ("str", EARTHQUAKE),  # or a shot or a blast, whose hypocentre is held
 }
 PICK_COLUMNS: Schema = {
     "event_id": ("str", ""),
     "network": ("str", ""),
     "station": ("str", ""),
     "phase": ("str", ""),  # P or S
-    "phase_name": ("str", ""),  # as the file has it: Pg, Pn, Sg, ...
+    "phase_name": ("str", ""),  # as the file has it: Pg, Pn, PmP, Sg, ...
     "time": (TIME, pd.NaT),  # NaT where a row's time could not be read
     "uncertainty_s": ("float64", np.nan),
     "prior_weight": ("float64", 1.0),  # the picker's, from 0 (do not use) to 1
@@ -57,7 +59,7 @@ STATION_COLUMNS: Schema = {
     "delay_s_s": ("float64", 0.0),
 }
 # The columns that older stores and runs lack.
-_LATER_COLUMNS = ("location", "s_minus_p", "name", "delay_p_s", "delay_s_s")
+_LATER_COLUMNS = ("location", "s_minus_p", "name", "delay_p_s", "delay_s_s", "kind")
 
 
 def row_hashes(table: pd.DataFrame) -> NDArray[np.uint64]:
@@ -71,14 +73,14 @@ def row_hashes(table: pd.DataFrame) -> NDArray[np.uint64]:
 
 
 def content_hashes(table: pd.DataFrame) -> NDArray[np.uint64]:
-    """A hash of each row of picks or stations, to which an unused later column adds nothing.
+    """A hash of each row of a catalog's table, to which an unused later column adds nothing.
 
     So the hashes that were stored before there was such a column stay valid.
     """
     later = [name for name in _LATER_COLUMNS if name in table]
     hashes = row_hashes(table.drop(columns=later)).copy()
     for name in later:
-        _, default = {**PICK_COLUMNS, **STATION_COLUMNS}[name]
+        _, default = {**EVENT_COLUMNS, **PICK_COLUMNS, **STATION_COLUMNS}[name]
         is_set = (table[name] != default).to_numpy()
         if is_set.any():
             values = table.loc[is_set, [name]].assign(column=name, others=hashes[is_set])
@@ -129,12 +131,14 @@ class Catalog:
     ----------
     events : pandas.DataFrame, optional
         `event_id` (unique text), the origin's `time`, `latitude` and `longitude` in degrees,
-        `depth_km` below sea level, `magnitude`, `agency`, and `has_clock`, which is false where
-        the origin time is only a placeholder for travel times.
+        `depth_km` below sea level, `magnitude`, `agency`; `has_clock`, which is false where
+        the origin time is only a placeholder for travel times; and `kind`: "earthquake", "shot"
+        (place and time known) or "blast" (place known).
     picks : pandas.DataFrame, optional
         `event_id`; the codes `network`, `station` and `location`; `phase` (P or S) and the file's
-        `phase_name`; `time` and `uncertainty_s`; `prior_weight`, from 0 to 1; `agency`; the
-        `source` file; and `s_minus_p`, which is true where only the station's S-P time counts.
+        `phase_name`, such as Pn or PmP; `time` and `uncertainty_s`; `prior_weight`, from 0 to 1;
+        `agency`; the `source` file; and `s_minus_p`, which is true where only the station's S-P
+        time counts.
     stations : pandas.DataFrame, optional
         `network`, `station`, `location` and `name`; `latitude`, `longitude` and the sensor's
         `elevation_m`; the epoch's `start` and `end`; and `delay_p_s` and `delay_s_s`, which are

@@ -36,9 +36,12 @@ def print_result(result: "Result") -> None:
 
 def print_locations(found: "Locations") -> None:
     """Print the misfit before and after location, the quality classes, and what was used."""
+    from tomodask.catalog.kinds import is_earthquake
+
     _print_misfits(found.summary, "", ("start", "end"), [""] * 3)
-    classes = found.events["quality"].value_counts().drop("", errors="ignore").sort_index()
-    print("\nQuality: " + ", ".join(f"{count:,} {name}" for name, count in classes.items()))
+    quality = found.events.loc[is_earthquake(found.events), "quality"]
+    if len(classes := quality.value_counts().drop("", errors="ignore").sort_index()):
+        print("\nQuality: " + ", ".join(f"{count:,} {name}" for name, count in classes.items()))
     assert found.folder is not None
     _print_counts(found.summary, found.folder)
 
@@ -120,9 +123,12 @@ def _print_misfits(
 def _print_counts(summary: dict[str, Any], folder: Path, data: str = "picks") -> None:
     from tomodask.catalog.selection import describe_left_out
 
+    kinds = [
+        noun for noun in ("earthquakes", "shots", "blasts") if summary.get(noun, {}).get("read")
+    ]
     used = (
         f"{summary[noun]['used']:,} of {summary[noun]['read']:,} {noun}"
-        for noun in ("events", data, "stations")
+        for noun in (*(kinds if {"shots", "blasts"} & set(kinds) else ["events"]), data, "stations")
     )
     print(f"\nUsed {', '.join(used)}")
     left_out = [

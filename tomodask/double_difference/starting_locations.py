@@ -10,6 +10,7 @@ import pandas as pd
 
 from tomodask.arrays import Floats, Integers
 from tomodask.catalog import selection
+from tomodask.catalog.kinds import EARTHQUAKE, kinds_of
 from tomodask.catalog.selection import USED, Statuses
 from tomodask.catalog.tables import Catalog
 from tomodask.catalog.text import read_text
@@ -30,6 +31,7 @@ from tomodask.observations.picks import HYPOCENTRE_UNKNOWNS
 from tomodask.settings import Settings
 
 NO_HYPOCENTRE = "no hypocentre to start from"
+KNOWN_PLACE = "shot or blast, whose place is known"
 _LONGEST_TRAVEL_S = 300.0
 
 
@@ -58,7 +60,7 @@ def starting_places(
 
     An event starts from the catalog's hypocentre. It is located first if it has none, if its origin
     time cannot be that of its picks, or if `relocation.start` says so. `stations` are those that
-    the data name.
+    the data name. Shots and blasts take no part, since the relocation would move them.
     """
     locator, events, choice = (
         locator_for_network(start, stations, settings),
@@ -76,20 +78,26 @@ def starting_places(
     is_located = has_picks & (origins.isna().any(axis=1) | is_mistimed)
     if choice == "located" or (choice == "auto" and start.stations is not None):
         is_located = has_picks
-    if is_located.any():
+    is_known = kinds_of(events, settings.location) != EARTHQUAKE
+    if (is_located := is_located & ~is_known).any():
         own = events[is_located]
+        timed = own["event_id"][own["event_id"].isin(settings.location.known_time)].tolist()
+        of_part = settings.changed({"location.known_position": [], "location.known_time": timed})
         part = replace(
             catalog,
             events=own,
             picks=catalog.picks[catalog.picks["event_id"].isin(own["event_id"])],
         )
-        found = LocationPipeline(start, locator, settings).locate(part, cluster, check=True).events
+        found = LocationPipeline(start, locator, of_part).locate(part, cluster, check=True).events
         found = found.set_index(own.index).dropna(subset="depth_km")
         origins.loc[found.index] = found[columns].astype(origins.dtypes)
 
     frame = locator.model.frame
     on_map_km = np.column_stack(frame.to_map(origins["longitude"], origins["latitude"]))
-    statuses = selection.select_regardless_of_picks(catalog, settings.selection)
+    statuses = selection.select_regardless_of_picks(
+        catalog, settings.selection, location=settings.location
+    )
+    statuses.reject_events(is_known, KNOWN_PLACE)
     # With no higher limit, differential times need no picks.
     if settings.selection.min_picks > HYPOCENTRE_UNKNOWNS and has_picks.any():
         statuses.require_picks(settings.selection.min_picks)

@@ -15,7 +15,7 @@ from tomodask.double_difference.linking import PairingCounts, StartingLocations,
 from tomodask.double_difference.planes import best_plane
 from tomodask.double_difference.signs import mirror_warnings, wrong_sign_warnings
 from tomodask.location.locator import GridSearchLocator
-from tomodask.location.tables import input_pick_columns, input_station_columns
+from tomodask.location.tables import input_pick_columns, input_station_columns, with_known_parts
 from tomodask.location.uncertainty import ellipsoids
 from tomodask.observations.picks import DEPTH, EAST, EPICENTRE, ORIGIN_TIME, POSITION
 from tomodask.results.locations import Locations
@@ -147,6 +147,7 @@ def _event_table(
     table["depth_at_limit"] = is_used & is_at_limit.any(axis=1)
     if not given["has_clock"].all():
         table["has_clock"] = given["has_clock"]
+    table = with_known_parts(table, given, result.statuses.kinds())
     return table.assign(status=result.statuses.events)
 
 

@@ -11,7 +11,7 @@ from tomodask.errors import InputError
 from tomodask.location.grid_search import search_and_estimate_noise
 from tomodask.location.locator import GridSearchLocator
 from tomodask.observations.input_checks import OVERRULE, station_source
-from tomodask.observations.picks import Observations
+from tomodask.observations.picks import DEPTH, POSITION, Observations
 from tomodask.settings import Settings
 
 _SAMPLE_PICKS = 1_000
@@ -27,6 +27,8 @@ def refuse_if_swapped(
 
     A swap mirrors the network, which travel times cannot show. But away from the equator it also
     stretches the network, and that they do show. So a sample of events is located in both layouts.
+    Known places of shots and blasts are swapped with the stations; where only one of the two lists
+    is swapped, `check_against_epicentres` tells.
     """
     swapped_km = _swapped_km(locator.model.frame, observations.receiver_km)
     if (
@@ -35,10 +37,15 @@ def refuse_if_swapped(
         or observations.event_count < _MIN_EVENTS
     ):
         return
-    layouts = [
-        picks.sample(_SAMPLE_PICKS)
-        for picks in (observations, replace(observations, receiver_km=swapped_km))
-    ]
+    swapped = replace(observations, receiver_km=swapped_km)
+    if (is_placed := observations.held[:, DEPTH]).any():
+        known = np.array(observations.known)
+        places_km = _swapped_km(locator.model.frame, known[is_placed, POSITION])
+        if places_km is None:
+            return
+        known[is_placed, POSITION] = places_km
+        swapped = replace(swapped, known=known)
+    layouts = [picks.sample(_SAMPLE_PICKS) for picks in (observations, swapped)]
     tables, depths_km = locator.tables, locator.depth_range_km
 
     def misfits_s(scale: float) -> list[float]:

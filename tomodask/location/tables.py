@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from tomodask.arrays import Floats, Integers
+from tomodask.catalog.kinds import EARTHQUAKE, KNOWN_COLUMNS, with_kinds
 from tomodask.catalog.selection import Statuses
 from tomodask.catalog.tables import Catalog
 from tomodask.earth.coordinates import Frame
+from tomodask.earth.phases import FIRST_ARRIVAL, NAMES
 from tomodask.location.refinement import LocatedEvents
 from tomodask.location.uncertainty import azimuthal_gaps_deg, covariances, ellipsoids
 from tomodask.observations import robust
@@ -31,7 +33,7 @@ _EVENT_COLUMNS = """
     start_depth_km depth_at_limit nearest_km outside_network outside_model depth_unconstrained
     quality status"""
 _PICK_COLUMNS = """
-    event_id station phase time network phase_name uncertainty_s prior_weight distance_km
+    event_id station phase time network phase_name uncertainty_s prior_weight branch distance_km
     start_residual_s residual_s weight status"""
 
 
@@ -111,7 +113,10 @@ def result_columns(
         "start_depth_km": rounding.km(start_hypocentres[:, 2]),
     }
     weight = _equation_weights(selected, residual_s, noise_s, residual_taper_s, solves_vpvs)
+    branch = getattr(located, "branch", None)
+    names = np.array(NAMES, object)[observations.wave, FIRST_ARRIVAL if branch is None else branch]
     picks = {
+        "branch": np.where(selected.traced, names, ""),
         "distance_km": rounded(observations.distances_km(hypocentres), 2, figures=4),
         "start_residual_s": rounded(start_residual_s, 4),
         "residual_s": rounded(np.where(is_determined[observations.event], residual_s, np.nan), 4),
@@ -202,9 +207,11 @@ def unlocated_tables(
         ("depth_at_limit", "outside_network", "outside_model", "depth_unconstrained"), False
     )
     picks = catalog.picks.reindex(columns=_PICK_COLUMNS.split())
+    events = events.assign(time=pd.NaT, picks=0, **flags, quality="")
+    events = with_known_parts(events.drop(columns="status"), catalog.events, statuses.kinds())
     return (
-        events.assign(time=pd.NaT, picks=0, **flags, quality="", status=statuses.events),
-        picks.assign(weight=0.0, status=statuses.final_picks()),
+        events.assign(status=statuses.events),
+        picks.assign(branch="", weight=0.0, status=statuses.final_picks()),
         input_station_columns(catalog.stations).assign(picks_p=0, picks_s=0),
     )
 
@@ -222,18 +229,33 @@ def _event_table(
     )
     table["picks"] = table["picks"].fillna(0).astype(int)
     is_at_limits = np.isclose(table[["depth_km"]], arranged.depth_range_km, atol=1e-3)
-    table["depth_at_limit"] = is_at_limits.any(axis=1)
+    kinds = statuses.kinds()
+    table["depth_at_limit"] = is_at_limits.any(axis=1) & (kinds == EARTHQUAKE)
     table.insert(0, "event_id", events["event_id"])
     table.insert(5, "magnitude", events["magnitude"])
     if not events["has_clock"].all():
         table["has_clock"] = events["has_clock"]
-    return table.assign(status=statuses.events)
+    return with_known_parts(table, events, kinds).assign(status=statuses.events)
+
+
+def with_known_parts(table: pd.DataFrame, given: pd.DataFrame, kinds: np.ndarray) -> pd.DataFrame:
+    """A table of results with the events' kinds, and with all that is known just as it was `given`.
+
+    Shots and blasts that were left out have it too, so that the table is valid input.
+    """
+    table = with_kinds(table, kinds)
+    for kind, names in KNOWN_COLUMNS.items():
+        if (is_of_kind := kinds == kind).any():
+            for name in names:
+                table[name] = given[name].where(is_of_kind, table[name])
+    return table
 
 
 def _pick_table(
     picks: pd.DataFrame, arranged: ArrangedPicks, statuses: Statuses, columns: ResultColumns
 ) -> pd.DataFrame:
     table = _scatter_to_rows(columns.picks, arranged.pick_rows, picks)
+    table["branch"] = table["branch"].fillna("").astype("str")
     table["weight"] = table["weight"].fillna(0)
     table = pd.concat([input_pick_columns(picks), table], axis=1)
     return table.assign(status=statuses.final_picks())

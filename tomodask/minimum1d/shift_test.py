@@ -15,6 +15,7 @@ from tomodask.cluster.cluster import Cluster
 from tomodask.digits import round_small
 from tomodask.minimum1d.coupled_problem import ModelParameters, solve_coupled_problem
 from tomodask.minimum1d.ensemble import EventSample
+from tomodask.observations.picks import DEPTH
 from tomodask.settings.model1d import Minimum1D
 
 _KINDS = ("random", "systematic")
@@ -40,12 +41,17 @@ def run_shift_tests(
 ) -> dict[str, ShiftTestResult]:
     """Shift the sample's events in random directions, and then all north-east and down.
 
-    `is_constrained`, of shape (2, layers), says which Vp and Vs are expected to stay.
+    `is_constrained`, of shape (2, layers), says which Vp and Vs are expected to stay. Shots and
+    blasts are not shifted, and without an earthquake there is no test.
     """
-    if not settings.shift_km:
+    if not settings.shift_km or not _is_free(sample).any():
         return {}
     task = partial(_shift_test, sample, minimum, settings, is_constrained)
     return dict(zip(_KINDS, cluster.map(task, _KINDS), strict=True))
+
+
+def _is_free(sample: EventSample) -> Flags:
+    return ~sample.problem.observations.held[:, DEPTH]
 
 
 def _shift_test(
@@ -62,12 +68,13 @@ def _shift_test(
     shifted[:, :3] += settings.shift_km * directions / np.linalg.norm(directions, axis=1)[:, None]
     top_km, bottom_km = sample.problem.depth_range_km  # an event above the top is reflected in it
     shifted[:, 2] = np.minimum(top_km + np.abs(shifted[:, 2] - top_km), bottom_km)
+    shifted = sample.problem.observations.with_known_parts(shifted)
 
     # There is no grid search, which would simply forget the shift.
     after = solve_coupled_problem(
         sample.problem, replace(minimum, hypocentres=shifted), settings.iterations
     )
-    offsets_km = (after.located.hypocentres - sample.hypocentres)[:, :3]
+    offsets_km = (after.located.hypocentres - sample.hypocentres)[_is_free(sample), :3]
     distance_km = np.linalg.norm(offsets_km, axis=1)
     east_km, north_km, depth_km = offsets_km.mean(axis=0).round(3).tolist()
     change_km_s = np.abs(after.parameters.velocities_km_s - minimum.velocities_km_s)[is_constrained]

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tomodask.arrays import Floats
-from tomodask.observations.picks import HYPOCENTRE_UNKNOWNS, S_OVER_P_NOISE, Observations
+from tomodask.observations.picks import S_OVER_P_NOISE, Observations
 
 CAUCHY_WIDTH = 2.385  # keeps 95% of least squares' efficiency on Gaussian noise
 MIN_NOISE_S = 0.005  # the rays' own accuracy
@@ -49,7 +49,8 @@ def estimate_noise(observations: Observations, residual_s: Floats) -> Floats:
 def noise_samples_s(observations: Observations, residual_s: Floats) -> list[Floats]:
     """The absolute P and S residuals, scaled to stand for the errors of a typical pick.
 
-    Each is |r| w √(n / (n - 4)), with w the pick's weight and n its event's number of picks.
+    Each is |r| w √(n / (n - m)), with w the pick's weight, n its event's number of picks, and m
+    the event's unknowns: four for an earthquake, one for a blast and none for a shot.
     Samples of several blocks can be joined before they go to `noise_from`.
     """
     counted = (observations.weight > 0) & np.isfinite(residual_s)
@@ -57,12 +58,19 @@ def noise_samples_s(observations: Observations, residual_s: Floats) -> list[Floa
     variance_left = 1 - observations.clock_share
     counted &= variance_left > 0
     picks = observations.sum_by_event(counted * variance_left)
-    counted &= (picks > HYPOCENTRE_UNKNOWNS)[observations.event]
-    # Locating absorbs four degrees of freedom of each event's noise.
-    inflation = np.sqrt(picks / np.maximum(picks - HYPOCENTRE_UNKNOWNS, 1))
+    counted &= (picks > (~observations.held).sum(axis=1))[observations.event]
+    inflation = noise_inflation(observations, picks)
     size_s = np.abs(residual_s) * observations.weight * inflation[observations.event]
     size_s /= np.sqrt(np.where(counted, variance_left, 1))
     return [size_s[counted & (observations.wave == wave)] for wave in range(2)]
+
+
+def noise_inflation(observations: Observations, picks: Floats) -> Floats:
+    """How much larger each event's noise is than its residuals, given its number of `picks`.
+
+    That is √(n / (n - m)), since locating absorbs a degree of freedom for each of m unknowns.
+    """
+    return np.sqrt(picks / np.maximum(picks - (~observations.held).sum(axis=1), 1))
 
 
 def noise_from(samples_s: Sequence[Floats]) -> Floats:

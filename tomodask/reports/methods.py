@@ -1,6 +1,14 @@
 """A methods paragraph with the settings that a run really used, and its references."""
 
+from collections import Counter
+
+import pandas as pd
+
+from tomodask.catalog.branches import is_reflection
+from tomodask.catalog.kinds import BLAST, EARTHQUAKE, SHOT, describe_kinds, kinds_of
+from tomodask.catalog.selection import USED
 from tomodask.digits import number_text
+from tomodask.earth.phases import WAVES
 from tomodask.plotting.model_view import ModelView
 from tomodask.reports.findings import DIFFERENTIAL_KINDS, counted, pick_counts
 
@@ -36,16 +44,48 @@ def references(view: ModelView) -> list[str]:
 def methods_paragraph(view: ModelView) -> str:
     """A paragraph for a paper: the data, their selection and the inversion of this run."""
     version = view.summary["versions"]["tomodask"]
+    events = _used(view.tables.events)
+    kinds = kinds_of(events, view.settings.location)
+    counts = Counter(kinds)
+    is_timed = events["event_id"].isin(view.settings.location.known_time) & (kinds == EARTHQUAKE)
     sentences = [
-        f"We inverted {pick_counts(view)} first-arrival times of {len(view.events):,} "
-        f"earthquakes at {len(view.stations):,} stations with TomoDask {version}, whose scheme "
-        "follows LOTOS (Koulakov, 2009).",
-        *_selection(view),
-        *(_inversion(view) if view.summary["solves"] else ["The starting model was not changed."]),
+        f"We inverted {pick_counts(view)} {_times(view)} of {_listed(describe_kinds(counts))} at "
+        f"{len(view.stations):,} stations with TomoDask {version}, whose scheme follows LOTOS "
+        "(Koulakov, 2009).",
+        *_selection(view, counts),
+        *_held(counts, int(is_timed.sum())),
+        *(
+            _inversion(view, relocates=counts[SHOT] < len(events))
+            if view.summary["solves"]
+            else ["The starting model was not changed."]
+        ),
         *_differential_times(view),
         "Colour maps are from Crameri (2018), and shorelines from Wessel and Smith (1996).",
     ]
     return " ".join(sentences)
+
+
+def _used(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["status"] == USED]
+
+
+def _times(view: ModelView) -> str:
+    """What the picks were timed as. Those that were fitted as a branch need not be the first."""
+    picks = _used(view.tables.picks.filter(["branch", "status"]))
+    if "branch" not in picks or picks["branch"].isin(WAVES).all():
+        return "first-arrival times"
+    reflected = is_reflection(picks.assign(phase_name=picks["branch"])).sum()
+    return "arrival times" + (f" ({reflected:,} of them Moho reflections)" if reflected else "")
+
+
+def _held(counts: Counter[str], timed_earthquakes: int) -> list[str]:
+    held = {
+        "the positions and origin times of the shots": counts[SHOT],
+        "the positions of the blasts": counts[BLAST],
+        f"the origin times of {counted(timed_earthquakes, EARTHQUAKE)}": timed_earthquakes,
+    }
+    parts = [text for text, count in held.items() if count]
+    return [f"We held fixed {_listed(parts)}."] if parts else []
 
 
 def _differential_times(view: ModelView) -> list[str]:
@@ -63,8 +103,8 @@ def _differential_times(view: ModelView) -> list[str]:
     ]
 
 
-def _selection(view: ModelView) -> list[str]:
-    selection, location = view.settings.selection, view.settings.location
+def _selection(view: ModelView, counts: Counter[str]) -> list[str]:
+    selection = view.settings.selection
     rules = [f"at least {selection.min_picks} picks within {selection.max_distance_km:g} km"]
     for text, value in (
         (
@@ -89,17 +129,18 @@ def _selection(view: ModelView) -> list[str]:
     if len(rejections) < len(view.phases):
         automatic = "a limit drawn from the residuals' spread and the travel time"
         rejections.append(f"otherwise {automatic}" if rejections else automatic)
-    sentences = [
-        f"Each event had {_listed(rules)}.",
-        f"Events were located by a grid search with a robust misfit in {_start(view)}, and "
-        f"picks were rejected whose residual there exceeded {_listed(rejections)}.",
+    if not counts[EARTHQUAKE]:
+        return [
+            f"Picks were used within {selection.max_distance_km:g} km, and were rejected if their "
+            f"residual in {_start(view)} exceeded {_listed(rejections)}."
+        ]
+    noun = EARTHQUAKE if counts[SHOT] or counts[BLAST] else "event"
+    return [
+        f"Each {noun} had {_listed(rules)}.",
+        f"{noun.capitalize()}s were located by a grid search with a robust misfit in "
+        f"{_start(view)}, and picks were rejected whose residual there exceeded "
+        f"{_listed(rejections)}.",
     ]
-    if location.known_position or location.known_time:
-        sentences.append(
-            f"The positions of {counted(len(location.known_position), 'event')} and the origin "
-            f"times of {len(location.known_time)} were held fixed."
-        )
-    return sentences
 
 
 def _start(view: ModelView) -> str:
@@ -111,7 +152,7 @@ def _start(view: ModelView) -> str:
     }[view.summary["start_model"]]
 
 
-def _inversion(view: ModelView) -> list[str]:
+def _inversion(view: ModelView, relocates: bool) -> list[str]:
     inversion, grid, chosen = view.settings.inversion, view.settings.grid, view.summary["chosen"]
     if len(view.phases) == 1:
         unknowns = [f"V{view.phases.lower()}"]
@@ -141,8 +182,12 @@ def _inversion(view: ModelView) -> list[str]:
     is_chosen = len(view.summary["solves"]) > 1 or view.summary["update"]["kind"] != "full"
     sentences = [
         "Rays were traced by bending, with the Earth's curvature and the stations' elevations.",
-        f"Each iteration solved by LSQR (Paige and Saunders, 1982) for {_listed(unknowns)}, "
-        "with the hypocentres projected out, and then relocated the events.",
+        f"Each iteration solved by LSQR (Paige and Saunders, 1982) for {_listed(unknowns)}"
+        + (
+            ", with the hypocentres projected out, and then relocated the events."
+            if relocates
+            else "."
+        ),
         f"Nodes stood on {lines}, {levels}; "
         f"{turned if len(grid.rotations) > 1 else f'one grid was used, rotated by {angles}'}.",
         f"The gradient of the whole anomaly had a weight of {chosen['inversion.smoothing']:g}"

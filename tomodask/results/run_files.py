@@ -31,6 +31,8 @@ _TEXT_COLUMNS = (
     "station",
     "phase",
     "phase_name",
+    "branch",
+    "kind",
     "agency",
     "source",
     "status",

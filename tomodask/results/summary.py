@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from tomodask.arrays import Floats, factorize_text
+from tomodask.catalog import selection
+from tomodask.catalog.kinds import KINDS, is_earthquake, kinds_of
 from tomodask.catalog.selection import OF_EVENT, USED, count_left_out
 from tomodask.catalog.tables import Catalog
 from tomodask.digits import round_small
@@ -28,6 +30,8 @@ _LIBRARIES = (
     "zarr",
 )
 _LISTED_RECORDS = 100
+# A station is not to blame for picks that are left out for these reasons.
+_NO_FAULTS = (*selection.SOUND_BUT_UNUSED, selection.NOT_FIRST, selection.REFLECTION)
 
 
 def versions() -> dict[str, str]:
@@ -43,6 +47,7 @@ def count_all(
     damaged = [record for record in catalog.skipped if record.damaged]
     return {
         "events": _counts(events),
+        **count_kinds(events),
         "picks": _counts(picks),
         "stations": {
             "read": len(stations),
@@ -55,6 +60,18 @@ def count_all(
                 for record in damaged[:_LISTED_RECORDS]
             ],
         },
+    }
+
+
+def count_kinds(events: pd.DataFrame) -> dict[str, dict[str, int]]:
+    """How many of the events that were read and used are "earthquakes", "shots" and "blasts"."""
+    kinds, is_used = kinds_of(events), (events["status"] == USED).to_numpy()
+    return {
+        f"{kind}s": {
+            "read": int((kinds == kind).sum()),
+            "used": int((kinds[is_used] == kind).sum()),
+        }
+        for kind in KINDS
     }
 
 
@@ -91,8 +108,7 @@ def warn_of_data(events: pd.DataFrame, picks: pd.DataFrame) -> list[str]:
         left_out = zip(judged["count"], judged["status"], strict=True)
         count, reason = max((pair for pair in left_out if pair[1] != USED), default=(0, ""))
         total = judged["count"].sum()
-        is_fault = reason not in ("zero weight", "duplicate", "not the first arrival")
-        if is_fault and count > total / 2 and (count >= 5 or "station" in reason):
+        if reason not in _NO_FAULTS and count > total / 2 and (count >= 5 or "station" in reason):
             faulty.setdefault(reason, []).append(f"{code} ({count} of {total})")
     warnings = [
         f"picks are left out at {', '.join(stations)}: {reason}"
@@ -102,7 +118,7 @@ def warn_of_data(events: pd.DataFrame, picks: pd.DataFrame) -> list[str]:
     used = counts.loc[counts["status"] == USED, "count"].sum()
     if used < len(picks) / 2:
         warnings.append(f"only {used:,} of the {len(picks):,} picks are used")
-    at_limit = events.loc[events["status"] == USED, "depth_at_limit"]
+    at_limit = events.loc[(events["status"] == USED) & is_earthquake(events), "depth_at_limit"]
     if at_limit.mean() > 0.05:
         warnings.append(
             f"{at_limit.sum():,} events are held at a depth limit (depth_at_limit in events.csv); "

@@ -13,6 +13,7 @@ from tomodask.catalog.formats.fields import NO_TIME
 from tomodask.catalog.formats.joining import JoinedEvent, join_events
 from tomodask.catalog.formats.records import Records, Station
 from tomodask.catalog.formats.rival_stations import settled_stations
+from tomodask.catalog.kinds import require_known_parts
 from tomodask.catalog.matching import unnamed_sensors
 from tomodask.catalog.tables import EVENT_COLUMNS, TIME, Catalog, Skipped
 from tomodask.earth.model1d import Model1D
@@ -35,6 +36,7 @@ def assemble(parts: Sequence[Records], model_part: Records | None) -> Catalog:
         model_of(model_part) if model_part else None,
         [skipped for part in parts for skipped in part.skipped()],
     )
+    require_known_parts(catalog.events)
     catalog.skipped += disagreements
     _warn_of_unnamed_sensors(catalog)
     return catalog

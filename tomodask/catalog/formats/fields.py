@@ -24,6 +24,9 @@ _EPOCH = datetime(1970, 1, 1)
 _EPOCH_UTC = _EPOCH.replace(tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _DIRECT_PHASE = re.compile(r"[IEie]?([PSps])[gbnGBN*1]?")
+# Not pmP or smS, which are depth phases that turn back at the underside of the Moho.
+_REFLECTION = re.compile(r"[IEie]?(P[mM]P|S[mM]S|[Pp]mp|[Ss]ms)")
+_SEVERAL_LEGS = re.compile(r"[IEie]?[PSps][gbnmMw]?[PS].*")
 _CLOCK = re.compile(r"\s*(\d\d?):(\d\d):(\d\d(?:\.\d*)?)\s*")
 _DATE = re.compile(r"\s*(\d{4})[-/.](\d\d)[-/.](\d\d)\s*")
 _AGENCIES = {
@@ -185,10 +188,35 @@ def coded_weight(code: str) -> float:
 
 
 @lru_cache(maxsize=4096)
-def phase_of(name: str) -> str:
+def direct_phase_of(name: str) -> str:
     """The wave of a phase name: P or S for a direct or head wave, and "" for anything else."""
     direct = _DIRECT_PHASE.fullmatch(name)
     return direct[1].upper() if direct else ""
+
+
+@lru_cache(maxsize=4096)
+def phase_of(name: str) -> str:
+    """The wave of a phase that is read: a direct wave, a head wave, PmP or SmS. Else ""."""
+    return direct_phase_of(name) or reflection_of(name)[:1]
+
+
+def reflection_of(name: str) -> str:
+    """PmP or SmS if the name is one of their spellings, such as PMP or ePmP, and else ""."""
+    reflection = _REFLECTION.fullmatch(name)
+    return {"P": "PmP", "S": "SmS"}[reflection[1][0].upper()] if reflection else ""
+
+
+def fuller_name(phase: str, name: str) -> str:
+    """The name of a pick whose row has both a `phase` and a `name` that may say more, or be blank.
+
+    Any name may stand beside a P or an S, but none may hide a reflection.
+    """
+    return reflection_of(name) or reflection_of(phase) or name or phase
+
+
+def is_other_phase(name: str) -> bool:
+    """Whether a name is that of a converted, multiple or depth phase, such as PmS, PP or sP."""
+    return bool(_SEVERAL_LEGS.fullmatch(name)) and not phase_of(name)
 
 
 def agency_of(code: str) -> str:

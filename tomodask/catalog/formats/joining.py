@@ -16,6 +16,7 @@ import numpy as np
 from tomodask.arrays import order_by
 from tomodask.catalog.formats.fields import HOUR, MINUTE, NO_TIME, SECOND
 from tomodask.catalog.formats.records import Event, Link, Records
+from tomodask.catalog.kinds import EARTHQUAKE, SHOT
 
 _ORIGINS_APART = 20 * SECOND  # two solutions of one earthquake
 _PICKS_APART = 3 * MINUTE  # an origin and its picks, or its P and its S picks
@@ -60,7 +61,9 @@ def join_events(parts: Sequence[Records]) -> tuple[list[JoinedEvent], list[list[
     agreeing = [_match_by_id_and_time(entries, by_id) for entries in lists]
     by_id_alone = (_match_by_id(*pair, by_id) for pair in zip(lists, agreeing, strict=True))
     timed = [e for entries in lists for e in entries if e.part.link is Link.TIME]
-    for entry, target in chain(*agreeing, *by_id_alone, _match_by_time(timed, with_picks)):
+    matches = chain(*agreeing, *by_id_alone, _match_by_time(timed, with_picks))
+    # The first list that names an event gives its origin, but a known one beats a computed one.
+    for entry, target in sorted(matches, key=lambda match: match[0].event.kind == EARTHQUAKE):
         if not target.is_listed and entry not in listed:
             listed[entry] = _take_origin(target, entry)
     _name([e for entries in lists for e in entries if e not in listed], taken, len(with_picks))
@@ -194,11 +197,15 @@ def _match_by_time(
 
 
 def _take_origin(target: JoinedEvent, listed: JoinedEvent) -> JoinedEvent:
-    """What a list gives replaces what came with the picks."""
+    """What a list gives replaces what came with the picks.
+
+    What is to be known of a shot or a blast is never filled in from a computed origin.
+    """
     old, new = target.event, replace(listed.event, id=target.event.id)
-    if new.time == NO_TIME:
+    if new.time == NO_TIME and new.kind != SHOT:
         new.time, new.has_clock = old.time, old.has_clock and new.has_clock
-    if math.isnan(new.latitude + new.longitude):
+    if math.isnan(new.latitude + new.longitude) and new.kind == EARTHQUAKE:
+        new.kind = old.kind
         new.latitude, new.longitude, new.depth_km = old.latitude, old.longitude, old.depth_km
     if math.isnan(new.magnitude):
         new.magnitude = old.magnitude

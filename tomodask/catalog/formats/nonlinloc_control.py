@@ -85,7 +85,7 @@ def _read_delays(source: Source, found: Records) -> dict[str, dict[str, float]]:
     given: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
     for number, line in source.filled_lines():
         statement, code, name, _, delay = fields.words(line, 5)
-        if statement == "LOCDELAY" and (phase := fields.phase_of(name)):
+        if statement == "LOCDELAY" and (phase := fields.direct_phase_of(name)):
             with found.at(number):
                 delay_s = fields.number(delay, "delay")
                 given[code, phase].setdefault(name, delay_s)

@@ -16,6 +16,7 @@ from tomodask.catalog.formats.records import Event, Records, Station
 from tomodask.catalog.formats.table import read_table
 from tomodask.catalog.formats.table.cells import Row
 from tomodask.catalog.formats.table.headers import columns_of, kind_of, lacking
+from tomodask.catalog.kinds import kind_named
 from tomodask.catalog.tables import Catalog
 from tomodask.earth.model1d import Model1D
 from tomodask.errors import InputError
@@ -98,6 +99,11 @@ def _texts(column: pd.Series) -> list[str]:
 def _take_catalog(catalog: Catalog, found: Records) -> None:
     catalog = replace(catalog)  # which conforms tables that were changed since
     events = _as_lists(catalog.events)
+    try:
+        kind_of = {text: kind_named(text) for text in dict.fromkeys(events["kind"])}
+    except ValueError as error:
+        raise InputError(str(error), found.file) from None
+    events["kind"] = [kind_of[text] for text in events["kind"]]
     found.events = [Event(*values) for values in zip(*events.values(), strict=True)]
     position = {event.id: index for index, event in enumerate(found.events)}
     index, ids = factorize_text(catalog.picks["event_id"])

@@ -17,7 +17,8 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from tomodask.catalog.formats.fields import NO_TIME, phase_of, quote
+from tomodask.catalog.formats.fields import NO_TIME, phase_of, quote, reflection_of
+from tomodask.catalog.kinds import EARTHQUAKE
 from tomodask.catalog.tables import Skipped
 from tomodask.earth.model1d import Model1D
 from tomodask.errors import InputError
@@ -47,6 +48,7 @@ class Event:
     magnitude: float = math.nan
     agency: str = ""
     has_clock: bool = True
+    kind: str = EARTHQUAKE
     has_hemisphere: bool = True  # False where the file does not tell east from west
     is_damaged: bool = False  # then it is kept only for the sake of its picks
 
@@ -87,7 +89,7 @@ class Reading(NamedTuple):
 
     network: str
     station: str
-    phase: str  # "" unless it is a direct P or S
+    phase: str  # "" unless it is a direct P or S, PmP or SmS
     phase_name: str
     prior_weight: float
     uncertainty_s: float
@@ -109,7 +111,7 @@ def reading_of(
     if not 0 <= weight <= 1:
         raise ValueError(f"the weight {weight:g} is not between 0 and 1")
     uncertainty_s = uncertainty_s if uncertainty_s > 0 else math.nan
-    network, name = sys.intern(network), sys.intern(name)
+    network, name = sys.intern(network), sys.intern(reflection_of(name) or name)
     code, location = _checked_code(station), location_code(location)
     return Reading(network, code, phase_of(name), name, weight, uncertainty_s, location, s_minus_p)
 
@@ -216,7 +218,7 @@ class Records:
         self._warnings[cause] += count
 
     def ignore_phase(self, name: str, count: int = 1) -> None:
-        """Count readings of a phase that is no direct P or S."""
+        """Count readings of a phase that is not read."""
         self.ignore(_why_ignored(name), count)
 
     def add_sheet(self, title: str) -> "Records":
@@ -256,7 +258,7 @@ class Records:
         self.add_pick(reading, time, event)
 
     def add_pick(self, reading: Reading, time: int, event: int | None = None) -> None:
-        """Add a pick to an event, by default the last, or count it if it is no direct P or S."""
+        """Add a pick to an event, by default the last, or count it if its phase is not read."""
         if not reading.phase:
             self.ignore_phase(reading.phase_name)
         elif not self.events:

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from tomodask.catalog.branches import is_reflection, p_and_s_pairs
 from tomodask.catalog.matching import match_stations
 from tomodask.catalog.tables import Catalog
 from tomodask.earth.coordinates import distance_km
@@ -70,14 +71,28 @@ def describe_picks(catalog: Catalog) -> pd.DataFrame:
     return picks
 
 
+def direct_arrivals(picks: pd.DataFrame) -> pd.DataFrame:
+    """The usable picks that are no reflections, in order of time."""
+    usable = picks[picks["time"].notna() & (picks["prior_weight"] > 0) & ~is_reflection(picks)]
+    return usable.sort_values("time", kind="stable")
+
+
 def first_arrivals(picks: pd.DataFrame) -> pd.DataFrame:
     """The earliest usable P and S of each event at each station, in order of time."""
-    usable = picks[picks["time"].notna() & (picks["prior_weight"] > 0)]
-    return usable.sort_values("time", kind="stable").drop_duplicates([*AT_STATION, "phase"])
+    return direct_arrivals(picks).drop_duplicates([*AT_STATION, "phase"])
 
 
 def s_minus_p_times(arrivals: pd.DataFrame) -> pd.DataFrame:
     """The P arrivals that have an S at their station, with `s_minus_p_s`."""
     p, s = (arrivals[arrivals["phase"] == phase] for phase in "PS")
     pairs = p.merge(s[[*AT_STATION, "time"]], on=AT_STATION, suffixes=("", "_s"))
+    return _with_s_minus_p(pairs)
+
+
+def wadati_pairs(picks: pd.DataFrame) -> pd.DataFrame:
+    """The P picks with a good clock that have an S along the same path, with `s_minus_p_s`."""
+    return _with_s_minus_p(p_and_s_pairs(direct_arrivals(picks[~picks["s_minus_p"]]), AT_STATION))
+
+
+def _with_s_minus_p(pairs: pd.DataFrame) -> pd.DataFrame:
     return pairs.assign(s_minus_p_s=(pairs["time_s"] - pairs["time"]) / SECOND)

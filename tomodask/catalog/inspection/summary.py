@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tomodask.catalog.branches import is_reflection
 from tomodask.catalog.formats.fields import DEFAULT_VPVS
 from tomodask.catalog.inspection import picks as pick_checks
 from tomodask.catalog.inspection import stations as station_checks
@@ -16,7 +17,9 @@ from tomodask.catalog.inspection.findings import (
     first_arrivals,
     plain_value,
     s_minus_p_times,
+    wadati_pairs,
 )
+from tomodask.catalog.kinds import BLAST, SHOT
 from tomodask.catalog.tables import Catalog
 from tomodask.catalog.wadati import wadati_vpvs
 
@@ -32,9 +35,12 @@ def inspect(catalog: Catalog) -> dict[str, Any]:
     findings = _findings(catalog, picks, vpvs)
     return {
         "events": len(events),
+        "shots": int((events["kind"] == SHOT).sum()),
+        "blasts": int((events["kind"] == BLAST).sum()),
         "picks_p": int((picks["phase"] == "P").sum()),
         "picks_s": int((picks["phase"] == "S").sum()),
         "picks_s_minus_p": int((picks["s_minus_p"] & (picks["phase"] == "S")).sum()),
+        "picks_reflected": int(is_reflection(picks).sum()),
         "stations": picks["code"].nunique(),
         "skipped": int(sum(record.count for record in catalog.skipped if record.damaged)),
         "events_located": int(events[["latitude", "longitude"]].notna().all(axis=1).sum()),
@@ -70,7 +76,7 @@ def _findings(catalog: Catalog, picks: pd.DataFrame, vpvs: float | None) -> list
         findings += [*station_checks.unmatched_stations(picks), far]
         is_far = arrivals["code"].isin([case["station"] for case in far.cases])
         arrivals = arrivals.assign(distance_km=arrivals["distance_km"].mask(is_far))
-    pairs = s_minus_p_times(arrivals)
+    pairs = wadati_pairs(picks)
     is_rock = vpvs is not None and _ROCK_VPVS[0] <= vpvs <= _ROCK_VPVS[1]
     by_wadati = timing.wadati_estimates(pairs, vpvs if vpvs and is_rock else DEFAULT_VPVS)
     by_curve = timing.curve_estimates(arrivals)

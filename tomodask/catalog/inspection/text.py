@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import Any
 
+from tomodask.catalog.kinds import BLAST, EARTHQUAKE, SHOT, describe_kinds
 from tomodask.digits import decimals_for
 
 SHOWN_CASES = 8
@@ -18,6 +19,12 @@ def describe(inspection: dict[str, Any]) -> str:
     facts = {name: text.format(**inspection) for name, text in facts.items()}
     if inspection["picks_s_minus_p"]:
         facts["Picks"] += f" ({inspection['picks_s_minus_p']:,} of them count only as S-P times)"
+    if inspection["picks_reflected"]:
+        facts["Picks"] += f"; {inspection['picks_reflected']:,} are PmP or SmS"
+    known = {SHOT: inspection["shots"], BLAST: inspection["blasts"]}
+    if any(known.values()):
+        counts = known | {EARTHQUAKE: inspection["events"] - sum(known.values())}
+        facts["Events"] += f": {', '.join(describe_kinds(counts))}"
     box = "longitude {:.{n}f} to {:.{n}f}, latitude {:.{n}f} to {:.{n}f}"
     for name, key, text in (
         ("Period", "period", "{:.19} to {:.19} UTC"),

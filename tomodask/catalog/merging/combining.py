@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tomodask.arrays import Flags, Integers
+from tomodask.catalog.kinds import is_earthquake
 from tomodask.catalog.merging.links import same_pick_s
 from tomodask.catalog.merging.reports import Reports, agency_name, group_numbers
 from tomodask.catalog.tables import Catalog
@@ -28,7 +29,11 @@ def combine(reports: Reports, assigned: pd.DataFrame, rules: Merging) -> Catalog
     rank = report_ranks(reports, rules)
     event, ids = pd.factorize(assigned["event_id"])
 
-    best_first = np.lexsort((rank, np.isnan(reports.origin_s), ~reports.is_located, event))
+    # A known place beats a computed one, whatever the agency, and one that was taken back loses.
+    standing = np.where(_has_known_place(reports, event), 0, 2 - is_earthquake(reports.events))
+    best_first = np.lexsort(
+        (rank, np.isnan(reports.origin_s), standing, ~reports.is_located, event)
+    )
     chosen = best_first[np.unique(event[best_first], return_index=True)[1]]
     magnitude = reports.events["magnitude"].iloc[best_first].groupby(event[best_first]).first()
     events = reports.events.iloc[chosen].assign(event_id=ids, magnitude=magnitude.to_numpy())
@@ -52,6 +57,16 @@ def combine(reports: Reports, assigned: pd.DataFrame, rules: Merging) -> Catalog
         picks["agency"] != "", reports.events["agency"].to_numpy(object)[report]
     )
     return Catalog(events.iloc[in_time], picks)
+
+
+def _has_known_place(reports: Reports, event: Integers) -> Flags:
+    """Whether each report is of a shot or a blast, and its reporter has not placed it anew since."""
+    is_known = ~is_earthquake(reports.events)
+    if is_known.any():
+        merit = np.where(reports.is_located, -reports.recency, 1)
+        for reporter in reports.reporters(event):
+            is_known &= _best_of_group(reporter, merit) == np.arange(len(reports))
+    return is_known
 
 
 def _is_withdrawn(reports: Reports, rows: Integers, event: Integers) -> Flags:

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from tomodask.arrays import Flags, Floats, Integers
+from tomodask.catalog.branches import is_reflection
 from tomodask.catalog.formats.fields import agency_of
 from tomodask.catalog.matching import match_stations
 from tomodask.catalog.tables import Catalog, content_hashes, row_hashes
@@ -232,10 +233,13 @@ class Reports:
 
     @cached_property
     def reading(self) -> Integers:
-        """A number for each pick's station code and phase."""
+        """A number for each pick's station code and phase, which is odd for S.
+
+        A reflection is a phase of its own, and so never stands in for a first arrival.
+        """
         codes, names = pd.factorize(self.picks["station"])
         station = pd.factorize(names.str.upper())[0][codes]
-        return 2 * station + (self.picks["phase"] == "S").to_numpy()
+        return 4 * station + 2 * is_reflection(self.picks) + (self.picks["phase"] == "S").to_numpy()
 
     @cached_property
     def reading_counts(self) -> Integers:
@@ -291,12 +295,13 @@ class Reports:
     @cached_property
     def fingerprint(self) -> np.ndarray:
         """A hash of each report's content, whatever the file's name and the event's id."""
-        content = self.events[["latitude", "longitude", "depth_km", "magnitude"]].assign(
+        content = self.events[["latitude", "longitude", "depth_km", "magnitude", "kind"]]
+        content = content.assign(
             time=np.where(self.has_clock, self.origin_s, 0),
             agency=self.agency,
             picks=self.picks_hash,
         )
-        return row_hashes(content)
+        return content_hashes(content)
 
     @cached_property
     def full_fingerprint(self) -> np.ndarray:

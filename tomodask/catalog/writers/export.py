@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tomodask.catalog.branches import is_reflection
 from tomodask.catalog.csv_text import write_csv
+from tomodask.catalog.kinds import is_earthquake, kinds_of, with_kinds
 from tomodask.catalog.matching import match_stations
 from tomodask.catalog.tables import Catalog
 from tomodask.catalog.writers.station_codes import assign_codes
@@ -59,6 +61,11 @@ class Export:
     def require_picks(self) -> None:
         """Drop the events that have no picks."""
         self.leave_out_events(~self.events.index.isin(self.picks["event"]), "no picks")
+
+    def require_first_arrivals(self) -> None:
+        """Drop PmP and SmS, for a format in which they would pass for P and S."""
+        reason = f"a reflection, which {self.name} would take for a first arrival"
+        self.leave_out_picks(is_reflection(self.picks), reason)
 
     def require_clock_times(self) -> None:
         """Drop the picks that have no time, and warn of dates that are placeholders."""
@@ -145,9 +152,16 @@ class Export:
         """Give events the `name` that they are written under; by default, their position."""
         names = range(1, len(self.events) + 1) if ids is None else ids
         self.events["name"] = pd.array([str(name) for name in names], "str")
+        if count := int((~is_earthquake(self.events)).sum()):
+            self.note(
+                f"{count:,} shots and blasts are written like earthquakes; their kinds are in "
+                f"{EVENT_IDS}"
+            )
+            always = True
         if len(self.events) and (always or (self.events["name"] != self.events["event_id"]).any()):
             self.note(f"each event's own id and origin are in {EVENT_IDS}")
             originals = self.catalog.events.loc[self.events.index]
+            originals = with_kinds(originals, kinds_of(originals))
             self.write_mapping(self.events["name"], originals, EVENT_IDS)
 
     def code_weights(self, weights: Sequence[float]) -> None:

@@ -20,6 +20,7 @@ FILES = ("phase.pha", "event.dat", "station.dat", "model1d.csv")
 def write(export: Export) -> None:
     """Write the located events under integer ids, without the picks that count only as S-P."""
     export.require_clock_times()
+    export.require_first_arrivals()
     export.require_travel_times("10ms")  # as event.dat has the origin
     leave_out_pairs(export)
     export.code_stations(width=7)

@@ -26,6 +26,7 @@ def write(export: Export) -> None:
     if len(export.picks) and not len(export.stations):
         raise InputError("lotos knows a station by its line in the station list; give --stations")
     export.leave_out_picks(export.picks["time"].isna(), "no time")
+    export.require_first_arrivals()
     export.require_travel_times("us")
     export.leave_out_picks(export.station_rows() < 0, "no listed station matches")
     export.leave_out_picks(

@@ -24,6 +24,7 @@ _USUAL_ERROR_S = {"P": 0.1, "S": 0.2}
 def write(export: Export) -> None:
     """Write the picks, each with an uncertainty. The format has no origins."""
     export.require_clock_times()
+    export.require_first_arrivals()  # its grids hold no other times
     export.require_picks()
     export.code_stations(width=6, holds=["delays"])
     export.name_events(

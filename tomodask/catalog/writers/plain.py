@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from tomodask.catalog.csv_text import write_csv
+from tomodask.catalog.kinds import kinds_of, with_kinds
 from tomodask.catalog.tables import Catalog
 from tomodask.catalog.writers.export import Export
 
@@ -26,4 +27,6 @@ def write_tables(catalog: Catalog, folder: Path, names: Iterable[str]) -> None:
     """Write the named tables of a catalog, with the columns that readers need first."""
     for name in names:
         table, first = getattr(catalog, name), _FIRST_COLUMNS[name]
+        if name == "events":
+            table = with_kinds(table, kinds_of(table))
         write_csv(table[list(dict.fromkeys([*first, *table]))], folder / f"{name}.csv")

@@ -16,6 +16,7 @@ from xml.sax.saxutils import escape, quoteattr
 import numpy as np
 import pandas as pd
 
+from tomodask.catalog.kinds import EARTHQUAKE
 from tomodask.catalog.selection import USED
 from tomodask.catalog.tables import Catalog
 from tomodask.catalog.writers.export import DELAYS, STATION_CODES, Export
@@ -65,7 +66,8 @@ def write(export: Export) -> None:
 
 def located(events: pd.DataFrame, picks: pd.DataFrame, folder: Path) -> Export:
     """Make an export of a result's events that have a hypocentre, with errors and residuals."""
-    events = events[events["depth_km"].notna()].reset_index(drop=True)
+    # A shot or a blast that was left out has its known place, but no fit.
+    events = events[events["rms_s"].notna()].reset_index(drop=True)
     picks = picks[picks["event_id"].isin(events["event_id"])].reset_index(drop=True)
     export = Export(Catalog(events, picks.assign(prior_weight=picks["weight"])), "quakeml", folder)
     export.events = export.events.join(events[events.columns.difference(export.events.columns)])
@@ -214,7 +216,7 @@ def _origin_lines(event: Any, picks: list[Any], number: int) -> Iterator[str]:
     )
     if hasattr(event, "status"):
         yield _quality(event)
-    if hasattr(event, "major_plunge_deg"):
+    if hasattr(event, "major_plunge_deg") and event.kind == EARTHQUAKE:
         yield _ellipsoid(event)
     for position, pick in enumerate(picks, 1):
         yield (
@@ -240,6 +242,7 @@ def _quality(event: Any) -> str:
     applies = {
         f"not used: {event.status}": event.status != USED,
         "the date and time are placeholders": not event.has_clock,
+        f"{event.kind}: its place is known, and was held": event.kind != EARTHQUAKE,
         "the depth is held at a limit, and is not measured": event.depth_at_limit,
     }
     remarks = [text for text in applies if applies[text]]

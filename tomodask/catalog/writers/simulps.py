@@ -37,6 +37,7 @@ _ABOVE_KM, _BOTTOM_KM = 50.0, 900.0  # the two that close the grid
 def write(export: Export) -> None:
     """Write the located events, with each S as S-P, within the sizes of the program's arrays."""
     export.require_clock_times()
+    export.require_first_arrivals()
     export.require_travel_times("10ms")
     export.note_coarse_times(0.01)
     export.code_stations(width=4, holds=["delays"])

@@ -23,6 +23,7 @@ def write(export: Export) -> None:
             "tomoatt has a station's place beside each pick; give --picks and --stations"
         )
     export.require_clock_times()
+    export.require_first_arrivals()
     export.require_travel_times("100us")
     leave_out_pairs(export)
     export.leave_out_picks(export.station_rows() < 0, "no listed station matches")

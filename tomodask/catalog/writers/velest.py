@@ -30,6 +30,7 @@ _MOST_EVENTS, _MOST_LAYERS = 5000, 100
 def write(export: Export) -> None:
     """Write the located events, within the sizes of the program's arrays."""
     export.require_clock_times()
+    export.require_first_arrivals()
     export.require_travel_times("10ms")
     export.note_coarse_times(0.01)
     export.code_stations(width=4, holds=["delays"])

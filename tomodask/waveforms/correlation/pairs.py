@@ -5,8 +5,9 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from tomodask.arrays import Integers
+from tomodask.catalog.branches import is_reflection
 from tomodask.catalog.matching import sole_networks
-from tomodask.catalog.selection import BAD_CLOCK, OF_EVENT, USED
+from tomodask.catalog.selection import BAD_CLOCK, NOT_FIRST, OF_EVENT, REFLECTION, USED
 from tomodask.cluster.memory import require_memory
 from tomodask.earth.coordinates import Frame
 from tomodask.errors import InputError
@@ -59,7 +60,7 @@ def pair_events(events: pd.DataFrame, picks: pd.DataFrame, settings: Correlation
 
 def choose_picks(events: pd.DataFrame, picks: pd.DataFrame, settings: Correlation) -> pd.DataFrame:
     """Give each pick a status, its event's row, and its arrival and travel times in seconds."""
-    has_bad_clock = picks["s_minus_p"]
+    has_bad_clock, is_reflected = picks["s_minus_p"], is_reflection(picks)
     picks = picks[["event_id", "network", "station", "phase", "time"]].copy()
     # Files of one catalog may differ in whether they name a station's network.
     only = sole_networks(picks)
@@ -70,14 +71,16 @@ def choose_picks(events: pd.DataFrame, picks: pd.DataFrame, settings: Correlatio
     picks["travel_s"] = (picks["time"] - origins).dt.total_seconds()
     of_event = events["status"].to_numpy(object)[picks["event"]]
     record = ["event", "network", "station"]
-    is_later = picks.sort_values("time", kind="stable").duplicated([*record, "phase"]).sort_index()
+    in_time = picks.assign(is_reflected=is_reflected).sort_values("time", kind="stable")
+    is_later = in_time.duplicated([*record, "phase", "is_reflected"]).sort_index()
     s_time_s = picks["time_s"].where(picks["phase"] == "S")
     to_s = s_time_s.groupby([picks[name] for name in record]).transform("min") - picks["time_s"]
     faults = {
         "no time": picks["time"].isna(),
         BAD_CLOCK: has_bad_clock,
         "space in the station's code": picks["station"].str.contains(r"\s"),
-        "not the first arrival": is_later,
+        REFLECTION: is_reflected,
+        NOT_FIRST: is_later,
         "S inside the P window": (picks["phase"] == "P") & (to_s < settings.p_window_s[1]),
     }
     own = np.select(list(faults.values()), list(faults), USED)

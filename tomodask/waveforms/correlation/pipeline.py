@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tomodask.arrays import Integers
+from tomodask.catalog.kinds import kinds_of, with_kinds
 from tomodask.catalog.selection import USED
 from tomodask.catalog.tables import Catalog
 from tomodask.earth.phases import P_WAVE, S_WAVE, WAVES
@@ -61,7 +62,7 @@ def correlate(catalog: Catalog, job: Job) -> CorrelationResult:
         "unreadable_files": archive.unreadable,
     }
     tables = {
-        "events": events.drop(columns=["agency", "has_clock"]),
+        "events": with_kinds(events.drop(columns=["agency", "has_clock"]), kinds_of(events)),
         "picks": picks.drop(columns=["event", "time_s", "travel_s"]),
         "stations": _by_station(tasks, times, kept),
     }

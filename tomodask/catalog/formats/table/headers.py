@@ -77,6 +77,7 @@ _NAMES = {
     "agency": "agency kurum",
     "source": "source",
     "has_clock": "hasclock",
+    "kind": "kind",
     "channel": "channel",
     "vp": "vp pvelocity velocityp pvel velp pwavevelocity phizi vphizi",
     "vs": "vs svelocity velocitys svel vels swavevelocity shizi vshizi",

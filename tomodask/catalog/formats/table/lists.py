@@ -6,7 +6,10 @@ from tomodask.arrays import Integers
 from tomodask.catalog.formats import fields
 from tomodask.catalog.formats.records import Link, Records
 from tomodask.catalog.formats.table.cells import Cells
+from tomodask.catalog.formats.table.numbers import MISSING
 from tomodask.catalog.formats.velocities import NEEDS_VS, solid_rows
+from tomodask.catalog.kinds import kind_named
+from tomodask.errors import InputError
 
 _DEEPEST_KM = 800
 
@@ -31,17 +34,28 @@ def read_events(cells: Cells, found: Records) -> None:
     faults = cells.faults | time_faults
     places = zip(latitude.tolist(), longitude.tolist(), depth_km.tolist(), strict=True)
     has_clocks = cells.flags("has_clock", default=True).tolist()
-    rows = zip(ids, cells.texts("agency"), has_clocks, places, strict=True)
-    for row, (event_id, agency, has_clock, place) in enumerate(rows):
+    rows = zip(ids, cells.texts("agency"), has_clocks, _kinds(cells), places, strict=True)
+    for row, (event_id, agency, has_clock, kind, place) in enumerate(rows):
         event = found.begin_event(event_id, agency)
         event.time, event.magnitude = int(times[row]), float(magnitude[row])
-        event.has_clock = has_clock
+        event.has_clock, event.kind = has_clock, kind
         event.is_damaged = True
         with found.at(cells.lines[row]):
             if row in faults:
                 raise ValueError(faults[row])
             event.place(*place)
             event.is_damaged = False
+
+
+def _kinds(cells: Cells) -> list[str]:
+    """Each row's kind. An unknown one is refused, lest a shot be moved like an earthquake."""
+    texts, kind_of = cells.texts("kind"), {}
+    for text in dict.fromkeys(texts):
+        try:
+            kind_of[text] = kind_named("" if text.lower() in MISSING else text)
+        except ValueError as error:
+            raise InputError(str(error), cells.found.file, cells.lines[texts.index(text)]) from None
+    return list(map(kind_of.__getitem__, texts))
 
 
 def _warn_of_missing_times(cells: Cells, times: Integers, found: Records) -> None:

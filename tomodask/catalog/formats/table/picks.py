@@ -13,6 +13,7 @@ from tomodask.catalog.formats.table.cells import Cells
 from tomodask.catalog.formats.table.numbers import MISSING
 from tomodask.catalog.formats.table.stations import StationCodes, add_stations, station_codes
 from tomodask.catalog.formats.table.weights import pair_s_minus_p, read_weighting
+from tomodask.catalog.kinds import BLAST, SHOT
 
 _NO_EVENT = {"-1", ""}  # as associators mark a pick that they left over
 _TIME_COLUMNS = {"P": "p_time", "S": "s_time"}
@@ -76,6 +77,8 @@ def read_picks(cells: Cells, found: Records) -> None:
         cells.warn_of(meaning, "programs differ in its sign; apply it to the times")
     for meaning in () if found.stations else ("delay_p", "delay_s", "sensor_depth"):
         cells.warn_of(meaning, "it belongs in the table of stations")
+    if "kind" in cells and {text.lower() for text in set(cells.texts("kind"))} & {SHOT, BLAST}:
+        cells.warn_of("kind", "it belongs in the table of events")
 
 
 def _among(texts: list[str], wanted: set[str]) -> Flags:
@@ -103,19 +106,14 @@ def _readings(cells: Cells, is_sound: Flags, found: Records) -> list[_TimeColumn
     readings = []
     if "phase" in cells or "phase_name" in cells:
         names = cells.texts(cells.first_of("phase", "phase_name"))
-        phase_of = {name: fields.phase_of(name) for name in set(names)}
-        phases = list(map(phase_of.__getitem__, names))
-        is_direct = ~_among(names, {name for name, phase in phase_of.items() if not phase})
-        for row in np.flatnonzero(is_sound & ~is_direct).tolist():
+        phases, names = _waves_and_names(names, cells.texts("phase_name"))
+        is_read = ~_among(phases, {""})
+        for row in np.flatnonzero(is_sound & ~is_read).tolist():
             if names[row]:
                 found.ignore_phase(names[row])
             else:
                 found.damaged(cells.lines[row], "the phase is missing")
-        if "phase_name" in cells:
-            names = [
-                own or name for own, name in zip(cells.texts("phase_name"), names, strict=True)
-            ]
-        is_kept = is_sound & is_direct
+        is_kept = is_sound & is_read
         times = _times(cells, cells.first_of("pick_time", "time"), is_kept, found)
         return [_TimeColumn(phases, names, times, is_kept)]
     for phase, meaning in _TIME_COLUMNS.items():
@@ -124,6 +122,18 @@ def _readings(cells: Cells, is_sound: Flags, found: Records) -> list[_TimeColumn
         times = _times(cells, meaning, is_kept, found)
         readings.append(_TimeColumn(phases, phases, times, is_kept))
     return readings
+
+
+def _waves_and_names(phases: list[str], names: list[str]) -> tuple[list[str], list[str]]:
+    """Each row's wave, or "" if its phase is not read, and the name that it keeps."""
+    rows = list(zip(phases, names, strict=True)) if any(names) else phases
+    wave_of, name_of = {}, {}
+    for row in set(rows):
+        phase, name = (row, "") if isinstance(row, str) else row
+        wave = fields.phase_of(phase)
+        wave_of[row] = "" if fields.is_other_phase(name) else wave
+        name_of[row] = fields.fuller_name(phase, name) if wave else phase
+    return list(map(wave_of.__getitem__, rows)), list(map(name_of.__getitem__, rows))
 
 
 def _times(cells: Cells, meaning: str, is_kept: Flags, found: Records) -> Integers:
