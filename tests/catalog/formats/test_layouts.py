@@ -193,7 +193,7 @@ def test_koeri_page_in_winter_before_2016(tmp_path):
 def test_fdsn_event_text_and_seiscomp_inventory(tmp_path):
     catalog = read_files(tmp_path, events=helpers.FDSN_EVENTS, stations=helpers.SEISCOMP_INVENTORY)
     expected = ["ev1", *times("2021-03-14T23:59:55.5"), 38.25, 27.125, 9.5, 2.1, "ISC", True]
-    assert catalog.events.iloc[0].tolist() == expected
+    assert catalog.events.iloc[0].tolist() == [*expected, "earthquake"]
     assert catalog.stations.iloc[0].tolist()[:5] == ["XX", "ALFA", 38.125, 27.5, 1250]
 
 

@@ -60,7 +60,7 @@ def combine(reports: Reports, assigned: pd.DataFrame, rules: Merging) -> Catalog
 
 
 def _has_known_place(reports: Reports, event: Integers) -> Flags:
-    """Whether each report is of a shot or a blast, and its reporter has not placed it anew since."""
+    """Whether each report is of a shot or a blast that its reporter has not since placed anew."""
     is_known = ~is_earthquake(reports.events)
     if is_known.any():
         merit = np.where(reports.is_located, -reports.recency, 1)

@@ -152,7 +152,8 @@ class Export:
         """Give events the `name` that they are written under; by default, their position."""
         names = range(1, len(self.events) + 1) if ids is None else ids
         self.events["name"] = pd.array([str(name) for name in names], "str")
-        if count := int((~is_earthquake(self.events)).sum()):
+        # A result has its kinds in the events.csv beside this file.
+        if "status" not in self.events and (count := int((~is_earthquake(self.events)).sum())):
             self.note(
                 f"{count:,} shots and blasts are written like earthquakes; their kinds are in "
                 f"{EVENT_IDS}"
