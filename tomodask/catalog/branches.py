@@ -28,7 +28,8 @@ def p_and_s_pairs(picks: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     branch come before a pair in which one names none, and then the earliest.
     """
     picks = picks.assign(branch=named_branches(picks))
-    picks = picks[picks["branch"] != REFLECTED]
+    picks = picks[picks["branch"] != REFLECTED].sort_values("time", kind="stable")
+    picks = picks.drop_duplicates([*keys, "phase", "branch"])
     p, s = (picks[picks["phase"] == wave] for wave in "PS")
     pairs = p.merge(s[[*keys, "time", "branch"]], on=keys, suffixes=("", "_s"))
     is_unnamed = (pairs[["branch", "branch_s"]] == FIRST_ARRIVAL).any(axis=1)
