@@ -1,5 +1,6 @@
 import pytest
 
+from tests.made_crust import make_crust
 from tests.made_run import FIJI, IZMIR, make_result, publish
 
 
@@ -13,6 +14,12 @@ def run(tmp_path):
 def shared_run(tmp_path_factory):
     """A run to be read only."""
     return publish(make_result(tmp_path_factory.mktemp("made") / "run"))
+
+
+@pytest.fixture(scope="session")
+def crust_run(tmp_path_factory):
+    """A run to be read only, with a coast, a Moho, branches and shots."""
+    return publish(make_crust(tmp_path_factory.mktemp("crust") / "run"))
 
 
 @pytest.fixture(scope="session", params=[IZMIR, FIJI], ids=["izmir", "across-180"])

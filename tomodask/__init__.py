@@ -32,7 +32,13 @@ if TYPE_CHECKING:
     from tomodask.catalog.store import Addition
     from tomodask.catalog.tables import Catalog
     from tomodask.earth.model1d import Model1D
-    from tomodask.plotting.plots import plot_chart, plot_section, plot_slice, plot_velocity_depth
+    from tomodask.plotting.plots import (
+        plot_chart,
+        plot_moho,
+        plot_section,
+        plot_slice,
+        plot_velocity_depth,
+    )
     from tomodask.results.locations import Locations
     from tomodask.service.status import status
     from tomodask.service.updating import Reprocessed
@@ -73,6 +79,7 @@ _HOMES = {
     "moment_tensor": "tomodask.api.moment_tensor",
     "open_run": "tomodask.api.finished_run",
     "plot_chart": "tomodask.plotting.plots",
+    "plot_moho": "tomodask.plotting.plots",
     "plot_section": "tomodask.plotting.plots",
     "plot_slice": "tomodask.plotting.plots",
     "plot_velocity_depth": "tomodask.plotting.plots",
@@ -121,6 +128,7 @@ __all__ = [
     "moment_tensor",
     "open_run",
     "plot_chart",
+    "plot_moho",
     "plot_section",
     "plot_slice",
     "plot_velocity_depth",

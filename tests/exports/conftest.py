@@ -1,3 +1,3 @@
-from tests.made_run_fixtures import anywhere, run, shared_run
+from tests.made_run_fixtures import anywhere, crust_run, run, shared_run
 
-__all__ = ["anywhere", "run", "shared_run"]
+__all__ = ["anywhere", "crust_run", "run", "shared_run"]

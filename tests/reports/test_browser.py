@@ -8,8 +8,10 @@ import pytest
 import xarray as xr
 
 from tests import made_run
+from tests.made_crust import true_moho_km
 from tests.made_run import STATION, TITLE
 from tomodask.api.report import report
+from tomodask.plotting.colours import AIR_COLOUR, WATER_COLOUR
 
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 
@@ -202,3 +204,27 @@ def test_a_thinned_model_still_reads_the_file(visit, run, monkeypatch):
     assert "one in 2 points" in page.inner_text("#explorer")
     page.hover("#map", position={"x": 420, "y": 230})
     assert_reads_the_file(page, run.folder, "dvp")
+
+
+def test_the_explorer_tells_air_from_sea_and_draws_the_moho(visit, crust_run):
+    page = visit(crust_run.folder)
+    page.select_option("#quantity", "vp")
+    for level, word in (("0", "Air at"), ("1", "Water at"), ("3", "Vp 5.")):
+        page.fill("#depth", level)
+        page.press("#map", "ArrowLeft")
+        assert page.inner_text("#readout").startswith(word)
+    found = page.evaluate(
+        """async () => {
+          const content = await loaded;
+          const [volume, trace] = [new Volume(content), new Trace([26.4, 38.3], [27.6, 38.3])];
+          const picture = volume.section(content.explorer.fields.vp, true, trace, [-2, 4]);
+          const column = picture.getContext("2d").getImageData(0, 0, 1, picture.height).data;
+          const pixel = (row) => [...column.slice(4 * row, 4 * row + 3)];
+          const moho = volume.along(content.explorer.moho[0], trace, [0, trace.length]);
+          return [pixel(40), pixel(180), pixel(188), moho];
+        }"""
+    )
+    air, sea, rock = (f"#{bytes(pixel).hex()}" for pixel in found[:3])  # the floor is at 2.6 km
+    assert (air, sea) == (AIR_COLOUR, WATER_COLOUR)
+    assert int(rock[1:3], 16) > int(rock[5:], 16) + 50  # slow, so red
+    assert found[3] == pytest.approx(true_moho_km(np.array([26.4, 27.6]), 38.3), abs=0.01)

@@ -26,7 +26,9 @@ class Result(run_files.Result):
         The run's folder.
     model : xarray.Dataset
         `vp` and `vs` (km/s), `vpvs`, `poisson`, the anomalies `dvp` and `dvs` (%), and the
-        derivative weight sums `dws_p` and `dws_s` (km), on depth, latitude and longitude.
+        derivative weight sums `dws_p` and `dws_s` (km), on depth, latitude and longitude. With
+        data.topography they are NaN in air and water. On latitude and longitude alone are
+        `ground_elevation` (m) and, if the model has a Moho, `moho_depth` (km) and `moho_rays`.
     events : pandas.DataFrame
         Every input event, with its hypocentre, errors and `status`.
     picks : pandas.DataFrame
@@ -34,7 +36,7 @@ class Result(run_files.Result):
     stations : pandas.DataFrame
         The stations, with their corrections and numbers of picks.
     model1d : pandas.DataFrame
-        The 1-D reference model.
+        The final 1-D reference model.
     summary : dict
         summary.json: counts, misfit by iteration, automatic choices, warnings and provenance.
 

@@ -1,4 +1,4 @@
-"""What the exports share: the model's variables, the located events and a local projection."""
+"""What the exports share: the model and its surfaces, the located events and a local projection."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from pyproj import Proj
 
 from tomodask.earth.coordinates import unwrap_longitude
 from tomodask.plotting.model_view import ModelView
-from tomodask.plotting.quantities import QUANTITIES
+from tomodask.plotting.quantities import QUANTITIES, SURFACES
 from tomodask.version import __version__
 
 MASKS = {"resolved": ("vp", "Vp"), "resolved_s": ("vs", "Vs")}
@@ -33,6 +33,22 @@ def model_content(view: ModelView) -> xr.Dataset:
             "comment": view.mask_rule,
         }
         content[name] = model["vp"].dims, view.in_mask(of).astype(np.int8), attributes
+    return content.assign_attrs(title=view.title, source=f"TomoDask {__version__}")
+
+
+def surface_content(view: ModelView) -> xr.Dataset:
+    """Those of `SURFACES` that the run has, on latitude and longitude."""
+    model, axes = view.result.model, ("latitude", "longitude")
+    values = {name: model[name].to_numpy().astype(np.float32) for name in SURFACES if name in model}
+    if view.model_moho is not None:
+        values["moho_measured"] = view.model_moho.is_measured.astype(np.int8)
+    content = xr.Dataset(coords={axis: model[axis] for axis in axes})
+    for name, (title, units) in SURFACES.items():
+        if name in values:
+            content[name] = axes, values[name], {"long_name": title, "units": units}
+    if "ground_elevation" in content:
+        source = model["ground_elevation"].attrs["source"]
+        content["ground_elevation"].attrs["comment"] = f"From the {source}."
     return content.assign_attrs(title=view.title, source=f"TomoDask {__version__}")
 
 

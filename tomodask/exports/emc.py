@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tomodask.exports.content import model_content
+from tomodask.exports.content import model_content, surface_content
 from tomodask.exports.netcdf import write_classic
 from tomodask.plotting.model_view import ModelView
 from tomodask.plotting.quantities import QUANTITIES
@@ -23,7 +23,7 @@ _UNITS = {"km/s": "km.s-1", "%": "percent"}
 
 def write(view: ModelView, path: Path) -> None:
     """Write the model with the EMC's attributes, and warn of those that its authors must give."""
-    content = model_content(view)
+    content = model_content(view).assign(surface_content(view))
     for name, field in content.items():
         quantity, units = QUANTITIES.get(str(name)), field.attrs["units"]
         is_measured = quantity is None or bool(view.measured(str(name)))
@@ -32,6 +32,10 @@ def write(view: ModelView, path: Path) -> None:
             "display_name": quantity.label if quantity else field.attrs["long_name"],
             "source": "data-derived" if is_measured else "not measured: no picks of its phase",
         }
+    if "ground_elevation" in content:
+        content["ground_elevation"].attrs["source"] = "not measured: an input"
+    if view.model_moho is not None and not view.model_moho.is_measured.any():
+        content["moho_depth"].attrs["source"] = "not measured: the starting model's"
     content.attrs |= _attributes(view) | view.options.emc_attributes
     for short, axis in (("lat", "latitude"), ("lon", "longitude"), ("vertical", "depth")):
         values, key = content[axis].to_numpy(), f"geospatial_{short}"

@@ -9,7 +9,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tomodask.plotting.quantities import QUANTITIES
+from tomodask.plotting.quantities import QUANTITIES, SURFACES
 
 if TYPE_CHECKING:
     from tomodask.plotting.model_view import ModelView
@@ -34,14 +34,22 @@ class Format:
 
 
 FORMATS = {
-    "vtk": Format("paraview", "model.vtk", (".vtk", ".vts", ".vtu")),
-    "gmt": Format("gmt", "cube.nc", (".nc", ".grd"), ("slices/*.nc", "*.cpt")),
+    "vtk": Format("paraview", "model.vtk", (".vtk", ".vts", ".vtu"), ("moho.vtu", "ground.vtu")),
+    "gmt": Format(
+        "gmt",
+        "cube.nc",
+        (".nc", ".grd"),
+        ("slices/*.nc", "*.cpt", "shots.txt", *(f"{name}.nc" for name in SURFACES)),
+    ),
     "geotiff": Format(
-        "geotiff", "model.tif", (".tif", ".tiff"), tuple(f"{n}.tif" for n in QUANTITIES)
+        "geotiff",
+        "model.tif",
+        (".tif", ".tiff"),
+        tuple(f"{n}.tif" for n in (*QUANTITIES, *SURFACES)),
     ),
     "emc": Format("emc", "model-emc.nc", (".nc",)),
     "nonlinloc": Format("nonlinloc", "model.P.mod.hdr", ()),
-    "csv": Format("table", "model.csv", (".csv",)),
+    "csv": Format("table", "model.csv", (".csv",), ("surfaces.csv",)),
     "quakeml": Format("quakeml", "events.xml", (".xml", ".qml", ".quakeml"), holds_model=False),
     "geojson": Format("geojson", "events.geojson", (".geojson", ".json"), holds_model=False),
     "kml": Format("kml", "events.kml", (".kml",), holds_model=False),

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from tomodask.arrays import Floats
-from tomodask.exports.content import MASKS, model_content
+from tomodask.exports.content import MASKS, model_content, surface_content
 from tomodask.exports.netcdf import write_classic
 from tomodask.plotting.colours import Scale, colour_table
 from tomodask.plotting.model_view import ModelView
@@ -22,11 +22,11 @@ def write(view: ModelView, path: Path) -> None:
     step_km = max(n * power for n in (1, 2, 5) if n * power <= most_km * 1.001)
     first, last = view.depth_km[[0, -1]] / step_km
     depths_km = (step_km * np.arange(math.ceil(first), math.floor(last) + 1)).round(9)
-    write_classic(_at_depths(view, depths_km), path)
+    write_classic(_at_depths(view, depths_km).assign(surface_content(view)), path)
 
 
 def write_companions(view: ModelView, folder: Path) -> None:
-    """Write the slices as grids, a palette for each quantity, and the events and stations."""
+    """Write the slices and surfaces as grids, a palette for each quantity, events and stations."""
     slices = _at_depths(view, view.slice_depths_km)
     (folder / "slices").mkdir()
     names = view.measured("vp", "vs", "vpvs", "dvp", "dvs")
@@ -36,10 +36,13 @@ def write_companions(view: ModelView, folder: Path) -> None:
             write_classic(grid, folder / "slices" / f"{name}_{depth_km:g}km.nc")
     for name in names:
         _write_palette(view.scale(name), folder / f"{name}.cpt")
-    _write_table(
-        view.events[["longitude", "latitude", "depth_km", "magnitude", "event_id"]],
-        folder / "events.txt",
-    )
+    for surface in (surfaces := surface_content(view)):
+        grid = surfaces[[surface]].assign_attrs(Conventions="CF-1.7")
+        write_classic(grid, folder / f"{surface}.nc")
+    columns = ["longitude", "latitude", "depth_km", "magnitude", "event_id"]
+    _write_table(view.earthquakes[columns], folder / "events.txt")
+    if len(view.shots):
+        _write_table(view.shots[columns], folder / "shots.txt")
     _write_table(
         view.stations[["longitude", "latitude", "elevation_m", "station"]], folder / "stations.txt"
     )
@@ -49,9 +52,14 @@ def _at_depths(view: ModelView, depths_km: Floats) -> xr.Dataset:
     content = model_content(view)
     cut = content.drop_dims("depth").assign_attrs(Conventions="CF-1.7")
     cut = cut.assign_coords(depth=("depth", depths_km, content["depth"].attrs))
+    is_blank = (depths_km[:, None, None] < view.ground_km - 1e-6) & view.is_blank.any()
     for name, field in content.items():
-        values = np.array([at_depth(field, depth_km) for depth_km in depths_km])
-        values = values > 0.5 if name in MASKS else values
+        filled = view.up_to_ground(field)
+        values = np.array([at_depth(filled, depth_km) for depth_km in depths_km])
+        if name in MASKS:
+            values = (values > 0.5) & ~is_blank
+        elif content["vp"].isnull().any():
+            values[is_blank] = np.nan
         cut[name] = field.dims, values.astype(field.dtype), field.attrs
     return cut
 

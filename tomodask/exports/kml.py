@@ -35,7 +35,12 @@ def _lines(view: ModelView) -> Iterator[str]:
             "</IconStyle><LabelStyle><scale>0</scale></LabelStyle></Style>"
         )
     is_used = events["status"] == USED
-    for name, table in (("Earthquakes", events[is_used]), ("Left out", events[~is_used])):
+    is_shot = events.index.isin(view.shots.index)
+    for name, table in (
+        ("Earthquakes", events[is_used & ~is_shot]),
+        ("Shots and blasts", events[is_shot]),
+        ("Left out", events[~is_used]),
+    ):
         if len(table):
             yield f"<Folder><name>{name}</name>"
             for event in records(table):

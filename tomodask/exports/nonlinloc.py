@@ -42,7 +42,8 @@ def write(view: ModelView, path: Path) -> None:
         f"LatOrig {latitude:.6f}  LongOrig {longitude:.6f}  RotCW 0.000000\n"
     )
     for phase in "PS":
-        velocity_km_s = below_points(view.model[f"v{phase.lower()}"], x, y, z_km)
+        # A cell cannot be blank, and a slow one would delay the station within it.
+        velocity_km_s = below_points(view.up_to_ground(view.model[f"v{phase.lower()}"]), x, y, z_km)
         cells = (cell_km / velocity_km_s).astype("<f4").transpose(1, 2, 0)
         path.with_name(f"model.{phase}.mod.buf").write_bytes(cells.tobytes())
         path.with_name(f"model.{phase}.mod.hdr").write_text(header, encoding="ascii")

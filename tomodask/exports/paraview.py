@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from tomodask.arrays import Floats, Integers
+from tomodask.catalog.kinds import with_kinds
 from tomodask.earth.coordinates import unwrap_longitude
-from tomodask.exports.content import local_origin, local_projection, model_content
+from tomodask.exports.content import local_origin, local_projection, model_content, surface_content
 from tomodask.plotting.model_view import ModelView
 
-_VERTEX, _HEXAHEDRON = 1, 12
+_VERTEX, _QUADRILATERAL, _HEXAHEDRON = 1, 9, 12
 _TYPES = {"float32": "Float32", "float64": "Float64", "int64": "Int64", "uint8": "UInt8"}
 
 
@@ -29,6 +30,8 @@ def write(view: ModelView, path: Path) -> None:
         "latitude": latitude,
         "depth_km": depth_km,
     }
+    if view.model_moho is not None:  # its contour at zero is the Moho
+        fields["below_moho_km"] = depth_km - view.model_moho.depth_km
     arrays = {name: values.astype(np.float32).ravel() for name, values in fields.items()}
     suffix, shape = path.suffix.lower(), depth_km.shape
     if suffix == ".vtk":
@@ -42,8 +45,10 @@ def write(view: ModelView, path: Path) -> None:
 
 
 def write_companions(view: ModelView, folder: Path) -> None:
-    """Write the used events and stations as points, in events.vtu and stations.vtu."""
+    """Write the used events and stations as points, and the Moho and the ground as surfaces."""
+    _write_surfaces(view, folder)
     events = view.events[["event_id", "longitude", "latitude", "depth_km", "magnitude", "rms_s"]]
+    events = with_kinds(events, view.kinds)
     names = ["station", "longitude", "latitude", "correction_p_s", "correction_s_s"]
     stations = view.stations[names].assign(depth_km=-view.stations["elevation_m"] / 1e3)
     for name, table in (("events", events), ("stations", stations)):
@@ -51,6 +56,24 @@ def write_companions(view: ModelView, folder: Path) -> None:
         arrays = {key: _column(column) for key, column in table.items()}
         cells = np.arange(len(table))[:, None]
         _write_cells(view, folder / f"{name}.vtu", points, arrays, cells, _VERTEX)
+
+
+def _write_surfaces(view: ModelView, folder: Path) -> None:
+    content = surface_content(view)
+    longitude, latitude = (axis.ravel() for axis in np.meshgrid(view.longitude, view.latitude))
+    cells = _hexahedra((2, len(view.latitude), len(view.longitude)))[:, :4]  # their lower faces
+    for stem, name, to_depth_km in (
+        ("moho", "moho_depth", 1),
+        ("ground", "ground_elevation", -1e-3),
+    ):
+        arrays = {
+            str(key): np.ravel(field).astype(np.float32)
+            for key, field in content.items()
+            if str(key).startswith(stem)
+        }
+        if arrays:
+            points = _points(view, longitude, latitude, to_depth_km * arrays[name])
+            _write_cells(view, folder / f"{stem}.vtu", points, arrays, cells, _QUADRILATERAL)
 
 
 def _column(column: pd.Series) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A run's events, picks and stations as figures and pages show them. No 3-D model is needed."""
 
+import logging
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -8,21 +9,27 @@ import numpy as np
 import pandas as pd
 
 from tomodask.arrays import Floats
+from tomodask.catalog.kinds import BLAST, EARTHQUAKE, SHOT, kinds_of
 from tomodask.catalog.moho import read_moho
 from tomodask.catalog.selection import USED
 from tomodask.earth.coordinates import distance_km
 from tomodask.earth.region import Region
+from tomodask.errors import InputError
 from tomodask.plotting.map_layers.beachballs import BeachBall, read_beach_balls
 from tomodask.plotting.map_layers.coast import Coast, cut_coast
 from tomodask.plotting.map_layers.overlays import Overlays, read_overlays
 from tomodask.settings import Settings
 from tomodask.study import load_settings
-from tomodask.topography.grid import Topography, read_topography
+from tomodask.topography.gmt_server import cached_relief
+from tomodask.topography.grid import MAP_POINTS, Topography, read_topography
+
+log = logging.getLogger(__name__)
 
 _PICK_COLUMNS = [
     "event_id",
     "station",
     "phase",
+    "branch",
     "time",
     "distance_km",
     "start_residual_s",
@@ -71,9 +78,30 @@ class CatalogView:
 
     @cached_property
     def events(self) -> pd.DataFrame:
-        """The used events that have a hypocentre."""
+        """The used events that have a hypocentre: earthquakes, shots and blasts."""
         events = self.tables.events
         return events[(events["status"] == USED) & events["latitude"].notna()]
+
+    @cached_property
+    def kinds(self) -> np.ndarray:
+        """Whether each of `events` is an earthquake, a shot or a blast."""
+        return kinds_of(self.events, self.settings.location)
+
+    @cached_property
+    def earthquakes(self) -> pd.DataFrame:
+        """The used earthquakes. There may be none."""
+        return self.events[self.kinds == EARTHQUAKE]
+
+    @cached_property
+    def shots(self) -> pd.DataFrame:
+        """The used shots and blasts."""
+        return self.events[self.kinds != EARTHQUAKE]
+
+    @property
+    def shots_note(self) -> str:
+        """A caption's sentence on the shots and blasts, after a space, or nothing."""
+        nouns = " and ".join(f"{kind}s" for kind in (SHOT, BLAST) if kind in self.kinds)
+        return f" Stars are {nouns}." if nouns else ""
 
     @cached_property
     def picks(self) -> pd.DataFrame:
@@ -89,9 +117,9 @@ class CatalogView:
 
     @cached_property
     def shifts_km(self) -> Shifts | None:
-        """The used events' shifts, or None if the run has kept no starting hypocentres."""
-        events = self.events
-        if "start_depth_km" not in events:
+        """The earthquakes' shifts, or None if the run has kept no starting hypocentres."""
+        events = self.earthquakes
+        if "start_depth_km" not in events or events.empty:
             return None
         ends = events[["start_longitude", "start_latitude", "longitude", "latitude"]].to_numpy().T
         return Shifts(
@@ -126,13 +154,18 @@ class CatalogView:
         events = self.events
         return events[events["has_clock"].astype(bool)] if "has_clock" in events else events
 
+    @cached_property
+    def dated_earthquakes(self) -> pd.DataFrame:
+        """Those of `dated_events` that are earthquakes."""
+        return self.dated_events[self.dated_events.index.isin(self.earthquakes.index)]
+
     def places(self, table: pd.DataFrame) -> tuple[Floats, Floats]:
         """A table's longitudes, without a break at the 180th meridian, and its latitudes."""
         return self.overview.unwrap(table["longitude"]), table["latitude"].to_numpy(float)
 
     @cached_property
     def overview(self) -> Region:
-        """The region that holds all the used stations and earthquakes."""
+        """The region that holds all the used stations and events."""
         points = pd.concat([t[["longitude", "latitude"]] for t in (self.events, self.stations)])
         return Region.around(points["longitude"], points["latitude"], self._middle_longitude())
 
@@ -168,6 +201,15 @@ class CatalogView:
 
     @cached_property
     def topography(self) -> Topography | None:
-        """The grid of report.topography, or else of data.topography, if one is given."""
-        path = self.options.topography or self.settings.data.topography
-        return None if path is None or path == "auto" else read_topography(path, self.surroundings)
+        """The grid of report.topography, or else of data.topography if that is still at hand."""
+        if self.options.topography is not None:
+            return read_topography(self.options.topography, self.surroundings)
+        if (source := self.settings.data.topography) is None:
+            return None
+        try:
+            if isinstance(source, str):  # "auto"; drawing needs no network
+                return cached_relief(self.overview, MAP_POINTS)
+            return read_topography(source, self.surroundings)
+        except InputError as error:
+            log.warning("the maps have no relief: %s", error)
+            return None

@@ -17,6 +17,13 @@ Colours = Literal["anomaly", "ratio", "velocity", "sequential", "depth"]
 
 P_COLOUR, S_COLOUR, GREY = "#1f5a96", "#c8551b", "#8a8a8a"
 PHASE_COLOURS = {"P": P_COLOUR, "S": S_COLOUR}
+BRANCH_COLOURS = {
+    **PHASE_COLOURS,
+    **{"Pg": P_COLOUR, "Pn": "#4db3e6", "PmP": "#12875f"},
+    **{"Sg": S_COLOUR, "Sn": "#e6ab02", "SmS": "#a8327f"},
+}
+# Above the ground, where the model is blank; and the stars of shots and blasts.
+AIR_COLOUR, WATER_COLOUR, SHOT_COLOUR = "#ffffff", "#b5e2ee", "#ffd60a"
 FAULT_COLOUR, SEA_COLOUR, COAST_COLOUR = "#7a1fa2", "#dfebf3", "#303030"
 # What is not resolved lies under a veil, which is darker than the colour of no anomaly.
 VEIL_COLOUR, VEIL_OPACITY = "#c4c4c4", 0.82

@@ -8,6 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from tomodask.plotting.charts.chart import ChartFigure
+from tomodask.plotting.charts.crust import crust_figures
 from tomodask.plotting.charts.data import coverage_figure, data_figures
 from tomodask.plotting.charts.drawing import draw_chart_figure
 from tomodask.plotting.charts.fit import fit_figures
@@ -41,8 +42,8 @@ def write_figures(view: ModelView, folder: Path) -> None:
 
 
 def chart_figures(view: ModelView) -> list[ChartFigure]:
-    """The figures of the data, the ray coverage and the fit."""
-    return [*data_figures(view), coverage_figure(view), *fit_figures(view)]
+    """The figures of the crust as a whole, the data, the ray coverage and the fit."""
+    return [*crust_figures(view), *data_figures(view), coverage_figure(view), *fit_figures(view)]
 
 
 def _figures(view: ModelView) -> Iterator[tuple[str, str, Figure]]:
@@ -60,7 +61,7 @@ def _figures(view: ModelView) -> Iterator[tuple[str, str, Figure]]:
 
     marks = (
         f"Dots are earthquakes within {view.slice_events_km:g} km of each depth, and triangles "
-        "are stations."
+        f"are stations.{view.shots_note}"
     )
     anomalies = view.measured("dvp", "dvs", "vpvs")
     for name, names, caption in (
@@ -85,7 +86,7 @@ def _figures(view: ModelView) -> Iterator[tuple[str, str, Figure]]:
 
     marks = (
         f"Earthquakes (dots) and stations (triangles) within {view.section_events_km:g} km of the "
-        "plane are projected onto it."
+        f"plane are projected onto it.{view.shots_note} {view.section_lines}"
     )
     panels = [panel_of(view, name) for name in anomalies]
     yield "sections", f"Vertical sections. {marks} {faded}", section_panels(view, panels)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgb
 from matplotlib.patches import Circle, PathPatch
 from matplotlib.path import Path as Outline
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -15,10 +16,18 @@ from matplotlib.transforms import Affine2D, ScaledTranslation
 from tomodask.arrays import Floats
 from tomodask.earth.region import Region, latitude_text, longitude_text
 from tomodask.plotting.catalog_view import CatalogView
-from tomodask.plotting.colours import COAST_COLOUR, FAULT_COLOUR, SEA_COLOUR
+from tomodask.plotting.colours import (
+    COAST_COLOUR,
+    FAULT_COLOUR,
+    SEA_COLOUR,
+    SHOT_COLOUR,
+    VEIL_COLOUR,
+    VEIL_OPACITY,
+)
 from tomodask.plotting.map_layers.beachballs import BeachBall
 from tomodask.plotting.style import HALO, MOST_VECTOR_POINTS, size_mm
 
+_MANY_SHOTS = 300
 _SIDES = ((1, 1), (-1, 1), (1, -1), (-1, -1))
 
 
@@ -68,6 +77,21 @@ def draw_events(axes: Axes, x: Floats, y: Floats) -> None:
         zorder=4,
         rasterized=len(x) > MOST_VECTOR_POINTS,
     )
+
+
+def draw_shots(axes: Axes, x: Floats, y: Floats) -> None:
+    """Draw shots and blasts as stars. Those of a ship's line lose their outline, and merge."""
+    if len(x):
+        size = float(np.clip(size_mm(axes)[0] / math.sqrt(len(x)), 2.5, 6))
+        marks: dict[str, Any] = {"mec": "black", "mew": 0.3 if len(x) < _MANY_SHOTS else 0}
+        axes.plot(x, y, "*", color=SHOT_COLOUR, markersize=size, zorder=4.5, **marks)
+
+
+def draw_veil(axes: Axes, x: Floats, y: Floats, mask: Floats) -> None:
+    """Fade what lies outside a mask. It is a filled contour, whose edge stays sharp in print."""
+    if mask.min() < 0.5:
+        veil = [(*to_rgb(VEIL_COLOUR), VEIL_OPACITY)]
+        axes.contourf(x, y, mask, [-1, 0.5], colors=veil, zorder=1.5)
 
 
 def draw_stations(axes: Axes, x: Floats, y: Floats, clip: bool = True) -> None:

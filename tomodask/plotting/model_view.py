@@ -1,22 +1,27 @@
 """An inversion's model as it is shown: its mask, where it is cut, and its colour scales."""
 
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import xarray as xr
 
 from tomodask.arrays import Flags, Floats
 from tomodask.digits import round_up
+from tomodask.earth.coordinates import Frame
 from tomodask.earth.region import KM_PER_DEGREE, Region, Trace
 from tomodask.errors import InputError
+from tomodask.observations.ground import ground_from_stations
 from tomodask.plotting.catalog_view import CatalogView, Tables
 from tomodask.plotting.colours import Scale, fit_limits
 from tomodask.plotting.quantities import COVERAGES, QUANTITIES, UNCERTAINTIES
 from tomodask.results.assessments import find_assessments
+from tomodask.results.sampling import continued_upwards, on_plane
 from tomodask.settings import Settings
 
 MIN_RAYS = 2  # through a cell, for it to count as sampled
+MIN_MOHO_RAYS = 5  # that cross or touch the Moho near a point, for it to count as measured
+_ON_THE_GROUND_KM = 1e-6  # the rounding of model.nc
 _OUTSIDE_SHARE = 0.005  # of the rays' length, beyond each side of the default view
 
 
@@ -25,6 +30,13 @@ class TablesAndModel(Tables, Protocol):
 
     @property
     def model(self) -> xr.Dataset: ...
+
+
+class Moho(NamedTuple):
+    """A model's Moho, by latitude and longitude."""
+
+    depth_km: Floats
+    is_measured: Flags
 
 
 class ModelView(CatalogView):
@@ -62,6 +74,62 @@ class ModelView(CatalogView):
         phases = set(self.phases)
         return [n for n in names if n in self.model and set(QUANTITIES[n].phases) <= phases]
 
+    @cached_property
+    def model_moho(self) -> Moho | None:
+        """The model's own Moho, if it has one. One that was left alone is measured nowhere."""
+        model = self.result.model
+        if "moho_depth" not in model:
+            return None
+        is_solved = bool((self.summary.get("moho") or {}).get("solved"))
+        is_measured = (model["moho_rays"].to_numpy() >= MIN_MOHO_RAYS) & is_solved
+        return Moho(model["moho_depth"].to_numpy().astype(float), is_measured)
+
+    @cached_property
+    def ground_km(self) -> Floats:
+        """The depth of the ground or sea floor, by latitude and longitude.
+
+        A run that has none stored gets that of report.topography, or else of its stations.
+        """
+        if "ground_elevation" in (model := self.result.model):
+            return model["ground_elevation"].to_numpy().astype(float) / -1e3
+        stations, points = self.stations, np.meshgrid(self.longitude, self.latitude)
+        frame = Frame.around(stations["longitude"], stations["latitude"])
+        places_km = frame.to_map(stations["longitude"], stations["latitude"])
+        ground = ground_from_stations(np.column_stack([*places_km, stations["elevation_m"] / -1e3]))
+        return self._with_relief(ground.depth_at(*frame.to_map(*points)), *points)
+
+    def ground_at(self, longitude: Floats, latitude: Floats) -> Floats:
+        """The ground's depth in km at points, as finely as the topography has it, or else NaN."""
+        x = self.extent.unwrap(longitude)
+        ground_km = on_plane(self.ground_km, self.longitude, self.latitude, x, latitude)
+        return self._with_relief(ground_km, longitude, latitude)
+
+    def _with_relief(self, ground_km: Floats, longitude: Floats, latitude: Floats) -> Floats:
+        if self.topography is None:
+            return ground_km
+        relief_km = self.topography.elevation_at(longitude, latitude) / -1e3
+        return np.where(np.isnan(relief_km), ground_km, relief_km)
+
+    @cached_property
+    def is_blank(self) -> Flags:
+        """Flags of the grid points in air or water, by the ground that model.nc holds."""
+        model = self.result.model
+        if "ground_elevation" in model and model["ground_elevation"].attrs["source"] == "stations":
+            return self.depth_km[:, None, None] < self.ground_km - _ON_THE_GROUND_KM
+        return np.isnan(model["vp"].to_numpy())
+
+    def up_to_ground(self, field: xr.DataArray) -> xr.DataArray:
+        """A field or mask of the model, continued into air and water for interpolation."""
+        return continued_upwards(field, self.is_blank)
+
+    def volume_quantiles(self, values: Floats, shares: list[float]) -> Floats:
+        """Quantiles of a field's numbers by volume, since the levels are unevenly spaced."""
+        is_known = np.isfinite(values)
+        thickness_km = np.broadcast_to(np.gradient(self.depth_km)[:, None, None], values.shape)
+        return np.quantile(
+            values[is_known], shares, weights=thickness_km[is_known], method="inverted_cdf"
+        )
+
     @property
     def is_assessed(self) -> bool:
         """Whether the mask comes from a resolution assessment, and not from ray coverage."""
@@ -77,6 +145,18 @@ class ModelView(CatalogView):
             f"The mask is ray coverage, not resolution: it keeps the cells that about {MIN_RAYS} "
             "rays or more cross."
         )
+
+    @property
+    def section_lines(self) -> str:
+        """A caption's sentences on the ground, the sea and the Moho of a section."""
+        stored = self.result.model.get("ground_elevation")
+        if self.topography is None and (stored is None or stored.attrs["source"] == "stations"):
+            text = "The ground is drawn through the stations' elevations."
+        else:
+            text = "Above the ground, air is white and the sea pale blue."
+        if self.model_moho is not None:
+            text += " The black line is the Moho, dashed where it is not measured."
+        return text
 
     @cached_property
     def _masks(self) -> dict[str, Flags]:
@@ -95,7 +175,8 @@ class ModelView(CatalogView):
 
     def in_mask(self, name: str) -> Flags:
         """Flag the grid points where a quantity is resolved or, with no assessment, sampled."""
-        return np.logical_and.reduce([self._masks[phase] for phase in QUANTITIES[name].phases])
+        masks = [self._masks[phase] for phase in QUANTITIES[name].phases]
+        return np.logical_and.reduce(masks) & ~self.is_blank
 
     def mask(self, name: str) -> xr.DataArray:
         """The flags of `in_mask`, on depth, latitude and longitude."""
@@ -106,7 +187,7 @@ class ModelView(CatalogView):
         """A weight for each grid point: its derivative weight sum times its level's thickness."""
         model = self.result.model
         thickness_km = np.gradient(self.depth_km)[:, None, None]
-        ray_km = (model["dws_p"].to_numpy() + model["dws_s"].to_numpy()) * thickness_km
+        ray_km = np.nan_to_num(model["dws_p"].to_numpy() + model["dws_s"].to_numpy()) * thickness_km
         # Lone rays from far earthquakes would widen the pictures with what is all faded.
         is_sampled = self._sampled["P"] | self._sampled["S"]
         return (ray_km * is_sampled if is_sampled.any() else ray_km) + 1e-12
@@ -143,7 +224,9 @@ class ModelView(CatalogView):
     @cached_property
     def depth_range_km(self) -> tuple[float, float]:
         """The top and the bottom of sections."""
+        on_map = self.region.contains(self.longitude, self.latitude[:, None])
         highest_m = max(self.stations["elevation_m"].max(), 0)
+        highest_m = (-1e3 * self.ground_km[on_map]).max(initial=highest_m)
         if (relief := self.topography) is not None:
             inside = self.region.contains(relief.longitude, relief.latitude[:, None])
             highest_m = np.nan_to_num(relief.elevation_m[inside]).max(initial=highest_m)
@@ -152,6 +235,10 @@ class ModelView(CatalogView):
         if bottom_km == "auto":
             deepest_km = float(self._ray_quantiles(0, [1 - _OUTSIDE_SHARE])[0])
             bottom_km = top_km + 1.1 * (deepest_km - top_km)
+            if (moho := self.model_moho) is not None:
+                bottom_km = 1.1 * moho.depth_km[moho.is_measured & on_map].max(
+                    initial=bottom_km / 1.1
+                )
         return float(top_km), float(np.clip(bottom_km, self.depth_km[1], self.depth_km[-1]))
 
     @cached_property

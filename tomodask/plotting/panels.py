@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
 
 from tomodask.arrays import Floats
 from tomodask.errors import InputError
-from tomodask.plotting.colours import VEIL_COLOUR, VEIL_OPACITY, Colours, Scale, fit_limits
-from tomodask.plotting.maps import edges
+from tomodask.plotting.colours import VEIL_COLOUR, Colours, Scale, fit_limits
+from tomodask.plotting.maps import draw_veil, edges
 from tomodask.plotting.model_view import ModelView
 from tomodask.plotting.quantities import COVERAGES, QUANTITIES
 from tomodask.plotting.style import colouring
@@ -107,8 +106,5 @@ def draw_cut(axes: Axes, cut: Cut, scale: Scale) -> None:
     }
     axes.set_facecolor(VEIL_COLOUR)
     axes.imshow(cut.values, interpolation_stage="data", **common, **colouring(scale))
-    if cut.mask is None or cut.mask.min() >= 0.5:
-        return
-    # The veil is the filled contour of the mask, so that its edge stays sharp in print.
-    veil = [(*to_rgb(VEIL_COLOUR), VEIL_OPACITY)]
-    axes.contourf(cut.x, cut.y, cut.mask, [-1, 0.5], colors=veil, zorder=1.5)
+    if cut.mask is not None:
+        draw_veil(axes, cut.x, cut.y, cut.mask)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from tomodask.earth.region import Trace
 from tomodask.errors import InputError
+from tomodask.plotting.charts.crust import moho_chart
 from tomodask.plotting.charts.drawing import draw_chart
 from tomodask.plotting.figure_files import chart_figures
 from tomodask.plotting.model_view import ModelView
@@ -73,8 +74,8 @@ def plot_section(
 ) -> Axes:
     """Draw a vertical section through the model.
 
-    Earthquakes and stations near its plane are projected onto it. What lies outside the mask is
-    grey.
+    Earthquakes and stations near its plane are projected onto it. The ground and any Moho are
+    lines. What lies outside the mask is grey.
 
     Parameters
     ----------
@@ -147,6 +148,44 @@ def plot_velocity_depth(
     'Depth of Vp = 6 km/s'
     """
     draw_surface(ax := ax or _new_axes(), _view_of(run), vp_km_s)
+    return ax
+
+
+def plot_moho(run: Result | str | Path, *, ax: Axes | None = None) -> Axes:
+    """Map the depth of the model's Moho.
+
+    It is grey where too few rays cross or touch it, and all over if it was left alone. The depths
+    of data.moho or report.moho are triangles in the same colours.
+
+    Parameters
+    ----------
+    run : Result, str or Path
+        A finished inversion, or its folder. Its [report] settings apply.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. Without them, a pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes, whose x and y are longitude and latitude in degrees.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no run, or its model has no Moho.
+
+    Examples
+    --------
+    >>> run = tomodask.open_run("run")
+    >>> if "moho_depth" in run.model:  # a small network's rays do not reach it
+    ...     tomodask.plot_moho(run).figure.savefig("moho.png")
+    """
+    if (view := _view_of(run)).model_moho is None:
+        raise InputError(
+            "this run's model has no Moho; `plot_velocity_depth` maps the depth of a velocity"
+        )
+    draw_chart(ax := ax or _new_axes(), view, moho_chart(view))
+    ax.set_title("Depth of the Moho", loc="left")
     return ax
 
 

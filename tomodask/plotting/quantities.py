@@ -36,3 +36,10 @@ QUANTITIES = {
 }
 UNCERTAINTIES = ("vp_std", "vs_std", "vpvs_std")
 COVERAGES = ("dws_p", "dws_s")
+# The titles and units of what is exported on latitude and longitude alone.
+SURFACES = {
+    "moho_depth": ("Moho depth below sea level", "km"),
+    "moho_rays": ("Rays that cross or touch the Moho nearby", "1"),
+    "moho_measured": ("1 where the Moho is measured", "1"),
+    "ground_elevation": ("Elevation of the ground or sea floor", "m"),
+}

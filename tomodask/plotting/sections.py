@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -12,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from tomodask.arrays import Floats
 from tomodask.earth.region import Region, Trace
 from tomodask.plotting import style
-from tomodask.plotting.colours import Scale
-from tomodask.plotting.maps import draw_events, draw_stations, label_points, map_axes
+from tomodask.plotting.colours import AIR_COLOUR, WATER_COLOUR, Scale
+from tomodask.plotting.maps import draw_events, draw_shots, draw_stations, label_points, map_axes
 from tomodask.plotting.model_view import ModelView
 from tomodask.plotting.panels import Cut, Panel, draw_cut, panel_of, scales_of
 from tomodask.results.sampling import below_points, on_plane
@@ -99,8 +100,12 @@ def section_of(view: ModelView, panel: Panel, trace: Trace) -> Cut:
     top_km, bottom_km = _depth_range_km(view)
     depth_km = np.linspace(top_km, min(bottom_km, view.depth_km[-1]), _POINTS[1])
     places = *trace.points(along_km), depth_km
-    mask = None if panel.mask is None else np.nan_to_num(below_points(panel.mask, *places))
-    return Cut(along_km, depth_km, panel.coloured(below_points(panel.field, *places)), mask)
+
+    def plane(field: xr.DataArray) -> Floats:
+        return below_points(view.up_to_ground(field), *places)
+
+    mask = None if panel.mask is None else np.nan_to_num(plane(panel.mask))
+    return Cut(along_km, depth_km, panel.coloured(plane(panel.field)), mask)
 
 
 def vertical_exaggeration(view: ModelView, length_km: float) -> float:
@@ -111,7 +116,7 @@ def vertical_exaggeration(view: ModelView, length_km: float) -> float:
 def draw_section(
     axes: Axes, view: ModelView, cut: Cut, scale: Scale, trace: Trace, exaggeration: float
 ) -> None:
-    """Draw a section with the relief, and the earthquakes, stations and Moho depths near it."""
+    """Draw a section with the ground and the Moho, and the events and stations near it."""
     top_km, bottom_km = _depth_range_km(view)
     axes.set(xlim=(0, trace.length_km), ylim=(bottom_km, top_km), aspect=exaggeration)
     axes.autoscale(False)
@@ -121,19 +126,16 @@ def draw_section(
     for axis, mm, each in zip((axes.xaxis, axes.yaxis), style.size_mm(axes), (9, 4), strict=True):
         axis.set_major_locator(MaxNLocator(int(np.clip(mm / each, 2, 7)), steps=[1, 2, 5, 10]))
     draw_cut(axes, cut, scale)
-    if (relief := view.topography) is not None:
-        longitude, latitude = trace.points(cut.x)
-        grid = relief.elevation_m, relief.longitude, relief.latitude
-        ground_km = -on_plane(*grid, view.overview.unwrap(longitude), latitude) / 1e3
-        axes.fill_between(cut.x, top_km, ground_km, color="white", linewidth=0, zorder=2)
-        axes.plot(cut.x, ground_km, color="black", linewidth=0.5, zorder=3)
+    _draw_ground(axes, view, cut.x, trace)
+    _draw_moho(axes, view, cut.x, trace)
 
     def near(table: pd.DataFrame, depth_km: pd.Series) -> tuple[Floats, Floats]:
         along_km, aside_km = trace.project(table["longitude"], table["latitude"])
         is_near = (aside_km <= view.section_events_km) & (along_km >= 0) & (along_km <= cut.x[-1])
         return along_km[is_near], depth_km.to_numpy()[is_near]
 
-    draw_events(axes, *near(view.events, view.events["depth_km"]))
+    draw_events(axes, *near(view.earthquakes, view.earthquakes["depth_km"]))
+    draw_shots(axes, *near(view.shots, view.shots["depth_km"]))
     draw_stations(axes, *near(view.stations, -view.stations["elevation_m"] / 1e3), clip=False)
     if (moho := view.moho) is not None:
         errors_km = near(moho, moho["thickness_error_km"])[1]
@@ -154,11 +156,34 @@ def draw_section(
         )
 
 
+def _draw_ground(axes: Axes, view: ModelView, along_km: Floats, trace: Trace) -> None:
+    """Blank the air and the sea, each in its colour, and draw the ground as a line."""
+    ground_km = view.ground_at(*trace.points(along_km))
+    blank: dict[str, Any] = {"linewidth": 0, "zorder": 2}
+    axes.fill_between(along_km, axes.get_ylim()[1], ground_km, color=AIR_COLOUR, **blank)
+    if (ground_km > 0).any():
+        axes.fill_between(along_km, 0, np.maximum(ground_km, 0), color=WATER_COLOUR, **blank)
+    axes.plot(along_km, ground_km, color="black", linewidth=0.5, zorder=3, label="_ground")
+
+
+def _draw_moho(axes: Axes, view: ModelView, along_km: Floats, trace: Trace) -> None:
+    """Draw the model's Moho as a line, which is dashed where it is not measured."""
+    if (moho := view.model_moho) is None:
+        return
+    longitude, latitude = trace.points(along_km)
+    places = view.longitude, view.latitude, view.extent.unwrap(longitude), latitude
+    depth_km, is_measured = (on_plane(values, *places) for values in moho)
+    measured_km = np.where(is_measured >= 0.5, depth_km, np.nan)
+    axes.plot(along_km, depth_km, "k--", linewidth=0.5, zorder=3, label="_moho")
+    axes.plot(along_km, measured_km, "k-", linewidth=1.0, zorder=3, label="_measured moho")
+
+
 def draw_traces(axes: Axes, view: ModelView, traces: Sequence[Trace]) -> None:
     """Map the sections' traces among the earthquakes and stations. A dot marks each start."""
     region = _region_with(view, traces)
     map_axes(axes, view, region, background=True)
-    draw_events(axes, *view.places(view.events))
+    draw_events(axes, *view.places(view.earthquakes))
+    draw_shots(axes, *view.places(view.shots))
     draw_stations(axes, *view.places(view.stations))
     starts = []
     for trace in traces:

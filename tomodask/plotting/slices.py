@@ -9,14 +9,16 @@ from matplotlib.figure import Figure
 
 from tomodask.arrays import Floats
 from tomodask.plotting import style
-from tomodask.plotting.colours import Scale
-from tomodask.plotting.maps import draw_events, draw_stations, map_axes
+from tomodask.plotting.colours import AIR_COLOUR, WATER_COLOUR, Scale
+from tomodask.plotting.maps import draw_events, draw_shots, draw_stations, map_axes
 from tomodask.plotting.model_view import ModelView
 from tomodask.plotting.panels import Cut, Panel, draw_cut, scales_of
 from tomodask.results.sampling import at_depth
 
 # In mm.
 _LEFT, _RIGHT, _GAP, _TITLE, _FOOT = 12.0, 3.5, 2.5, 4.8, 18.0
+_GROUND_POINTS = 250  # along a side of the map
+_LEVEL_KM = 1e-4  # a slice this near to a level ground is on it
 
 
 @style.paper_style()
@@ -73,7 +75,7 @@ def slice_of(view: ModelView, panel: Panel, depth_km: float) -> Cut:
         window[axis] = slice(max(first - 1, 0), last + 1)
 
     def plane(field: xr.DataArray) -> Floats:
-        return at_depth(field.isel(window), depth_km)
+        return at_depth(view.up_to_ground(field).isel(window), depth_km)
 
     return Cut(
         panel.field["longitude"].to_numpy()[window["longitude"]],
@@ -86,10 +88,21 @@ def slice_of(view: ModelView, panel: Panel, depth_km: float) -> Cut:
 def draw_slice(
     axes: Axes, view: ModelView, cut: Cut, scale: Scale, depth_km: float, legends: bool = True
 ) -> None:
-    """Map a slice, with the stations and the earthquakes near its depth."""
+    """Map a slice, with the stations and the events near its depth. Air and sea are blank."""
     map_axes(axes, view, view.region, legends=legends)
     draw_cut(axes, cut, scale)
-    events = view.events
-    near = events[(events["depth_km"] - depth_km).abs() <= view.slice_events_km]
-    draw_events(axes, *view.places(near))
+    _blank_above_ground(axes, view, cut, depth_km)
+    for draw, events in ((draw_events, view.earthquakes), (draw_shots, view.shots)):
+        near = events[(events["depth_km"] - depth_km).abs() <= view.slice_events_km]
+        draw(axes, *view.places(near))
     draw_stations(axes, *view.places(view.stations))
+
+
+def _blank_above_ground(axes: Axes, view: ModelView, cut: Cut, depth_km: float) -> None:
+    x, y = (np.linspace(axis[0], axis[-1], _GROUND_POINTS) for axis in (cut.x, cut.y))
+    above_km = view.ground_at(*np.meshgrid(x, y)) - depth_km
+    if (above_km > _LEVEL_KM).any():
+        colour = AIR_COLOUR if depth_km < 0 else WATER_COLOUR
+        axes.contourf(x, y, above_km, [_LEVEL_KM, np.inf], colors=[colour], zorder=2)
+        if (above_km < _LEVEL_KM).any():
+            axes.contour(x, y, above_km, [_LEVEL_KM], colors="black", linewidths=0.3, zorder=2)

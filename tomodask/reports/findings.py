@@ -1,11 +1,13 @@
 """What was found, how far to trust it and what went wrong, as sentences made from the numbers."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from tomodask.arrays import factorize_text
+from tomodask.catalog.kinds import describe_kinds
 from tomodask.catalog.selection import LARGE_RESIDUAL, USED
 from tomodask.digits import decimals_for, number_text
 from tomodask.earth.region import latitude_text, longitude_text
@@ -25,14 +27,15 @@ _NAMED_STATIONS = 8
 
 def data_findings(view: CatalogView) -> list[str]:
     """Sentences on the data used, the fall of the rms residual, and the earthquakes' depths."""
-    events, summary = view.events, view.summary
+    events, summary = view.earthquakes, view.summary
     times = view.dated_events["time"]
     days = sorted({f"{time:%Y-%m-%d}" for time in (times.min(), times.max())}) if len(times) else []
     period = f", on {days[0]}" if days else ""
     if len(days) > 1:
         period = f", from {days[0]} to {days[1]}"
+    sources = listed(describe_kinds(Counter(view.kinds)))
     found = [
-        f"The result rests on {pick_counts(view)} picks of {len(events):,} earthquakes at "
+        f"The result rests on {pick_counts(view)} picks of {sources} at "
         f"{len(view.stations):,} stations{period}: "
         f"{len(view.picks) / len(view.tables.picks):.0%} of the picks that were read."
     ]
@@ -46,6 +49,8 @@ def data_findings(view: CatalogView) -> list[str]:
             )
         steps = counted(len(iterations) - 1, "iteration")
         found.append(f"In {steps} the rms residual went {' and '.join(changes)}.")
+    if events.empty:
+        return found
     shallow_km, deep_km = events["depth_km"].quantile([0.05, 0.95])
     form = f".{decimals_for(deep_km - shallow_km, 1)}f"
     sentence = (
@@ -65,17 +70,17 @@ def model_findings(view: ModelView) -> list[str]:
         values = _masked(view, name)
         if np.isnan(values).all() or not np.nanmax(np.abs(values)):
             continue
-        low, high = np.nanquantile(values, [0.05, 0.95])
+        low, high = view.volume_quantiles(values, [0.05, 0.95])
         slowest, fastest = (_place(view, values, pick) for pick in (np.nanargmin, np.nanargmax))
         found.append(
             f"{where}, V{name[-1]} departs from the 1-D model by {low:+.1f}% to {high:+.1f}% at "
-            f"nine in ten grid points. The lowest is {slowest}, and the highest {fastest}."
+            f"nine in ten places. The lowest is {slowest}, and the highest {fastest}."
         )
     if view.measured("vpvs") and not np.isnan(values := _masked(view, "vpvs")).all():
-        low, middle, high = np.nanquantile(values, [0.05, 0.5, 0.95])
+        low, middle, high = view.volume_quantiles(values, [0.05, 0.5, 0.95])
         ratio = view.summary.get("wadati_vpvs")
         found.append(
-            f"The median Vp/Vs is {middle:.2f}, and nine in ten points lie between {low:.2f} and "
+            f"The median Vp/Vs is {middle:.2f}, and nine in ten places lie between {low:.2f} and "
             f"{high:.2f}." + (f" The Wadati diagram gives {ratio:.2f}." if ratio else "")
         )
     return found
@@ -83,7 +88,8 @@ def model_findings(view: ModelView) -> list[str]:
 
 def location_trust(view: CatalogView) -> list[str]:
     """Sentences on the hypocentres' formal errors and azimuthal gaps."""
-    events = view.events
+    if (events := view.earthquakes).empty:
+        return []
     sideways_km = number_text(float(np.median(horizontal_error_km(events))), 2)
     depth_km = number_text(events["error_depth_km"].median(), 2)
     return [
@@ -146,6 +152,11 @@ def pick_counts(view: CatalogView) -> str:
 def counted(count: int, noun: str) -> str:
     """A number with its noun, such as "1 event" or "1,200 events"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(parts: Sequence[str]) -> str:
+    """Parts as a list in words, such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def _masked(view: ModelView, name: str) -> np.ndarray:

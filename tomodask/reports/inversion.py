@@ -6,9 +6,10 @@ from pathlib import Path
 
 from tomodask.digits import number_text
 from tomodask.errors import InputError
+from tomodask.plotting.charts.crust import crust_figures
 from tomodask.plotting.charts.data import coverage_figure
 from tomodask.plotting.model_view import ModelView
-from tomodask.reports import findings
+from tomodask.reports import crust, findings
 from tomodask.reports.methods import methods_paragraph, references
 from tomodask.reports.page import chapters
 from tomodask.reports.page.document import (
@@ -46,14 +47,19 @@ def write_report(result: Result, path: Path) -> None:
 
 def write_view(view: ModelView, path: Path, warnings: Sequence[str] = ()) -> None:
     """Write an inversion's page from a view of it, with these warnings after the run's own."""
-    found = findings.data_findings(view) + findings.model_findings(view)
+    found = [
+        *findings.data_findings(view),
+        *crust.branch_findings(view),
+        *crust.crust_findings(view),
+        *findings.model_findings(view),
+    ]
     trust = findings.model_trust(view) + findings.location_trust(view)
     cited = BulletList(references(view))
     methods: list[Block] = [methods_paragraph(view), Heading("References"), cited]
     tests = [block for name, each in view.assessments.items() for block in _assessment(name, each)]
     content = [
         chapters.findings_chapter(found, trust, [*findings.run_warnings(view), *warnings]),
-        Chapter("Model", [explorer_of(view), *_unknowns(view)]),
+        Chapter("Model", [explorer_of(view), *crust_figures(view), *_unknowns(view)]),
         chapters.data_chapter(view, [coverage_figure(view)]),
         chapters.fit_chapter(view),
         Chapter("Assessments", tests or ["None has been made of this run. See `tomodask assess`."]),

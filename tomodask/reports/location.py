@@ -20,7 +20,7 @@ from tomodask.plotting.charts.chart import (
     sampled_rows,
 )
 from tomodask.plotting.colours import GREY, P_COLOUR, S_COLOUR
-from tomodask.reports import findings
+from tomodask.reports import crust, findings
 from tomodask.reports.page import chapters
 from tomodask.reports.page.document import Block, Chapter, write_page
 from tomodask.results.locations import Locations
@@ -51,15 +51,22 @@ def write_report(
         + (f" (from {number_text(before[f'rms_{p.lower()}'], 3)} s)" if own_chapters else "")
         for p in view.phases
     )
-    classes = view.events["quality"].value_counts().sort_index()
-    trust = [
-        *findings.location_trust(view),
-        f"By quality class: {', '.join(f'{count:,} {name}' for name, count in classes.items())}. "
-        f"The picks do not constrain {view.events['depth_unconstrained'].sum():,} of the depths.",
-    ]
-    if outside := int(view.events["outside_model"].sum()):
+    trust = findings.location_trust(view)
+    if len(events := view.earthquakes):
+        classes = events["quality"].value_counts().sort_index()
+        counts = ", ".join(f"{count:,} {name}" for name, count in classes.items())
+        trust.append(
+            f"By quality class: {counts}. "
+            f"The picks do not constrain {events['depth_unconstrained'].sum():,} of the depths."
+        )
+    if outside := int(events["outside_model"].sum()):
         trust.append(f"{outside:,} lie where the 3-D model has no rays.")
-    sentences = [*findings.data_findings(view), f"The rms residual is {fit}.", *own_findings]
+    sentences = [
+        *findings.data_findings(view),
+        *crust.branch_findings(view),
+        f"The rms residual is {fit}.",
+        *own_findings,
+    ]
     content = [
         chapters.findings_chapter(sentences, trust, findings.run_warnings(view)),
         *own_chapters,
@@ -75,7 +82,7 @@ def _statistics_chapter(view: CatalogView) -> Chapter:
     """The catalog through time, by hour of day and by magnitude."""
     statistics = view.summary["statistics"]
     blocks: list[Block] = []
-    if len(view.dated_events):
+    if len(view.dated_earthquakes):
         blocks += [_through_time(view), _by_hour(statistics)]
     if statistics["magnitudes"]:
         blocks.append(_by_magnitude(view, statistics["magnitudes"]))
@@ -85,7 +92,7 @@ def _statistics_chapter(view: CatalogView) -> Chapter:
 
 
 def _through_time(view: CatalogView) -> ChartFigure:
-    events = view.dated_events.iloc[sampled_rows(len(view.dated_events))]
+    events = view.dated_earthquakes.iloc[sampled_rows(len(view.dated_earthquakes))]
     first = events["time"].min().floor("D")
     days = ((events["time"] - first) / np.timedelta64(1, "D")).to_numpy()
     x = from_zero(f"Days from {first:%Y-%m-%d}", days)
@@ -113,7 +120,7 @@ def _by_hour(statistics: dict[str, Any]) -> ChartFigure:
 
 def _by_magnitude(view: CatalogView, fit: dict[str, Any]) -> ChartFigure:
     """The frequency-magnitude distribution, with its Gutenberg-Richter line log₁₀ N = a − b M."""
-    tenths = np.floor(10 * view.events["magnitude"].dropna().to_numpy() + 0.5 + 1e-9)
+    tenths = np.floor(10 * view.earthquakes["magnitude"].dropna().to_numpy() + 0.5 + 1e-9)
     levels, counts = np.unique(tenths / 10, return_counts=True)
     at_least = counts[::-1].cumsum()[::-1]
     ends = np.array([fit["completeness"], levels[-1]])

@@ -7,7 +7,7 @@ from html import escape
 from tomodask.plotting.model_view import ModelView, TablesAndModel
 from tomodask.plotting.panels import panel_of
 from tomodask.plotting.slices import slice_panels
-from tomodask.reports import findings
+from tomodask.reports import crust, findings
 
 
 def result_html(result: TablesAndModel) -> str:
@@ -18,6 +18,7 @@ def result_html(result: TablesAndModel) -> str:
     picture = base64.b64encode(image.getvalue()).decode()
     sentences = [
         *findings.data_findings(view),
+        *crust.crust_findings(view),
         *findings.model_findings(view),
         *findings.model_trust(view),
         *(f"Warning: {text}" for text in findings.run_warnings(view)),

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from tomodask.arrays import Floats, Integers
+from tomodask.arrays import Flags, Floats, Integers
 from tomodask.earth.coordinates import unwrap_longitude
 
 _AXES = ("depth", "latitude", "longitude")
@@ -35,6 +35,20 @@ def on_plane(values: Floats, x: Floats, y: Floats, at_x: Floats, at_y: Floats) -
     found += (values[..., north, west] * (1 - u) + values[..., north, east] * u) * v
     inside = (at_x >= x[0]) & (at_x <= x[-1]) & (at_y >= y[0]) & (at_y <= y[-1])
     return np.where(inside, found, np.nan)
+
+
+def continued_upwards(field: xr.DataArray, is_blank: Flags) -> xr.DataArray:
+    """A field whose points in air and water, flagged by `is_blank`, take the value below them.
+
+    Interpolation then reaches the ground. A number that the field has there is kept; a flag is not.
+    """
+    if not is_blank.any():
+        return field
+    field = field.transpose(*_AXES)
+    values = field.to_numpy()
+    highest = np.take_along_axis(values, is_blank.argmin(axis=0)[None], 0)
+    is_missing = is_blank & np.isnan(values) if values.dtype.kind == "f" else is_blank
+    return field.copy(data=np.where(is_missing, highest, values))
 
 
 def depth_of_velocity(field: xr.DataArray, velocity_km_s: float) -> Floats:

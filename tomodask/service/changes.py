@@ -75,6 +75,8 @@ def _velocity_change(earlier: xr.Dataset, model: xr.Dataset, phase: str) -> Velo
     if points.empty:
         return None
     squares = points["percent"].astype(float) ** 2
+    levels_km = model["depth"].to_numpy()  # which are closer together through the Moho
+    thickness_km = np.interp(points["depth"], levels_km, np.gradient(levels_km))
     by_depth = squares.groupby(points["depth"].round(2)).mean() ** 0.5
     apart_km = _PLACES_APART * _KM_PER_DEGREE * float(model["latitude"].diff("latitude").median())
     largest: list[dict[str, float]] = []
@@ -84,7 +86,7 @@ def _velocity_change(earlier: xr.Dataset, model: xr.Dataset, phase: str) -> Velo
         km = distance_km(top["longitude"], top["latitude"], points["longitude"], points["latitude"])
         points = points[np.hypot(km, points["depth"] - top["depth"]) > apart_km]
     return {
-        "rms_percent": round(float(squares.mean() ** 0.5), 3),
+        "rms_percent": round(float(np.average(squares, weights=thickness_km) ** 0.5), 3),
         "largest": largest,
         "rms_percent_by_depth_km": {f"{km:g}": round(rms, 3) for km, rms in by_depth.items()},
     }

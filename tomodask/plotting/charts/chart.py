@@ -18,9 +18,21 @@ class Series:
     """One line, or one set of points or boxes, or one image of a chart.
 
     A NaN breaks a line. Boxes run to `x_end` and `y_end`. An image's `values` have shape (y, x).
+    So do a veil's, which fades an image where they are 0.
     """
 
-    kind: Literal["line", "dashes", "marked", "points", "events", "stations", "boxes", "image"]
+    kind: Literal[
+        "line",
+        "dashes",
+        "marked",
+        "points",
+        "events",
+        "shots",
+        "stations",
+        "boxes",
+        "image",
+        "veil",
+    ]
     x: ArrayLike
     y: ArrayLike
     colour: str = "#000000"

@@ -1,8 +1,12 @@
 """Charts of a run's data: the map, the stations' activity, travel times and ray coverage."""
 
+from collections import Counter
+
 import numpy as np
 
 from tomodask.arrays import Floats, factorize_text
+from tomodask.catalog.kinds import EARTHQUAKE, describe_kinds
+from tomodask.earth.phases import NAMES, Phase
 from tomodask.plotting.catalog_view import CatalogView
 from tomodask.plotting.charts.chart import (
     Axis,
@@ -17,9 +21,9 @@ from tomodask.plotting.charts.chart import (
     sampling_note,
 )
 from tomodask.plotting.colours import (
+    BRANCH_COLOURS,
     GREY,
     P_COLOUR,
-    PHASE_COLOURS,
     S_COLOUR,
     Scale,
     depth_scale,
@@ -37,18 +41,21 @@ def data_figures(view: CatalogView) -> list[ChartFigure]:
 
 
 def _map(view: CatalogView) -> ChartFigure:
-    events = view.events.iloc[sampled_rows(len(view.events))]
-    depth_km = events["depth_km"].to_numpy()
-    series = [
-        Series("events", *view.places(events), values=depth_km),
-        Series("stations", *view.places(view.stations)),
-    ]
-    scale = depth_scale(depth_km)
+    series, scale, shown = [], None, []
+    if count := len(view.earthquakes):
+        events = view.earthquakes.iloc[sampled_rows(count)]
+        series.append(Series("events", *view.places(events), values=events["depth_km"]))
+        scale = depth_scale(events["depth_km"].to_numpy())
+        shown.append(f"{count:,} earthquakes (circles, at their final places)")
+    if len(shots := view.shots):
+        series.append(Series("shots", *view.places(shots.iloc[sampled_rows(len(shots))])))
+        kinds = Counter(view.kinds[view.kinds != EARTHQUAKE])
+        shown.append(f"{' and '.join(describe_kinds(kinds))} (stars)")
+    series.append(Series("stations", *view.places(view.stations)))
     caption = (
-        f"The {len(view.events):,} earthquakes (circles, at their final places) and "
-        f"{len(view.stations):,} stations (triangles) that are used."
+        f"The {', '.join(shown)} and {len(view.stations):,} stations (triangles) that are used."
     )
-    note = sampling_note(len(view.events), "earthquakes")
+    note = sampling_note(count, "earthquakes") + sampling_note(len(shots), "shots")
     return ChartFigure("map", caption + note, [map_chart("map", view.overview, series, scale)])
 
 
@@ -58,7 +65,7 @@ def coverage_figure(view: ModelView) -> ChartFigure:
     level_km = view.summary["chosen"]["grid.depth_spacing_km"]
     weights = np.gradient(view.depth_km) / level_km
     lengths_km = {
-        phase: np.tensordot(weights, view.model[f"dws_{phase.lower()}"].to_numpy(), 1)
+        phase: np.tensordot(weights, view.model[f"dws_{phase.lower()}"].fillna(0), 1)
         for phase in view.phases
     }
     high = round(float(np.log10(max(km.max() for km in lengths_km.values()))), 1)
@@ -143,7 +150,7 @@ def _active_periods(
 
 
 def _history(view: CatalogView) -> list[ChartFigure]:
-    times = view.dated_events["time"].to_numpy()
+    times = view.dated_earthquakes["time"].to_numpy()
     if not len(times):
         return []
     edges, noun = _time_bins(times)
@@ -187,9 +194,9 @@ def _travel_times(view: CatalogView) -> ChartFigure:
         picks = picks[~picks["s_minus_p"]]
     shown = picks.iloc[sampled_rows(len(picks))]
     series = [
-        Series("points", own["distance_km"], own["travel_time_s"], colour, phase)
-        for phase, colour in PHASE_COLOURS.items()
-        if len(own := shown[shown["phase"] == phase])
+        Series("points", own["distance_km"], own["travel_time_s"], colour, name)
+        for name, colour in BRANCH_COLOURS.items()
+        if len(own := shown[shown.get("branch", shown["phase"]) == name])
     ]
     x = from_zero("Epicentral distance (km)", shown["distance_km"])
     charts = [
@@ -199,6 +206,9 @@ def _travel_times(view: CatalogView) -> ChartFigure:
 
     station, codes = factorize_text(picks["station"])
     path, is_s = picks["event"].to_numpy() * len(codes) + station, picks["is_s"].to_numpy()
+    if "branch" in picks:  # Pg goes with Sg, and Pn with Sn
+        branch, names = factorize_text(picks["branch"])
+        path = path * len(NAMES[0]) + np.array([Phase.named(name).branch for name in names])[branch]
     _, of_p, of_s = np.intersect1d(path[~is_s], path[is_s], return_indices=True)
     if len(of_p):
         time_s, some = picks["travel_time_s"].to_numpy(), sampled_rows(len(of_p))

@@ -11,7 +11,14 @@ from matplotlib.ticker import MaxNLocator
 from tomodask.plotting import style
 from tomodask.plotting.catalog_view import CatalogView
 from tomodask.plotting.charts.chart import Chart, ChartFigure, Series
-from tomodask.plotting.maps import draw_stations, edges, label_points, map_axes
+from tomodask.plotting.maps import (
+    draw_shots,
+    draw_stations,
+    draw_veil,
+    edges,
+    label_points,
+    map_axes,
+)
 
 _MOST_NAMED_STATIONS = 60
 _LINES = {"line": "-", "dashes": "--", "marked": "o-"}
@@ -105,9 +112,13 @@ def _draw_series(axes: Axes, series: Series, colouring: dict[str, Any]) -> None:
     elif series.kind == "image":
         extent = (*edges(x), *edges(y))
         values = np.asarray(series.values)
-        axes.imshow(
-            values, extent=extent, origin="lower", aspect=axes.get_aspect(), zorder=1, **colouring
-        )
+        smooth = {} if np.isnan(values).any() else {"interpolation": "bilinear"}
+        placed = {"extent": extent, "origin": "lower", "aspect": axes.get_aspect(), "zorder": 1}
+        axes.imshow(values, **(placed | smooth | colouring))
+    elif series.kind == "veil":
+        draw_veil(axes, x, y, np.asarray(series.values))
+    elif series.kind == "shots":
+        draw_shots(axes, x, y)
     elif series.values is None:
         draw_stations(axes, x, y)
     else:

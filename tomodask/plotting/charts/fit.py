@@ -21,6 +21,7 @@ from tomodask.plotting.charts.chart import (
     sampled_rows,
     sampling_note,
 )
+from tomodask.plotting.charts.crust import profile
 from tomodask.plotting.colours import (
     GREY,
     P_COLOUR,
@@ -33,8 +34,9 @@ from tomodask.plotting.colours import (
 
 def fit_figures(view: CatalogView) -> list[ChartFigure]:
     """The figures of misfit, residuals, corrections, hypocentres and errors that a run allows."""
-    makers = (_misfit, _residuals, _corrections, _hypocentres, _errors, _distributions)
-    figures = [make(view) for make in makers]
+    figures = [_misfit(view), _residuals(view), _corrections(view)]
+    if len(view.earthquakes):
+        figures += [_hypocentres(view), _errors(view), _distributions(view)]
     return [figure for figure in figures if figure is not None]
 
 
@@ -109,7 +111,7 @@ def _corrections(view: CatalogView) -> ChartFigure | None:
 
 def _hypocentres(view: CatalogView) -> ChartFigure:
     """Epicentres with their shifts, and the same events seen from the south and from the east."""
-    events = view.events.iloc[sampled_rows(len(view.events))]
+    events = view.earthquakes.iloc[sampled_rows(len(view.earthquakes))]
     longitude, latitude = view.places(events)
     depth_km = events["depth_km"].to_numpy()
     region = Region.around(longitude, latitude, view.overview.centre[0])
@@ -142,12 +144,12 @@ def _hypocentres(view: CatalogView) -> ChartFigure:
             "final epicentre. The last bin holds all larger shifts."
         )
     return ChartFigure(
-        "hypocentres", caption + sampling_note(len(view.events), "earthquakes"), charts
+        "hypocentres", caption + sampling_note(len(view.earthquakes), "earthquakes"), charts
     )
 
 
 def _errors(view: CatalogView) -> ChartFigure | None:
-    events = view.events
+    events = view.earthquakes
     if "error_depth_km" not in events:
         return None
     errors_km = horizontal_error_km(events), events["error_depth_km"].to_numpy()
@@ -183,25 +185,23 @@ def _horizontal_and_vertical(
 
 
 def _distributions(view: CatalogView) -> ChartFigure:
-    depth_km = view.events["depth_km"].to_numpy()
+    depth_km = view.earthquakes["depth_km"].to_numpy()
     top_km, bottom_km = fit_limits("depth", [depth_km])
     edges = _bins(min(top_km, 0), bottom_km)
     counts, _ = np.histogram(depth_km, edges)
     depth = Axis("Depth (km)", edges[-1], edges[0])
     boxes = Series("boxes", 0 * counts, edges[:-1], GREY, x_end=counts, y_end=edges[1:])
-    model = view.tables.model1d
-    rows_km = np.concatenate([[min(edges[0], *model["depth_km"])], model["depth_km"], [1e4]])
-    speeds = {p: np.pad(model[f"v{p.lower()}_km_s"], 1, mode="edge") for p in view.phases}
+    lines = {p: profile(view.tables.model1d, p, edges[0]) for p in view.phases}
     profiles = [
-        Series("line", v, rows_km, PHASE_COLOURS[p], f"V{p.lower()}") for p, v in speeds.items()
+        Series("line", *line, PHASE_COLOURS[p], f"V{p.lower()}") for p, line in lines.items()
     ]
-    fastest = [np.interp(edges, rows_km, v) for v in speeds.values()]
+    fastest = [np.interp(edges, rows_km, v) for v, rows_km in lines.values()]
     charts = [
         Chart("depths", from_zero("Earthquakes", counts, is_whole=True), depth, [boxes]),
         Chart("model1d", from_zero("Velocity (km/s)", *fastest), depth, profiles),
     ]
     caption = "Depths of the earthquakes (up to 2% lie beyond the axis), beside the 1-D model."
-    if len(magnitudes := view.events["magnitude"].dropna()):
+    if len(magnitudes := view.earthquakes["magnitude"].dropna()):
         # Magnitudes come in tenths, so the edges lie between those.
         edges = np.arange(np.floor(magnitudes.min() * 10), magnitudes.max() * 10 + 2) / 10 - 0.05
         counts, _ = np.histogram(magnitudes, edges)

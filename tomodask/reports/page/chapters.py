@@ -21,10 +21,11 @@ def findings_chapter(found: list[str], trust: list[str], warnings: list[str]) ->
 
 
 def data_chapter(view: CatalogView, more: Sequence[ChartFigure] = ()) -> Chapter:
-    """The figures of the data, any further ones, and the table of what was left out."""
+    """The figures of the data, any further ones, and tables of what was renamed or left out."""
     # Of many stations, only the first figure is shown; their table has the rest.
     figures = [figure for figure in data_figures(view) if not figure.name.startswith("stations-")]
-    return Chapter("Data", [*figures, *more, Heading("What was left out"), _left_out(view)])
+    tables = [*_renamed(view), Heading("What was left out"), _left_out(view)]
+    return Chapter("Data", [*figures, *more, *tables])
 
 
 def fit_chapter(view: CatalogView) -> Chapter:
@@ -90,6 +91,15 @@ def _left_out(view: CatalogView) -> Block:
     if damaged := summary.get("skipped", {}).get("count"):
         more.append((damaged, "records", "damaged; summary.json has their lines"))
     return left_out_table({noun: summary[noun] for noun in ("events", "picks")}, more)
+
+
+def _renamed(view: CatalogView) -> list[Block]:
+    """A table of the picks that were fitted as another branch than they were named."""
+    renamed = (view.summary.get("branches") or {}).get("renamed", {})
+    counts = sorted(renamed.items(), key=lambda item: -item[1])
+    rows = [(f"{count:,}", *change.split(" to ")) for change, count in counts if count]
+    table = Table(("Picks", "Named", "Fitted as"), rows, ("Picks",))
+    return [Heading("What was renamed"), table] if rows else []
 
 
 def _iterations(view: CatalogView) -> list[Block]:

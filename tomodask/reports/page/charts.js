@@ -12,6 +12,11 @@ function drawSeries(plot, series) {
       pixels.set(table.subarray(first, first + 3), offset);
       pixels[offset + 3] = 255;
     });
+  } else if (kind === "veil") {
+    const veil = channelsOf(page.colours.veil);
+    plot.grid(series, (value, pixels, offset) => pixels.set([...veil, 255 * page.colours.veilOpacity * (1 - value)], offset));
+  } else if (kind === "shots") {
+    plot.stars(x, y);
   } else if (kind === "boxes") {
     pen.fillStyle = colour;
     x.forEach((start, i) => {
@@ -46,7 +51,7 @@ function legendOf(chart) {
 function drawChart(canvas, page, chart) {
   const height = chart.region ? 560 : chart.rows ? Math.max(14 * chart.rows, 60) : 230;
   const plot = new Plot(canvas, page, { ...chart, height });
-  const isImage = (series) => series.kind === "image";
+  const isImage = (series) => ["image", "veil"].includes(series.kind);
   if (chart.region) plot.ground();
   for (const series of chart.series.filter(isImage)) drawSeries(plot, series);
   if (chart.region) plot.shore();

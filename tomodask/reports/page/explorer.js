@@ -199,11 +199,12 @@ class Explorer {
     }
     const index = volume.index(...node);
     const value = field.values[index];
+    const blank = volume.isBlank(index) && (volume.depths[node[0]] < 0 ? "Air" : "Water");
     const parts = [
-      `${field.title} ${Number.isNaN(value) ? "unknown" : `${value.toFixed(field.decimals)} ${field.units}`.trim()}`,
+      blank || `${field.title} ${Number.isNaN(value) ? "unknown" : `${value.toFixed(field.decimals)} ${field.units}`.trim()}`,
       ` at ${latitudeText(volume.latitudes[node[1]], 5)} ${longitudeText(volume.longitudes[node[2]], 5)}`,
       `, ${+volume.depths[node[0]].toFixed(3)} km depth`,
-      volume.isInside(field, index) ? "" : ` (${this.data.outside})`,
+      blank || volume.isInside(field, index) ? "" : ` (${this.data.outside})`,
       station === undefined ? "" : `. Station ${station}`,
     ];
     control("readout").textContent = parts.join("");
@@ -222,8 +223,12 @@ class Explorer {
     this.reading?.();
   }
 
-  #drawEvents(plot, xs, ys) {
-    if (control("show-events").checked) plot.dots(xs, ys, "#000000c0", clamp(plot.width / 14 / Math.sqrt(xs.length), 0.6, 2));
+  // `near` picks those to draw, and gives their x and y.
+  #drawEvents(plot, near) {
+    if (!control("show-events").checked) return;
+    const [xs, ys] = near(this.data.events);
+    plot.dots(xs, ys, "#000000c0", clamp(plot.width / 14 / Math.sqrt(xs.length), 0.6, 2));
+    plot.stars(...near(this.data.shots));
   }
 
   // `sketch` is a section that is being drawn.
@@ -231,10 +236,8 @@ class Explorer {
     const plot = (this.map = new Plot(control("map"), this.page, { region: this.region, scale: this.field.scale, height: 520 }));
     plot.pen.drawImage(this.slicePicture, plot.left, plot.top, plot.width, plot.height);
     plot.shore();
-    const [xs, ys, depths] = this.data.events;
     const [depth, reach] = [this.depth, this.data.sliceEvents];
-    const isNear = (_, i) => Math.abs(depths[i] - depth) <= reach;
-    this.#drawEvents(plot, xs.filter(isNear), ys.filter(isNear));
+    this.#drawEvents(plot, ([xs, ys, depths]) => [xs, ys].map((axis) => axis.filter((_, i) => Math.abs(depths[i] - depth) <= reach)));
     if (control("show-stations").checked) plot.triangles(...this.data.stations.slice(0, 2));
     const { trace } = this;
     const points = sketch || [trace.start, ...spread(0, trace.length, 20).map((km) => trace.at(km)), trace.end];
@@ -260,7 +263,14 @@ class Explorer {
     }));
     plot.pen.drawImage(this.sectionPicture, plot.left, plot.top, plot.width, plot.height);
     plot.line([0, trace.length], [this.depth, this.depth], "#00000080", 1, [4, 4]);
-    this.#drawEvents(plot, ...trace.near(data.events, data.sectionEvents));
+    const kms = spread(0, trace.length, 300);
+    plot.line(kms, this.volume.along(data.ground, trace, kms), "black", 1);
+    if (data.moho) {
+      const [depths, measured] = data.moho.map((values) => this.volume.along(values, trace, kms));
+      plot.line(kms, depths, "black", 1, [6, 4]);
+      plot.line(kms, depths.map((depth, i) => (measured[i] >= 0.5 ? depth : NaN)), "black", 2);
+    }
+    this.#drawEvents(plot, (events) => trace.near(events, data.sectionEvents));
     if (control("show-stations").checked) plot.triangles(...trace.near(data.stations, data.sectionEvents));
     plot.finish();
   }

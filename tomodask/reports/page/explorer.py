@@ -4,12 +4,14 @@ import math
 from dataclasses import asdict
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from tomodask.earth.region import Region
 from tomodask.plotting.model_view import ModelView
 from tomodask.plotting.quantities import COVERAGES, QUANTITIES, UNCERTAINTIES
 from tomodask.reports.page.document import Explorer
-from tomodask.reports.page.packing import pack_bytes, pack_decimals, pack_floats
+from tomodask.reports.page.packing import Packed, pack_bytes, pack_decimals, pack_floats
 
 MOST_POINTS = 1_000_000  # keeps the page small enough to mail, and quick to write
 
@@ -21,22 +23,32 @@ def explorer_of(view: ModelView) -> Explorer:
         axis[part]
         for axis, part in zip((view.depth_km, view.latitude, view.longitude), window, strict=True)
     )
+
+    def held(field: xr.DataArray) -> np.ndarray:
+        return view.up_to_ground(field).to_numpy()[window]
+
+    def places(table: pd.DataFrame, depth_km: pd.Series) -> list[Packed]:
+        return [pack_floats(values) for values in (*view.places(table), depth_km)]
+
     names = view.measured("dvp", "dvs", "vpvs", "vp", "vs", *UNCERTAINTIES, *COVERAGES)
     fields = {
         name: {
             **asdict(QUANTITIES[name]),
             "scale": asdict(view.scale(name)),
-            "values": pack_decimals(view.model[name].to_numpy()[window], QUANTITIES[name].decimals),
+            "values": pack_decimals(held(view.model[name]), QUANTITIES[name].decimals),
             "isFaded": name not in COVERAGES,
         }
         for name in names
     }
-    events, stations = view.events, view.stations
+    mask = held(view.mask("vp")) + 2 * held(view.mask("vs")) + 4 * view.is_blank[window]
+    moho = view.model_moho
     whole = Region(longitude[0], longitude[-1], latitude[0], latitude[-1])
     data = {
         "axes": [axis.tolist() for axis in (depth_km, latitude, longitude)],
         "fields": fields,
-        "mask": pack_bytes(view.in_mask("vp")[window] + 2 * view.in_mask("vs")[window]),
+        "mask": pack_bytes(mask),
+        "ground": pack_decimals(view.ground_km[window[1:]], 3),
+        "moho": moho and [pack_decimals(values[window[1:]], 2) for values in moho],
         "outside": "not resolved" if view.is_assessed else "few rays",
         "regions": {"focus": asdict(view.region), "whole": asdict(whole)},
         "depthRange": view.depth_range_km,
@@ -44,16 +56,16 @@ def explorer_of(view: ModelView) -> Explorer:
         "sliceEvents": view.slice_events_km,
         "sectionEvents": view.section_events_km,
         "traces": [asdict(trace) for trace in view.traces],
-        "events": [pack_floats(v) for v in (*view.places(events), events["depth_km"])],
-        "stations": [
-            pack_floats(v) for v in (*view.places(stations), -stations["elevation_m"] / 1e3)
-        ],
+        "events": places(view.earthquakes, view.earthquakes["depth_km"]),
+        "shots": places(view.shots, view.shots["depth_km"]),
+        "stations": places(view.stations, -view.stations["elevation_m"] / 1e3),
         "stationNames": view.station_labels.tolist(),
     }
     caption = (
         f"Dots are earthquakes within {view.slice_events_km:g} km of the slice and "
-        f"{view.section_events_km:g} km of the section; triangles are stations. Values are those "
-        f"of model.nc at the nearest grid point. Grey parts lie outside the mask. {view.mask_rule}"
+        f"{view.section_events_km:g} km of the section; triangles are stations.{view.shots_note} "
+        f"{view.section_lines} Values are those of model.nc at the nearest grid point. Grey parts "
+        f"lie outside the mask. {view.mask_rule}"
     )
     if step > 1:
         caption += f" To keep the page small, it holds one in {step} points along each side."

@@ -51,6 +51,8 @@ function colourOf(colours, scale, value) {
   return `rgb(${colours.tables[scale.colours].subarray(first, first + 3).join()})`;
 }
 
+const channelsOf = (colour) => [1, 3, 5].map((i) => parseInt(colour.slice(i, i + 2), 16));
+
 // A canvas whose pixels `paint(column, row, pixels, offset)` fills.
 function bitmap(width, height, paint) {
   const canvas = Object.assign(document.createElement("canvas"), { width, height });
@@ -142,8 +144,8 @@ class Plot {
   trace(xs, ys) {
     this.pen.beginPath();
     for (let i = 0; i < xs.length; i++) {
-      if (Number.isNaN(xs[i])) continue;
-      this.pen[i && !Number.isNaN(xs[i - 1]) ? "lineTo" : "moveTo"](this.across(xs[i]), this.down(ys[i]));
+      if (Number.isNaN(xs[i] + ys[i])) continue;
+      this.pen[i && !Number.isNaN(xs[i - 1] + ys[i - 1]) ? "lineTo" : "moveTo"](this.across(xs[i]), this.down(ys[i]));
     }
   }
 
@@ -176,6 +178,22 @@ class Plot {
 
   triangles(xs, ys, colour = () => "white", size = clamp(this.width / 110, 2.8, 4.5)) {
     xs.forEach((x, i) => triangle(this.pen, this.across(x), this.down(ys[i]), size, colour(i)));
+  }
+
+  // Those of a ship's line lose their outline, and merge.
+  stars(xs, ys) {
+    const { pen } = this;
+    const size = clamp(this.width / 6 / Math.sqrt(xs.length), 2.5, 7);
+    Object.assign(pen, { fillStyle: this.page.colours.shot, strokeStyle: "black", lineWidth: 0.6 });
+    xs.forEach((x, i) => {
+      pen.beginPath();
+      for (let n = 0; n <= 10; n++) {
+        const [angle, reach] = [radians(36 * n), n % 2 ? 0.4 * size : size];
+        pen.lineTo(this.across(x) + reach * Math.sin(angle), this.down(ys[i]) - reach * Math.cos(angle));
+      }
+      pen.fill();
+      if (xs.length < 300) pen.stroke();
+    });
   }
 
   // Values on a grid, by y and then x. `paint(value, pixels, offset)` colours one.

@@ -2,11 +2,11 @@
 
 class Volume {
   constructor(page) {
-    const { axes, fields, mask } = page.explorer;
+    const { axes, fields, mask, ground } = page.explorer;
     [this.depths, this.latitudes, this.longitudes] = axes;
-    Object.assign(this, { fields, mask, colours: page.colours });
+    Object.assign(this, { fields, mask, ground, colours: page.colours });
     this.centre = (this.longitudes[0] + this.longitudes.at(-1)) / 2;
-    this.veil = [1, 3, 5].map((i) => parseInt(page.colours.veil.slice(i, i + 2), 16));
+    for (const name of ["veil", "air", "water"]) this[name] = channelsOf(page.colours[name]);
   }
 
   index(level, row, column) {
@@ -30,13 +30,32 @@ class Volume {
 
   isInside(field, index) {
     const bits = this.bits(field);
-    return (this.mask[index] & bits) === bits;
+    return (this.mask[index] & bits) === bits && !this.isBlank(index);
+  }
+
+  // In air or water. The values there are those below, so that pictures reach the ground.
+  isBlank(index) {
+    return (this.mask[index] & 4) > 0;
+  }
+
+  // A surface's value at a fractional row and column.
+  onSurface(values, row, column) {
+    const at = (i, j) => values[this.index(0, i, j)];
+    const along = (i) => at(i, Math.floor(column)) * (1 - (column % 1)) + at(i, Math.ceil(column)) * (column % 1);
+    return along(Math.floor(row)) * (1 - (row % 1)) + along(Math.ceil(row)) * (row % 1);
+  }
+
+  // A surface's values at these distances along a trace.
+  along(values, trace, kms) {
+    const points = kms.map((km) => trace.at(km));
+    return points.map(([x, y]) => this.onSurface(values, positionOn(this.latitudes, y), positionOn(this.longitudes, unwrap(x, this.centre))));
   }
 
   // `locate(column, row, position)` gives each pixel's fractional level, row and column.
   #picture(field, fade, width, height, locate) {
     const { values, scale } = field;
-    const { mask, veil } = this;
+    const { mask, veil, depths } = this;
+    const deepestGround = this.ground.reduce((a, b) => Math.max(a, b));
     const table = this.colours.tables[scale.colours];
     const bits = fade ? this.bits(field) : 0;
     const position = new Float64Array(3);
@@ -46,6 +65,11 @@ class Volume {
       let inside = 0;
       const [level, row, column] = [position[0] | 0, position[1] | 0, position[2] | 0];
       const [w, v, u] = [position[0] - level, position[1] - row, position[2] - column];
+      const depth = w ? depths[level] * (1 - w) + depths[level + 1] * w : depths[level];
+      if (depth < deepestGround && depth < this.onSurface(this.ground, position[1], position[2]) - 1e-4) {
+        pixels.set([...(depth < 0 ? this.air : this.water), 255], offset);
+        return;
+      }
       for (let corner = 0; corner < 8; corner++) {
         const weight = (corner & 4 ? w : 1 - w) * (corner & 2 ? v : 1 - v) * (corner & 1 ? u : 1 - u);
         if (!(weight > 0)) continue;
