@@ -15,14 +15,16 @@ from tomodask.api.report import export
 
 
 @pytest.mark.parametrize("to", ["emc", "gmt"])
-def test_netcdf_has_the_moho_and_is_blank_just_above_the_ground(crust_run, tmp_path, to):
+def test_netcdf_is_blank_just_above_the_ground(crust_run, tmp_path, to):
     import netCDF4
 
     (path,) = export(crust_run, to=to, out=tmp_path / "model.nc")
     with netCDF4.Dataset(path) as file:
         x, y, depth_km = (file[axis][:].data for axis in ("longitude", "latitude", "depth"))
-        np.testing.assert_allclose(file["moho_depth"][:], true_moho_km(x, y[:, None]), atol=1e-4)
-        np.testing.assert_array_equal(file["moho_measured"][:, 0], y < 38.5)
+        if to == "emc":
+            truth_km = true_moho_km(x, y[:, None])
+            np.testing.assert_allclose(file["moho_depth"][:], truth_km, atol=1e-4)
+            np.testing.assert_array_equal(file["moho_measured"][:, 0], y < 38.5)
         is_above = depth_km[:, None] < true_ground_km(x) - 1e-9
         np.testing.assert_array_equal(file["vp"][:, 3].mask, is_above)
         assert not file["resolved"][:, 3][is_above].any()
@@ -31,12 +33,12 @@ def test_netcdf_has_the_moho_and_is_blank_just_above_the_ground(crust_run, tmp_p
 @pytest.mark.skipif(not shutil.which("gmt"), reason="GMT is not installed")
 def test_gmt_samples_the_moho_and_the_cube(crust_run, tmp_path):
     export(crust_run, to="gmt", out=tmp_path)
-    grids = ["-Gmoho_depth.nc", "-Gcube.nc?moho_depth", "-Gcube.nc?vp(20)"]
+    subprocess.check_call(["gmt", "grdinterpolate", "cube.nc", "-T20", "-Gcut.nc"], cwd=tmp_path)
+    grids = ["-Gmoho_depth.nc", "-Gcut.nc"]  # with no variable named, the cube is Vp
     found = subprocess.check_output(
         ["gmt", "grdtrack", *grids], input="27.02 38.5\n", cwd=tmp_path, text=True
     )
-    moho_km = true_moho_km(27.02, 38.5)
-    expected = [27.02, 38.5, moho_km, moho_km, reference_vp(20)]
+    expected = [27.02, 38.5, true_moho_km(27.02, 38.5), reference_vp(20)]
     assert list(map(float, found.split())) == pytest.approx(expected, abs=1e-3)
     lines = [(tmp_path / f"{name}.txt").read_text().count("\n") for name in ("events", "shots")]
     assert lines == [1 + 39 - SHOTS, 1 + SHOTS]

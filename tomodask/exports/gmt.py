@@ -22,7 +22,8 @@ def write(view: ModelView, path: Path) -> None:
     step_km = max(n * power for n in (1, 2, 5) if n * power <= most_km * 1.001)
     first, last = view.depth_km[[0, -1]] / step_km
     depths_km = (step_km * np.arange(math.ceil(first), math.floor(last) + 1)).round(9)
-    write_classic(_at_depths(view, depths_km).assign(surface_content(view)), path)
+    # Without the surfaces: unless it is given a name, GMT reads any 2-D variable before a cube.
+    write_classic(_at_depths(view, depths_km), path)
 
 
 def write_companions(view: ModelView, folder: Path) -> None:
