@@ -172,7 +172,7 @@ def _draw_moho(axes: Axes, view: ModelView, along_km: Floats, trace: Trace) -> N
         return
     longitude, latitude = trace.points(along_km)
     places = view.longitude, view.latitude, view.extent.unwrap(longitude), latitude
-    depth_km, is_measured = (on_plane(values, *places) for values in moho)
+    depth_km, is_measured = (on_plane(1.0 * values, *places) for values in moho)
     measured_km = np.where(is_measured >= 0.5, depth_km, np.nan)
     axes.plot(along_km, depth_km, "k--", linewidth=0.5, zorder=3, label="_moho")
     axes.plot(along_km, measured_km, "k-", linewidth=1.0, zorder=3, label="_measured moho")

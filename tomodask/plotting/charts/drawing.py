@@ -112,9 +112,15 @@ def _draw_series(axes: Axes, series: Series, colouring: dict[str, Any]) -> None:
     elif series.kind == "image":
         extent = (*edges(x), *edges(y))
         values = np.asarray(series.values)
-        smooth = {} if np.isnan(values).any() else {"interpolation": "bilinear"}
-        placed = {"extent": extent, "origin": "lower", "aspect": axes.get_aspect(), "zorder": 1}
-        axes.imshow(values, **(placed | smooth | colouring))
+        axes.imshow(
+            values,
+            extent=extent,
+            origin="lower",
+            aspect=axes.get_aspect(),
+            interpolation=None if np.isnan(values).any() else "bilinear",
+            zorder=1,
+            **colouring,
+        )
     elif series.kind == "veil":
         draw_veil(axes, x, y, np.asarray(series.values))
     elif series.kind == "shots":
