@@ -11,7 +11,7 @@ from tests import made_run
 from tests.made_crust import true_moho_km
 from tests.made_run import STATION, TITLE
 from tomodask.api.report import report
-from tomodask.plotting.colours import AIR_COLOUR, WATER_COLOUR
+from tomodask.plotting.colours import WATER_COLOUR
 
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 
@@ -219,12 +219,12 @@ def test_the_explorer_tells_air_from_sea_and_draws_the_moho(visit, crust_run):
           const [volume, trace] = [new Volume(content), new Trace([26.4, 38.3], [27.6, 38.3])];
           const picture = volume.section(content.explorer.fields.vp, true, trace, [-2, 4]);
           const column = picture.getContext("2d").getImageData(0, 0, 1, picture.height).data;
-          const pixel = (row) => [...column.slice(4 * row, 4 * row + 3)];
+          const pixel = (row) => [...column.slice(4 * row, 4 * row + 4)];
           const moho = volume.along(content.explorer.moho[0], trace, [0, trace.length]);
           return [pixel(40), pixel(180), pixel(188), moho];
         }"""
     )
     air, sea, rock = (f"#{bytes(pixel).hex()}" for pixel in found[:3])  # the floor is at 2.6 km
-    assert (air, sea) == (AIR_COLOUR, WATER_COLOUR)
-    assert int(rock[1:3], 16) > int(rock[5:], 16) + 50  # slow, so red
+    assert (air, sea) == ("#00000000", f"{WATER_COLOUR}ff")
+    assert int(rock[1:3], 16) > int(rock[5:7], 16) + 50  # slow, so red
     assert found[3] == pytest.approx(true_moho_km(np.array([26.4, 27.6]), 38.3), abs=0.01)

@@ -92,6 +92,7 @@ def _unknowns(view: ModelView) -> list[Block]:
 
 
 def _with_unit(value: float | None, unit: str) -> str:
+    unit = "" if unit == "1" else unit  # CF's unit of a pure number
     return "" if value is None else f"{number_text(value, 2)} {unit}".strip()
 
 

@@ -1,1 +1,1 @@
-"""Grids of elevation: reading the user's, and fetching a public one."""
+"""Grids of elevation: reading the user's, and fetching a public one. Private."""

@@ -170,7 +170,6 @@ def _colours() -> dict[str, Any]:
             name: pack_bytes(np.rint(255 * colours.colour_table(name))) for name in colours.MAPS
         },
         "sea": colours.SEA_COLOUR,
-        "air": colours.AIR_COLOUR,
         "water": colours.WATER_COLOUR,
         "shot": colours.SHOT_COLOUR,
         "coast": colours.COAST_COLOUR,

@@ -6,7 +6,7 @@ class Volume {
     [this.depths, this.latitudes, this.longitudes] = axes;
     Object.assign(this, { fields, mask, ground, colours: page.colours });
     this.centre = (this.longitudes[0] + this.longitudes.at(-1)) / 2;
-    for (const name of ["veil", "air", "water"]) this[name] = channelsOf(page.colours[name]);
+    for (const name of ["veil", "water"]) this[name] = channelsOf(page.colours[name]);
   }
 
   index(level, row, column) {
@@ -67,7 +67,7 @@ class Volume {
       const [w, v, u] = [position[0] - level, position[1] - row, position[2] - column];
       const depth = w ? depths[level] * (1 - w) + depths[level + 1] * w : depths[level];
       if (depth < deepestGround && depth < this.onSurface(this.ground, position[1], position[2]) - 1e-4) {
-        pixels.set([...(depth < 0 ? this.air : this.water), 255], offset);
+        if (depth >= 0) pixels.set([...this.water, 255], offset); // air stays clear
         return;
       }
       for (let corner = 0; corner < 8; corner++) {
