@@ -85,6 +85,17 @@ def test_the_moho_map_fades_what_is_not_measured_and_has_the_given_depths(tmp_pa
     assert np.ptp(list(bytes.fromhex(faded[1:]))) < 30 < np.ptp(list(bytes.fromhex(measured[1:])))
 
 
+def test_default_slices_avoid_the_moho_and_one_that_cuts_it_shows_where(tmp_path):
+    run = make_crust(tmp_path)
+    run.model["moho_depth"] -= 12  # from 8 to 15.3 km, among the rays
+    depths_km = ModelView(run).slice_depths_km
+    assert depths_km.min() < 8 < 15 < depths_km.max()
+    assert not ((depths_km > 8.3) & (depths_km < 15)).any()
+    axes = tomodask.plot_slice(run, "vp", 11, ax=new_axes())
+    (path,) = axes.collections[-1].get_paths()
+    np.testing.assert_allclose(true_moho_km(*path.vertices.T) - 12, 11, atol=1e-4)
+
+
 def test_a_model_without_a_moho_has_no_map_of_it(shared_run):
     with pytest.raises(tomodask.InputError, match="has no Moho"):
         tomodask.plot_moho(shared_run, ax=new_axes())

@@ -243,7 +243,7 @@ class ModelView(CatalogView):
 
     @cached_property
     def slice_depths_km(self) -> Floats:
-        """The chosen depths, or round ones that share the rays about equally."""
+        """The chosen depths, or round ones that share the rays about equally and avoid the Moho."""
         if self.options.depths_km:
             return self.checked_depths(self.options.depths_km)
         count = int(np.clip(3.3 / self.region.shape, 4, 5))  # as many as fill a page
@@ -252,8 +252,20 @@ class ModelView(CatalogView):
         depths_km = _quantiles(self.depth_km, weights, np.linspace(0.2, 0.9, count))
         least_km = np.diff(depths_km).min()
         step_km = next((step for step in (5, 2, 1, 0.5, 0.1, 0.01) if step <= least_km), 0.001)
-        rounded = (np.round(depths_km / step_km) * step_km).round(3) + 0.0
+        rounded = (self._clear_of_moho(np.round(depths_km / step_km), step_km) * step_km).round(
+            3
+        ) + 0.0
         return np.unique(np.clip(rounded, self.depth_km[0], self.depth_km[-1]))
+
+    def _clear_of_moho(self, steps: Floats, step_km: float) -> Floats:
+        """Move depths, counted in steps, to the nearer side of a Moho that they would cut."""
+        if (moho := self.model_moho) is None:
+            return steps
+        on_map = self.region.contains(self.longitude, self.latitude[:, None])
+        moho_km = moho.depth_km[on_map] if on_map.any() else moho.depth_km
+        above, below = np.ceil(moho_km.min() / step_km) - 1, np.floor(moho_km.max() / step_km) + 1
+        nearer = np.where(steps - above <= below - steps, above, below)
+        return np.where((steps > above) & (steps < below), nearer, steps)
 
     def checked_depths(self, depths_km: Floats | tuple[float, ...] | list[float]) -> Floats:
         """These depths, sorted and distinct. One outside the model is an InputError."""

@@ -92,6 +92,9 @@ def draw_slice(
     map_axes(axes, view, view.region, legends=legends)
     draw_cut(axes, cut, scale)
     _blank_above_ground(axes, view, cut, depth_km)
+    if (moho := view.model_moho) and moho.depth_km.min() < depth_km < moho.depth_km.max():
+        places = view.longitude, view.latitude
+        axes.contour(*places, moho.depth_km, [depth_km], colors="black", linewidths=0.8, zorder=3)
     for draw, events in ((draw_events, view.earthquakes), (draw_shots, view.shots)):
         near = events[(events["depth_km"] - depth_km).abs() <= view.slice_events_km]
         draw(axes, *view.places(near))

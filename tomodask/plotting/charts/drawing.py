@@ -80,11 +80,10 @@ def draw_chart(axes: Axes, view: CatalogView, chart: Chart) -> None:
     if chart.scale:
         style.side_bar(axes, chart.scale)
     if any(series.label for series in chart.series):
-        axes.legend(  # above the axes, where it can cover nothing
+        legend = axes.legend(  # above the axes, where it can cover nothing
             loc="lower right",
             bbox_to_anchor=(1, 1),
             ncols=len(chart.series),
-            markerscale=4 if chart.series[0].kind == "points" else 1,
             frameon=False,
             borderaxespad=0.1,
             borderpad=0.1,
@@ -92,6 +91,8 @@ def draw_chart(axes: Axes, view: CatalogView, chart: Chart) -> None:
             handlelength=1.5,
             handletextpad=0.4,
         )
+        for line in legend.get_lines():  # a cloud's dots are too small to show their colour
+            line.set_markersize(4)
 
 
 def _draw_series(axes: Axes, series: Series, colouring: dict[str, Any]) -> None:
