@@ -146,3 +146,30 @@ class Model1D:
                     f"Vp = {vp:g} km/s; Vp/Vs must be {VPVS_RANGE[0]:g} to {VPVS_RANGE[1]:g}"
                 )
             previous_km = depth
+
+
+def discontinuities_km(model: Model1D) -> Floats:
+    """The depths at which Vp or Vs jumps."""
+    is_jump = (np.diff(model.depth_km) == 0) & np.diff([model.vp_km_s, model.vs_km_s]).any(axis=0)
+    return np.unique(model.depth_km[1:][is_jump])
+
+
+def sharp_moho_km(model: Model1D) -> float | None:
+    """The depth of the Moho if it is a discontinuity, under a crust, and below sea level."""
+    moho_km = model.moho_km
+    is_sharp = moho_km in discontinuities_km(model) and model.vp_km_s[0] < MANTLE_VP_KM_S
+    return moho_km if is_sharp and moho_km is not None and moho_km > 0 else None
+
+
+def velocities_at_rows(model: Model1D, depth_km: Floats) -> Floats:
+    """Vp and Vs, of shape (2, rows), for rows at these depths. A repeated depth gets both sides."""
+    is_upper_side = np.append(np.diff(depth_km) == 0, False)
+    return np.array([model.velocity_at(depth_km - 1e-9 * is_upper_side, wave) for wave in (0, 1)])
+
+
+def with_rows_at(model: Model1D, depth_km: Floats) -> Model1D:
+    """The same model, with further rows at those of these depths that have none."""
+    new_km = np.setdiff1d(depth_km, model.depth_km)
+    new_rows = np.column_stack([new_km, *velocities_at_rows(model, new_km)])
+    rows = np.vstack([model.to_frame().to_numpy(), new_rows])
+    return Model1D(*rows[np.argsort(rows[:, 0], kind="stable")].T)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tomodask.arrays import Floats, Integers
-from tomodask.earth.model1d import Model1D
+from tomodask.earth.model1d import Model1D, velocities_at_rows
 from tomodask.earth.phases import P_WAVE, S_WAVE
 
 
@@ -71,10 +71,9 @@ class Layering:
     def velocities_in(self, model: Model1D) -> Floats:
         """A model's velocities in the middle of each layer, or at each row."""
         tops_km = self.tops_km
-        if self.is_constant:
-            depth_km = np.append((tops_km[:-1] + tops_km[1:]) / 2, tops_km[-1])
-        else:  # the first row of a discontinuity has the velocity above it
-            depth_km = tops_km - 1e-9 * np.append(np.diff(tops_km) == 0, False)
+        if not self.is_constant:
+            return velocities_at_rows(model, tops_km)
+        depth_km = np.append((tops_km[:-1] + tops_km[1:]) / 2, tops_km[-1])
         return np.array([model.velocity_at(depth_km, wave) for wave in (P_WAVE, S_WAVE)])
 
     def sum_by_layer(self, by_row: Floats) -> Floats:

@@ -7,7 +7,8 @@ matrix.
 Each node has two motions. One is sideways. The other is in the vertical plane: square to the path,
 or level if the node sits on a discontinuity that the path crosses, which gives Snell's law there.
 Other nodes stay between the discontinuities, so a head wave is a path pressed against the one above
-it.
+it. A reflected ray has one node held on the Moho, which moves like one that crosses it. No node
+rises above the ground.
 """
 
 import math
@@ -17,7 +18,7 @@ import numpy as np
 
 from tomodask.arrays import Floats
 from tomodask.kernels import inline_kernel, kernel
-from tomodask.rays.medium import CEILING, FLOOR, Medium, layer_at
+from tomodask.rays.medium import CEILING, FAR_KM, FLOOR, Medium, layer_at
 from tomodask.rays.path import (
     ACROSS,
     ALONG,
@@ -26,6 +27,9 @@ from tomodask.rays.path import (
     TENSION,
     Track,
     copy_path,
+    end_heights,
+    is_reflection,
+    least_depth,
     time_and_gradient,
 )
 
@@ -38,6 +42,7 @@ _MOVE_ALONG, _MOVE_DOWN, _SHALLOWEST, _DEEPEST, _ON_DISCONTINUITY, _FREE = range
 # And its coefficients in the tension matrix: how far it turns each of its two segments, and what
 # the elimination leaves.
 _BEFORE, _AFTER, _PIVOT, _COUPLING, _SIDE_PIVOT = range(6, 11)
+_GROUND = 11  # the least depth at the node's present place
 # Rows of `Scratch.vectors`, whose entries are each node's two motions in turn.
 _SLOPE, _STEP, _PAST_STEPS, _PAST_CHANGES = 0, 1, 2, 2 + _MEMORY
 # Rows of `Scratch.products`, named as by Nocedal and Wright (2006), algorithm 7.4.
@@ -60,7 +65,7 @@ class Scratch(NamedTuple):
             np.zeros((count, 3)),
             np.zeros((count, 2)),
             np.zeros((count, 3)),
-            np.zeros((count, 11)),
+            np.zeros((count, 12)),
             np.zeros((2 + 2 * _MEMORY, 2 * count)),
             np.zeros((2, _MEMORY)),
         )
@@ -77,7 +82,9 @@ def bend(
     """
     nodes, vectors, gradient = scratch.nodes, scratch.vectors, scratch.gradient
     size = 2 * count
-    is_refracted = _choose_directions(medium, path, count, nodes)
+    is_refracted = _choose_directions(medium, track, path, count, nodes)
+    if medium.has_ground:
+        _keep_underground(medium, track, path, count, nodes)
     reach_km = 0.1 * (track.distance_km + abs(path[0, DOWN] - path[count - 1, DOWN]))
     time_s = time_and_gradient(medium, track, path, count, gradient, scratch.stiffness)
     _project_gradient(path, count, gradient, nodes, vectors[_SLOPE])
@@ -94,6 +101,8 @@ def bend(
         copy_path(path, count, scratch.previous)
         while True:  # backtracking line search
             _move(scratch.previous, count, nodes, vectors[_STEP], length, is_refracted, path)
+            if medium.has_ground:
+                _keep_underground(medium, track, path, count, nodes)
             new_time_s = time_and_gradient(medium, track, path, count, gradient, scratch.stiffness)
             if new_time_s < time_s or length == 0:
                 break
@@ -131,17 +140,19 @@ def _dot(first: Floats, second: Floats, size: int) -> float:
 
 
 @inline_kernel
-def _choose_directions(medium: Medium, path: Floats, count: int, nodes: Floats) -> bool:
+def _choose_directions(medium: Medium, track: Track, path: Floats, count: int, nodes: Floats) -> bool:
     """Set each node's direction and depth limits. Return whether a discontinuity is crossed."""
     is_refracted, layer = False, 0
     for i in range(count - 1):
         above_km = medium.layers[CEILING, layer]
         layer = layer_at(medium.layers, 0.5 * (path[i, DOWN] + path[i + 1, DOWN]), layer)
         on_discontinuity = i > 0 and medium.layers[CEILING, layer] != above_km
+        on_discontinuity |= i > 0 and is_reflection(medium, track, path, i)
         is_refracted |= on_discontinuity
         nodes[i, _ON_DISCONTINUITY] = on_discontinuity
         nodes[i, _MOVE_ALONG], nodes[i, _MOVE_DOWN] = 1.0, 0.0
         nodes[i, _SHALLOWEST] = nodes[i, _DEEPEST] = path[i, DOWN]
+        nodes[i, _GROUND] = -FAR_KM
         if i > 0 and not on_discontinuity:
             along = path[i + 1, ALONG] - path[i - 1, ALONG]
             down = path[i + 1, DOWN] - path[i - 1, DOWN]
@@ -162,6 +173,18 @@ def _choose_directions(medium: Medium, path: Floats, count: int, nodes: Floats) 
     return is_refracted
 
 
+@kernel
+def _keep_underground(
+    medium: Medium, track: Track, path: Floats, count: int, nodes: Floats
+) -> None:
+    """Lower the nodes that lie in air or water to the ground, as far as their layers allow."""
+    heights_km = end_heights(medium, track, path, count)
+    for i in range(1, count - 1):
+        ground_km = least_depth(medium, track, heights_km, path[i, ALONG], path[i, ACROSS])
+        nodes[i, _GROUND] = min(ground_km, nodes[i, _DEEPEST])
+        path[i, DOWN] = max(path[i, DOWN], nodes[i, _GROUND])
+
+
 @inline_kernel
 def _project_gradient(
     path: Floats, count: int, gradient: Floats, nodes: Floats, slope: Floats
@@ -176,7 +199,8 @@ def _project_gradient(
             gradient[i, ALONG] * nodes[i, _MOVE_ALONG] + gradient[i, DOWN] * nodes[i, _MOVE_DOWN]
         )
         rising = in_plane * nodes[i, _MOVE_DOWN]
-        is_held = (rising > 0 and path[i, DOWN] <= nodes[i, _SHALLOWEST]) or (
+        shallowest_km = max(nodes[i, _SHALLOWEST], nodes[i, _GROUND])
+        is_held = (rising > 0 and path[i, DOWN] <= shallowest_km) or (
             rising < 0 and path[i, DOWN] >= nodes[i, _DEEPEST]
         )
         nodes[i, _FREE] = not is_held

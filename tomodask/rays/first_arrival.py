@@ -1,4 +1,4 @@
-"""Finding the first arrival in a 3-D model, among the minima of time that bending can reach.
+"""Finding the first arrival in a 3-D model, or the first of one branch, by bending from starts.
 
 For each ray:
 
@@ -7,6 +7,9 @@ For each ray:
 3. Bend the most promising with long segments, and the best of those with short ones (bending.py).
 
 A ray that has been traced before starts from its last path, and may skip the search.
+
+Pg is the least time within the crust, Pn the least through the mantle, and PmP the least with one
+node on the Moho. A branch that does not reach its receiver is replaced by the first arrival.
 """
 
 import math
@@ -15,15 +18,17 @@ from typing import NamedTuple
 import numpy as np
 
 from tomodask.arrays import Floats, Integers
+from tomodask.earth.phases import FIRST_ARRIVAL, MANTLE, REFLECTED
 from tomodask.kernels import inline_kernel, kernel
 from tomodask.rays.bending import Scratch, bend
-from tomodask.rays.medium import CEILING, Medium
+from tomodask.rays.medium import CEILING, FAR_KM, Medium, reference_depth
 from tomodask.rays.path import (
     ACROSS,
     ALONG,
     DOWN,
     MAX_TURN_RAD,
     Track,
+    branch_of,
     ceiling_at,
     copy_path,
     measure_spacing,
@@ -40,6 +45,7 @@ _TOLERANCE_S = 1e-4
 _ROUGH_TOLERANCE_S = 2e-3
 _ROUGHNESS = 2.0  # starts are compared with segments this many times longer
 _MAX_BENT_STARTS = 4
+_LEAST_MANTLE_RUN = 0.005  # of the distance; a shorter one is a reflection before the critical point
 
 
 class Search(NamedTuple):
@@ -50,6 +56,8 @@ class Search(NamedTuple):
     step_km: float  # the length of a finished path's segments
     contrast: float  # the share of its time by which anomalies may favour one path over another
     steering_km: float  # rays longer than this may have rivals to their left and right
+    moho_level: int  # among the slices
+    relief_s: float  # the time by which the Moho's relief may favour one path over another
 
 
 class Workspace(NamedTuple):
@@ -80,14 +88,16 @@ def trace_rays(
     sources_km: Floats,
     receivers_km: Floats,
     waves: Integers,
+    branches: Integers,
     search_again: bool,
     nodes_km: Floats,
     first_node: Integers,
     node_count: Integers,
     times_s: Floats,
     gradients_s_km: Floats,
+    found_branches: Integers,
 ) -> None:
-    """Trace the first arrivals of the listed rays, and write their paths, times and gradients.
+    """Trace the listed rays, and write their paths, times, gradients and branches.
 
     Parameters
     ----------
@@ -98,8 +108,8 @@ def trace_rays(
     search_again : bool
         Whether to try the 1-D starts even for a ray whose last path can be used.
     nodes_km : (room, 3)
-        The paths, as east, north and depth. Ray r owns the rows from `first_node[r]` up to the next
-        ray's. The first `node_count[r]` of them hold its last path, and get its new one.
+        The paths, as east, north and reference depth. Ray r owns the rows from `first_node[r]` up
+        to the next ray's. The first `node_count[r]` hold its last path, and get its new one.
     times_s : (all rays,)
         Gets the travel times.
     gradients_s_km : (all rays, 3)
@@ -108,19 +118,27 @@ def trace_rays(
     for ray in rays:
         source, receiver = sources_km[ray], receivers_km[ray]
         slot = nodes_km[first_node[ray] : first_node[ray + 1]]
-        track = track_between(medium.radius_km, source, receiver, int(waves[ray]))
+        source_km = reference_depth(medium, source[0], source[1], source[2])
+        receiver_km = reference_depth(medium, receiver[0], receiver[1], receiver[2])
+        # A source in the mantle has no crustal wave, and all its waves are mantle waves.
+        has_branches = max(source_km, receiver_km) < medium.moho_km < FAR_KM
+        branch = int(branches[ray]) if has_branches else FIRST_ARRIVAL
         time_s, count = math.inf, 0
-        is_warm = _warm_start(
-            medium, search, track, source, receiver, slot, node_count[ray], work.draft
-        )
-        if is_warm:
-            time_s, count = _bend_finely(
-                medium, search, track, node_count[ray], len(slot), time_s, count, True, work
-            )
-        if search_again or not is_warm:
-            time_s, count = _try_starts(
-                medium, search, track, source[2], receiver[2], len(slot), time_s, count, work
-            )
+        while True:
+            track = track_between(medium.radius_km, source, receiver, int(waves[ray]), branch)
+            ends_km = source_km, receiver_km
+            if _warm_start(medium, search, track, ends_km, receiver, slot, node_count[ray], work.draft):
+                time_s, count = _bend_finely(
+                    medium, search, track, node_count[ray], len(slot), time_s, count, True, work
+                )
+            if search_again or count == 0:
+                time_s, count = _try_starts(
+                    medium, search, track, source_km, receiver_km, len(slot), time_s, count, work
+                )
+            if count > 0 or branch == FIRST_ARRIVAL:
+                break
+            branch = FIRST_ARRIVAL
+        found_branches[ray] = branch_of(medium, work.best, count)[0]
         for i in range(count):
             slot[i, 0], slot[i, 1] = on_map(track, work.best[i, ALONG], work.best[i, ACROSS])
             slot[i, 2] = work.best[i, DOWN]
@@ -137,7 +155,7 @@ def _warm_start(
     medium: Medium,
     search: Search,
     track: Track,
-    source: Floats,
+    ends_km: tuple[float, float],
     receiver: Floats,
     slot: Floats,
     count: int,
@@ -145,16 +163,17 @@ def _warm_start(
 ) -> bool:
     """Stretch the last path, in `slot`, to the new source, and write it into `path`.
 
-    Returns False if there is none, or if the source has moved far or across a discontinuity.
+    `ends_km` are the reference depths of source and receiver. Returns False if there is no path,
+    if it is of another branch, or if the source has moved far or across a discontinuity.
     """
     if count < 2:
         return False
-    sunk_km = source[2] - slot[0, 2]
-    moved_km = math.sqrt((source[0] - slot[0, 0]) ** 2 + (source[1] - slot[0, 1]) ** 2)
+    sunk_km = ends_km[0] - slot[0, 2]
+    moved_km = math.sqrt((track.east_km - slot[0, 0]) ** 2 + (track.north_km - slot[0, 1]) ** 2)
     if abs(sunk_km) > 0.4 * search.step_km or moved_km > search.step_km:
         return False
-    ceiling_km = ceiling_at(medium, source[2])
-    old = track_between(medium.radius_km, slot[0], receiver, track.wave)
+    ceiling_km = ceiling_at(medium, ends_km[0])
+    old = track_between(medium.radius_km, slot[0], receiver, track.wave, track.branch)
     if old.distance_km < 4 * moved_km + 0.01:
         return False
     per_scale = 1 / (old.eastward**2 + old.northward**2)
@@ -174,10 +193,11 @@ def _warm_start(
         and ceiling_at(medium, 0.5 * (path[0, DOWN] + path[1, DOWN])) != ceiling_km
     ):
         return False
-    path[0, ALONG], path[0, ACROSS], path[0, DOWN] = 0.0, 0.0, source[2]
+    path[0, ALONG], path[0, ACROSS], path[0, DOWN] = 0.0, 0.0, ends_km[0]
     last = count - 1
-    path[last, ALONG], path[last, ACROSS], path[last, DOWN] = track.distance_km, 0.0, receiver[2]
-    return True
+    path[last, ALONG], path[last, ACROSS], path[last, DOWN] = track.distance_km, 0.0, ends_km[1]
+    branch = branch_of(medium, path, count)[0]
+    return branch == track.branch or (track.branch == FIRST_ARRIVAL and branch != REFLECTED)
 
 
 @kernel
@@ -198,7 +218,7 @@ def _bend_finely(
     """
     for attempt in range(3):
         most = measure_spacing(
-            medium, track.wave, work.draft, count, search.step_km, MAX_TURN_RAD, work.spacing
+            medium, track, work.draft, count, search.step_km, MAX_TURN_RAD, work.spacing
         )
         if is_fine and most < 1.5 and count <= capacity:
             if attempt > 0:
@@ -211,12 +231,21 @@ def _bend_finely(
             break
         is_fine = True
     time_s = travel_time(medium, track, work.draft, count)
-    if not time_s < best_s:
+    if not (time_s < best_s and _is_of_its_branch(medium, track, work.draft, count)):
         return best_s, best_count
     copy_path(work.draft, count, work.best)
     for axis in range(3):
         work.best_gradient[axis] = work.scratch.gradient[0, axis]
     return time_s, count
+
+
+@inline_kernel
+def _is_of_its_branch(medium: Medium, track: Track, path: Floats, count: int) -> bool:
+    if track.branch == FIRST_ARRIVAL:
+        return True
+    branch, in_mantle_km = branch_of(medium, path, count)
+    has_run = in_mantle_km > _LEAST_MANTLE_RUN * track.distance_km
+    return branch == track.branch and (branch != MANTLE or has_run)
 
 
 @kernel
@@ -231,11 +260,12 @@ def _rough_start(
 ) -> int:
     """Draw a starting path with long segments into `work.draft`, and return its node count."""
     slices, distance_km = search.slices[track.wave], track.distance_km
+    is_reflected = track.branch == REFLECTED
     count = draw_start(
-        slices, medium.radius_km, source_km, receiver_km, distance_km, start, work.path
+        slices, medium.radius_km, source_km, receiver_km, distance_km, start, is_reflected, work.path
     )
     step_km, turn_rad = _ROUGHNESS * search.step_km, _ROUGHNESS * MAX_TURN_RAD
-    measure_spacing(medium, track.wave, work.path, count, step_km, turn_rad, work.spacing)
+    measure_spacing(medium, track, work.path, count, step_km, turn_rad, work.spacing)
     count = respace(work.path, count, work.spacing, work.draft, len(work.draft))
     if distance_km > search.steering_km:
         steer(medium, track, work.draft, count, work.lanes)
@@ -267,12 +297,16 @@ def _try_starts(
         source_km,
         receiver_km,
         track.distance_km,
+        track.branch,
+        search.moho_level,
         starts,
     )
+    if total == 0:
+        return best_s, best_count
     margin_s = search.contrast * earliest_s + 0.004 * earliest_s + 0.01
     lowest_s = math.inf
     for index in range(total):
-        if starts[index, TIME] > earliest_s + margin_s:
+        if starts[index, TIME] > earliest_s + margin_s + search.relief_s:
             starts[index, TIME] = math.inf
             continue
         count = _rough_start(medium, search, track, source_km, receiver_km, starts[index], work)

@@ -133,11 +133,13 @@ def leg(
 
 
 @kernel
-def direct_slowness(slices: Floats, top: FlatPoint, bottom: FlatPoint, distance_km: float) -> float:
-    """The ray parameter of the direct ray, which stays between two depths.
+def ray_parameter(
+    slices: Floats, top: FlatPoint, bottom: FlatPoint, back_up_km: float, distance_km: float
+) -> float:
+    """The ray parameter of a ray from `top` down to `bottom`, and back to the flat `back_up_km`.
 
     It solves X(p) = `distance_km` to 0.2% by the secant method. That is enough, since the time p X
-    + tau is stationary in p. Beyond the direct ray's reach, the result is the slowness of a wave
+    + tau is stationary in p. Beyond such a ray's reach, the result is the slowness of a wave
     that runs along the fastest depth.
     """
     first, upper_km, lower_km = top.slice_index, top.flat_km, bottom.flat_km
@@ -147,7 +149,7 @@ def direct_slowness(slices: Floats, top: FlatPoint, bottom: FlatPoint, distance_
         fastest, last = max(fastest, upper, lower), last + 1
     # Distance is concave in the tangent of the angle at the fastest depth, so secants that start
     # short of the answer stay short of it, and converge.
-    tangent = distance_km / max(lower_km - upper_km, 1e-6)
+    tangent = distance_km / max(lower_km - upper_km + (lower_km - back_up_km), 1e-6)
     previous_tangent, previous_km = 0.0, 0.0
     for _ in range(12):
         slowness = tangent / math.sqrt(1 + tangent * tangent) / fastest
@@ -155,6 +157,9 @@ def direct_slowness(slices: Floats, top: FlatPoint, bottom: FlatPoint, distance_
         for index in range(first, last):
             thickness_km, upper, lower = slice_part(slices, index, upper_km, lower_km)
             reached_km += crossing_km(slowness, thickness_km, upper, lower)
+            if back_up_km < lower_km:
+                thickness_km, upper, lower = slice_part(slices, index, back_up_km, lower_km)
+                reached_km += crossing_km(slowness, max(thickness_km, 0.0), upper, lower)
         if reached_km > 0.998 * distance_km:
             return slowness
         slope = (reached_km - previous_km) / (tangent - previous_tangent)
@@ -170,8 +175,20 @@ def direct_ray(
     slices: Floats, upper: FlatPoint, lower: FlatPoint, distance_km: float
 ) -> tuple[float, float]:
     """The ray parameter p and the delay time tau of the direct ray between two depths."""
-    slowness = direct_slowness(slices, upper, lower, distance_km)
+    slowness = ray_parameter(slices, upper, lower, lower.flat_km, distance_km)
     return slowness, leg(slices, upper.slice_index, slowness, upper.flat_km, lower.flat_km)[DELAY]
+
+
+@inline_kernel
+def reflected_ray(
+    slices: Floats, level: int, upper: FlatPoint, lower: FlatPoint, distance_km: float
+) -> tuple[float, float]:
+    """The p and tau of the ray between two depths that is reflected at a level below both."""
+    bottom = FlatPoint(level - 1, slices[FLAT_DEPTH, level] - 1e-9)
+    slowness = ray_parameter(slices, upper, bottom, lower.flat_km, distance_km)
+    down_s = leg(slices, upper.slice_index, slowness, upper.flat_km, bottom.flat_km)[DELAY]
+    up_s = leg(slices, lower.slice_index, slowness, lower.flat_km, bottom.flat_km)[DELAY]
+    return slowness, down_s + up_s
 
 
 @inline_kernel

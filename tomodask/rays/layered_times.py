@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tomodask.arrays import Floats, Integers
-from tomodask.earth.model1d import Model1D
-from tomodask.earth.phases import CRUSTAL, FIRST_ARRIVAL, MANTLE
+from tomodask.earth.model1d import Model1D, discontinuities_km
+from tomodask.earth.phases import CRUSTAL, FIRST_ARRIVAL, MANTLE, REFLECTED
 from tomodask.kernels import inline_kernel, kernel
 from tomodask.rays import layered
 from tomodask.rays.layered import (
@@ -25,6 +25,7 @@ from tomodask.rays.layered import (
     direct_ray,
     flatten,
     leg,
+    reflected_ray,
     turning_velocity,
 )
 from tomodask.rays.medium import ground_distance
@@ -42,14 +43,16 @@ class _FlatEarth(NamedTuple):
     slices: Floats
     legs: Floats
     radius_km: float
-    moho_level: int
+    moho_level: int  # 0 if there is no Moho
+    reflects: bool  # whether the Moho is a discontinuity
 
 
 class LayeredTimes:
     """Travel times in a 1-D model from moving sources to fixed receivers: a `TravelTimes`.
 
     `receivers_km` is (rays, 3), and `waves` and `branches` give each ray's phase. Without branches
-    or a Moho, every ray is a first arrival.
+    or a Moho, every ray is a first arrival. A branch that does not reach its receiver is replaced
+    by the first arrival.
 
     Attributes
     ----------
@@ -57,6 +60,10 @@ class LayeredTimes:
         Travel times, which are NaN until `update` has traced them.
     gradients_s_km : (rays, 3)
         Their derivatives by the source's east, north and depth.
+    branches : (rays,)
+        The branches that are asked for. They may be changed before an `update`.
+    found_branches : (rays,)
+        Those that were traced. Without a Moho they are FIRST_ARRIVAL.
     """
 
     def __init__(
@@ -69,14 +76,16 @@ class LayeredTimes:
         moho_km: float | None = None,
     ) -> None:
         self._model, slices = model, _cut(model, radius_km)
-        moho_level = int(np.searchsorted(slices[0, DEPTH], (moho_km or 0) - 1e-6))
+        moho_level = 0 if moho_km is None else np.searchsorted(slices[0, DEPTH], moho_km - 1e-6)
+        reflects = moho_km in discontinuities_km(model)
         self._earth = _FlatEarth(
-            slices, layered.tabulate_legs(slices), float(radius_km), moho_level
+            slices, layered.tabulate_legs(slices), float(radius_km), int(moho_level), reflects
         )
         self._receivers_km = np.require(receivers_km, float, ["C", "W"])
         self._waves = np.require(waves, np.int8, ["C", "W"])
         is_named = branches is not None and moho_km is not None
-        self._branches = np.array(branches if is_named else 0 * self._waves, np.int8)
+        self.branches: Integers = np.array(branches if is_named else 0 * self._waves, np.int8)
+        self.found_branches: Integers = np.zeros(len(waves), np.int8)
         depths_km, self._receiver = np.unique(self._receivers_km[:, 2], return_inverse=True)
         self._receiver_legs = np.zeros((len(depths_km), 2, slices.shape[2], 2))
         _fill_receiver_legs(self._earth, depths_km, self._receiver_legs)
@@ -94,11 +103,12 @@ class LayeredTimes:
             self._receiver,
             self._receiver_legs,
             self._waves,
-            self._branches,
+            self.branches,
             np.zeros(self._receiver_legs.shape[1:]),
             self._rays,
             self.times_s,
             self.gradients_s_km,
+            self.found_branches,
         )
 
     def times_by_row(self) -> Floats:
@@ -170,6 +180,7 @@ def _trace(
     traced: Floats,
     times_s: Floats,
     gradients_s_km: Floats,
+    found_branches: Integers,
 ) -> None:
     """Find each listed ray's least time p x + tau among the direct and turning rays of its branch.
 
@@ -195,8 +206,12 @@ def _trace(
 
         # A source in the mantle has no crustal wave, and all its waves are mantle waves.
         branch = branches[ray] if lower.slice_index < earth.moho_level else FIRST_ARRIVAL
+        branch = FIRST_ARRIVAL if branch == REFLECTED and not earth.reflects else branch
         last = earth.moho_level if branch == CRUSTAL else slices.shape[1] - 1
         time_s, slowness, turning_level = math.inf, 0.0, _DIRECT
+        if branch == REFLECTED:
+            slowness, delay_s = reflected_ray(slices, earth.moho_level, upper, lower, distance_km)
+            time_s, turning_level, last = slowness * distance_km + delay_s, earth.moho_level, 0
         for level in range(last - 1, lower.slice_index, -1):
             if distance_km >= down[level, DISTANCE] + up[level, DISTANCE]:
                 trial = 1 / turning_velocity(slices, level)
@@ -207,11 +222,15 @@ def _trace(
                 if turning_level != _DIRECT:
                     break
                 branch = FIRST_ARRIVAL  # too near for a mantle wave
-        if branch != MANTLE:
+        if branch not in (MANTLE, REFLECTED):
             trial, delay_s = direct_ray(slices, upper, lower, distance_km)
             trial_s = trial * distance_km + delay_s
             if trial_s < time_s:
                 time_s, slowness, turning_level = trial_s, trial, _DIRECT
+        if earth.moho_level > 0 and branch != REFLECTED:
+            is_deep = max(turning_level, lower.slice_index) >= earth.moho_level
+            branch = MANTLE if is_deep else CRUSTAL
+        found_branches[ray] = branch
 
         index, flat_km = start
         velocity = slices[UPPER_VELOCITY, index]
@@ -266,7 +285,8 @@ def _share_times(
                     if max(above, below) > fastest:
                         fastest, run_slice, run_side = max(above, below), index, int(below > above)
         # The rest of the distance is a horizontal run, at the fastest depth that the ray reaches.
-        if turning_level != _DIRECT and slices[UPPER_VELOCITY, turning_level] >= fastest:
+        below = slices[UPPER_VELOCITY, turning_level]
+        if turning_level != _DIRECT and below >= fastest and abs(slowness * below - 1) < 1e-9:
             run_slice, run_side = turning_level, 0
         _add(times_s[ray], rows[run_slice], shares[run_slice, run_side], slowness * run_km)
 

@@ -1,6 +1,7 @@
 """The 3-D model as the ray kernels read it: slowness, anomaly and distance at any point.
 
-The slowness is (1 + anomaly) times that of the 1-D reference, and the two are evaluated apart.
+The slowness is (1 + anomaly) times that of the 1-D reference, and the two are evaluated apart. The
+anomaly is read at the true depth, and the reference at the reference depth of earth/moho.py.
 """
 
 import math
@@ -11,11 +12,33 @@ import numpy as np
 from tomodask.arrays import Floats, Integers
 from tomodask.earth.model1d import Model1D
 from tomodask.earth.model3d import Model3D
+from tomodask.earth.moho import STRETCH_BOTTOM, STRETCH_TOP
+from tomodask.earth.surface import Surface
 from tomodask.kernels import inline_kernel
 
 FAR_KM = 1e4  # stands for no limit in depth
 # Rows of `Medium.layers`. From VELOCITY on, each wave has two: v0 and g of v = v0 + g z.
 TOP, CEILING, FLOOR, VELOCITY = 0, 1, 2, 3
+
+
+class GriddedSurface(NamedTuple):
+    """A `Surface` as plain arrays and numbers."""
+
+    depth_km: Floats
+    west_km: float
+    south_km: float
+    cells_per_east_km: float
+    cells_per_north_km: float
+
+    @classmethod
+    def of(cls, surface: Surface, less_km: float = 0.0) -> "GriddedSurface":
+        return cls(
+            np.ascontiguousarray(surface.depth_km - less_km, dtype=float),
+            float(surface.east_km[0]),
+            float(surface.north_km[0]),
+            float(1 / (surface.east_km[1] - surface.east_km[0])),
+            float(1 / (surface.north_km[1] - surface.north_km[0])),
+        )
 
 
 class Medium(NamedTuple):
@@ -36,6 +59,11 @@ class Medium(NamedTuple):
     cells_per_east_km: float
     cells_per_north_km: float
     radius_km: float
+    moho_km: float  # in the reference; FAR_KM if there is no Moho
+    has_relief: bool
+    relief: GriddedSurface  # the Moho's depth, less `moho_km`
+    has_ground: bool
+    ground: GriddedSurface
 
 
 def prepare_medium(model: Model3D) -> Medium:
@@ -45,6 +73,7 @@ def prepare_medium(model: Model3D) -> Medium:
     bin_km = np.diff(depth_km).min()
     bin_tops = np.arange(depth_km[0], depth_km[-1] + 2 * bin_km, bin_km)
     depth_cell = np.clip(np.searchsorted(depth_km, bin_tops, "right") - 1, 0, len(depth_km) - 2)
+    moho, nowhere = model.moho, Surface.level(0.0)
     return Medium(
         layers=_layers(model.reference),
         anomaly=np.require(model.anomaly, np.float32, ["C", "W"]),
@@ -56,6 +85,11 @@ def prepare_medium(model: Model3D) -> Medium:
         cells_per_east_km=float(1 / (grid.east_km[1] - grid.east_km[0])),
         cells_per_north_km=float(1 / (grid.north_km[1] - grid.north_km[0])),
         radius_km=float(model.frame.radius_km),
+        moho_km=float(moho.level_km) if moho else FAR_KM,
+        has_relief=model.has_moho_relief,
+        relief=GriddedSurface.of(moho.surface, moho.level_km) if moho else GriddedSurface.of(nowhere),
+        has_ground=model.ground is not None,
+        ground=GriddedSurface.of(model.ground or nowhere),
     )
 
 
@@ -205,6 +239,60 @@ def anomaly_at(
         (nw - sw + east * (ne - se - nw + sw)) * medium.cells_per_north_km * (0 < north < 1),
         by_depth * (medium.depth_km[0] <= depth_km <= medium.depth_km[-1]),
     )
+
+
+@inline_kernel
+def surface_at(
+    surface: GriddedSurface, east_km: float, north_km: float
+) -> tuple[float, float, float]:
+    """Interpolate a surface's depth bilinearly, with its slopes to the east and to the north."""
+    easts, norths = surface.depth_km.shape
+    east = min(max((east_km - surface.west_km) * surface.cells_per_east_km, 0.0), easts - 1.0)
+    north = min(max((north_km - surface.south_km) * surface.cells_per_north_km, 0.0), norths - 1.0)
+    i, j = max(min(int(east), easts - 2), 0), max(min(int(north), norths - 2), 0)
+    sw, nw = surface.depth_km[i, j], surface.depth_km[i, j + 1]
+    se, ne = surface.depth_km[i + 1, j], surface.depth_km[i + 1, j + 1]
+    west_km, east_side_km = sw + (north - j) * (nw - sw), se + (north - j) * (ne - se)
+    northward_km = nw - sw + (east - i) * (ne - se - nw + sw)
+    return (
+        west_km + (east - i) * (east_side_km - west_km),
+        (east_side_km - west_km) * surface.cells_per_east_km * (0 < east < easts - 1),
+        northward_km * surface.cells_per_north_km * (0 < north < norths - 1),
+    )
+
+
+@inline_kernel
+def moho_share(moho_km: float, reference_km: float) -> tuple[float, float]:
+    """The share w of the Moho's relief by which a reference depth moves, and dw/dζ in 1/km."""
+    top_km, bottom_km = STRETCH_TOP * moho_km, STRETCH_BOTTOM * moho_km
+    if not top_km < reference_km < bottom_km:
+        return 0.0, 0.0
+    end_km = top_km if reference_km < moho_km else bottom_km
+    slope = 1 / (moho_km - end_km)
+    return (reference_km - end_km) * slope, slope
+
+
+@inline_kernel
+def true_depth(
+    medium: Medium, east_km: float, north_km: float, reference_km: float
+) -> tuple[float, float, float, float]:
+    """The depth z = ζ + w h of a reference depth ζ, and its derivatives by east, north and ζ."""
+    if not (medium.has_relief and reference_km > STRETCH_TOP * medium.moho_km):
+        return reference_km, 0.0, 0.0, 1.0
+    share, slope = moho_share(medium.moho_km, reference_km)
+    relief_km, by_east, by_north = surface_at(medium.relief, east_km, north_km)
+    return reference_km + share * relief_km, share * by_east, share * by_north, 1 + slope * relief_km
+
+
+@inline_kernel
+def reference_depth(medium: Medium, east_km: float, north_km: float, depth_km: float) -> float:
+    """The reference depth of a point: the inverse of `true_depth`."""
+    top_km, bottom_km = STRETCH_TOP * medium.moho_km, STRETCH_BOTTOM * medium.moho_km
+    if not (medium.has_relief and top_km < depth_km < bottom_km):
+        return depth_km
+    relief_km = surface_at(medium.relief, east_km, north_km)[0]
+    end_km = top_km if depth_km < medium.moho_km + relief_km else bottom_km
+    return depth_km - relief_km * (depth_km - end_km) / (medium.moho_km + relief_km - end_km)
 
 
 @inline_kernel

@@ -1,38 +1,48 @@
 """A ray's path as a chain of straight segments: its travel time and the spacing of its nodes.
 
 A path is the first `count` rows of an array of nodes (along, across, down) in km: along the great
-circle from the source to the receiver, to the left of it, and below sea level. It has a node
-wherever it crosses a discontinuity, so no segment straddles one.
+circle from the source to the receiver, to the left of it, and below sea level. Down is the
+reference depth of earth/moho.py, in which every discontinuity is level. A path has a node wherever
+it crosses one, so no segment straddles one, and where it is reflected from the Moho.
 
 At the depth z, a horizontal step shrinks by 1 - z/R. So a segment has the length
 
-    L = √((1 - z/R)² (d_along² + d_across²) + d_down²).
+    L = √((1 - z/R)² (d_along² + d_across²) + dz²).
 """
 
 import math
 from typing import NamedTuple
 
 from tomodask.arrays import Floats
+from tomodask.earth.phases import CRUSTAL, FIRST_ARRIVAL, MANTLE, REFLECTED
 from tomodask.kernels import inline_kernel, kernel
 from tomodask.rays.medium import (
     CEILING,
+    FAR_KM,
     Medium,
     anomaly_at,
     ground_distance,
     layer_at,
     mean_slowness,
+    surface_at,
+    true_depth,
 )
 
 ALONG, ACROSS, DOWN = range(3)  # the columns of a path, and of the time's gradient by its nodes
 TENSION, SECOND_DERIVATIVE = range(2)  # the columns of `stiffness`
-_WANTED_SEGMENTS, _CEILING_KM = range(2)  # the columns of `spacing`
+_WANTED_SEGMENTS, _LEG = range(2)  # the columns of `spacing`
 
 GAUSS_POINTS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))  # Gauss-Legendre, on 0 to 1
 MAX_TURN_RAD = 0.14  # in one segment of a finished path
+# An end may lie above the ground, as on a peak that the grid misses. Its ray then reaches the rock
+# at this slope or a steeper one.
+_DESCENT = 0.2
+# Where a ray comes this near the ground, as a share of its segments' length, they are made shorter.
+_CLEARANCE, _SHORTENING = 0.05, 8.0
 
 
 class Track(NamedTuple):
-    """A ray's line on the map from epicentre to receiver, and its wave: the axes of its path."""
+    """A ray's line on the map from epicentre to receiver, and its phase: the axes of its path."""
 
     east_km: float  # of the source
     north_km: float
@@ -40,18 +50,19 @@ class Track(NamedTuple):
     northward: float
     distance_km: float  # epicentral, at sea level
     wave: int
+    branch: int
 
 
 @inline_kernel
-def track_between(radius_km: float, source: Floats, receiver: Floats, wave: int) -> Track:
+def track_between(radius_km: float, source: Floats, receiver: Floats, wave: int, branch: int) -> Track:
     """The track between two positions. That of a vertical ray is given a length of 0.1 m."""
     east_km, north_km = source[0] * 1.0, source[1] * 1.0
     distance_km = ground_distance(radius_km, east_km, north_km, receiver[0], receiver[1])
     if distance_km < 1e-4:
-        return Track(east_km, north_km, 1.0, 0.0, 1e-4, wave)
+        return Track(east_km, north_km, 1.0, 0.0, 1e-4, wave, branch)
     eastward, northward = (receiver[0] - east_km), (receiver[1] - north_km)
     return Track(
-        east_km, north_km, eastward / distance_km, northward / distance_km, distance_km, wave
+        east_km, north_km, eastward / distance_km, northward / distance_km, distance_km, wave, branch
     )
 
 
@@ -62,6 +73,57 @@ def on_map(track: Track, along_km: float, across_km: float) -> tuple[float, floa
         track.east_km + along_km * track.eastward - across_km * track.northward,
         track.north_km + along_km * track.northward + across_km * track.eastward,
     )
+
+
+@inline_kernel
+def _node_depth(
+    medium: Medium, track: Track, path: Floats, node: int
+) -> tuple[float, float, float, float]:
+    """A node's true depth in km, and its derivatives by the node's along, across and down."""
+    if not medium.has_relief:
+        return path[node, DOWN], 0.0, 0.0, 1.0
+    east_km, north_km = on_map(track, path[node, ALONG], path[node, ACROSS])
+    depth_km, by_east, by_north, by_down = true_depth(medium, east_km, north_km, path[node, DOWN])
+    by_along = by_east * track.eastward + by_north * track.northward
+    return depth_km, by_along, by_north * track.eastward - by_east * track.northward, by_down
+
+
+@inline_kernel
+def end_heights(medium: Medium, track: Track, path: Floats, count: int) -> tuple[float, float]:
+    """How far the source and the receiver lie above the ground, in km."""
+    if not medium.has_ground:
+        return 0.0, 0.0
+    east_km, north_km = on_map(track, track.distance_km, 0.0)
+    return (
+        surface_at(medium.ground, track.east_km, track.north_km)[0] - path[0, DOWN],
+        surface_at(medium.ground, east_km, north_km)[0] - path[count - 1, DOWN],
+    )
+
+
+@inline_kernel
+def least_depth(
+    medium: Medium, track: Track, heights_km: tuple[float, float], along_km: float, across_km: float
+) -> float:
+    """The least depth that a ray may have: the ground's, unless an end nearby lies above it."""
+    east_km, north_km = on_map(track, along_km, across_km)
+    from_source_km = heights_km[0] - _DESCENT * abs(along_km)
+    from_receiver_km = heights_km[1] - _DESCENT * abs(track.distance_km - along_km)
+    ground_km = surface_at(medium.ground, east_km, north_km)[0]
+    return ground_km - max(from_source_km, from_receiver_km, 0.0)
+
+
+@inline_kernel
+def branch_of(medium: Medium, path: Floats, count: int) -> tuple[int, float]:
+    """The branch that a path belongs to, and how many km it advances within the mantle."""
+    if medium.moho_km >= FAR_KM:
+        return FIRST_ARRIVAL, 0.0
+    branch, in_mantle_km = CRUSTAL, 0.0
+    for i in range(count - 1):
+        if path[i, DOWN] + path[i + 1, DOWN] >= 2 * medium.moho_km:
+            branch, in_mantle_km = MANTLE, in_mantle_km + path[i + 1, ALONG] - path[i, ALONG]
+        elif branch == CRUSTAL and path[i, DOWN] >= medium.moho_km:
+            branch = REFLECTED
+    return branch, in_mantle_km
 
 
 @kernel
@@ -77,18 +139,22 @@ def time_and_gradient(
     Parameters
     ----------
     gradient : (nodes, 3)
-        Gets dT by each node's coordinates in s/km, except for the receiver's.
+        Gets dT by each node's coordinates in s/km, except for the receiver's. The source's
+        derivatives are by its true depth, and with that depth held.
     stiffness : (nodes, 2)
         Gets each segment's part in the Hessian, in s/km². TENSION is s (1 + a) / L, and
         SECOND_DERIVATIVE is what the reference's curvature in depth adds at either end.
     """
     time_s, layer = 0.0, 0
-    carried_along, carried_across, carried_down = 0.0, 0.0, 0.0
+    carried_along, carried_across, carried_depth, carried_down = 0.0, 0.0, 0.0, 0.0
     per_radius = 1 / medium.radius_km
+    end = _node_depth(medium, track, path, 0)
     for i in range(count - 1):
         along, across = path[i + 1, ALONG] - path[i, ALONG], path[i + 1, ACROSS] - path[i, ACROSS]
-        down = path[i + 1, DOWN] - path[i, DOWN]
-        depth_km = path[i, DOWN] + 0.5 * down
+        start_km, dip_along, dip_across, stretch = end
+        end = _node_depth(medium, track, path, i + 1)
+        down = end[0] - start_km
+        depth_km = start_km + 0.5 * down
         shrink = 1 - depth_km * per_radius
         level_squared = along * along + across * across
         length_km = math.sqrt(shrink * shrink * level_squared + down * down + 1e-12)
@@ -110,11 +176,17 @@ def time_and_gradient(
         push_across = half_s * (by_north * track.eastward - by_east * track.northward)
         push_down = half_s * by_depth - 0.5 * tension * shrink * level_squared * per_radius
         pull = tension * shrink * shrink
-        gradient[i, ALONG] = carried_along + push_along - pull * along
-        gradient[i, ACROSS] = carried_across + push_across - pull * across
-        gradient[i, DOWN] = carried_down + push_down - tension * down + weighted_km * by_start
+        # The true depth sets the lengths and the anomaly, and the reference depth the slowness.
+        by_true_depth = carried_depth + push_down - tension * down
+        by_reference = carried_down + weighted_km * by_start
+        through_dip = by_true_depth if i > 0 else -by_reference / stretch
+        gradient[i, ALONG] = carried_along + push_along - pull * along + through_dip * dip_along
+        gradient[i, ACROSS] = (
+            carried_across + push_across - pull * across + through_dip * dip_across
+        )
+        gradient[i, DOWN] = (by_true_depth * stretch + by_reference) / (1.0 if i > 0 else stretch)
         carried_along, carried_across = push_along + pull * along, push_across + pull * across
-        carried_down = push_down + tension * down + weighted_km * by_end
+        carried_depth, carried_down = push_down + tension * down, weighted_km * by_end
         stiffness[i, TENSION] = tension
         stiffness[i, SECOND_DERIVATIVE] = 0.5 * weighted_km * max(second, 0.0)
     return time_s
@@ -128,11 +200,12 @@ def travel_time(medium: Medium, track: Track, path: Floats, count: int) -> float
     segment is slower than the arc between its ends by L³ |grad s|² / (24 s), with the gradient of
     slowness taken across it. That is taken off for the 1-D model, whose gradient is the strong one.
     """
-    time_s, layer = 0.0, 0
+    time_s, layer, end_km = 0.0, 0, _node_depth(medium, track, path, 0)[0]
     for i in range(count - 1):
         along, across = path[i + 1, ALONG] - path[i, ALONG], path[i + 1, ACROSS] - path[i, ACROSS]
-        down = path[i + 1, DOWN] - path[i, DOWN]
-        shrink = 1 - (path[i, DOWN] + 0.5 * down) / medium.radius_km
+        start_km, end_km = end_km, _node_depth(medium, track, path, i + 1)[0]
+        down = end_km - start_km
+        shrink = 1 - (start_km + 0.5 * down) / medium.radius_km
         level_squared = shrink * shrink * (along * along + across * across)
         length_km = math.sqrt(level_squared + down * down)
         mean, by_start, by_end, _, layer = mean_slowness(
@@ -143,7 +216,7 @@ def travel_time(medium: Medium, track: Track, path: Floats, count: int) -> float
             east_km, north_km = on_map(
                 track, path[i, ALONG] + part * along, path[i, ACROSS] + part * across
             )
-            depth_km = path[i, DOWN] + part * down
+            depth_km = start_km + part * down
             factor += 0.5 * anomaly_at(medium, track.wave, east_km, north_km, depth_km)[0]
         curvature = (by_start + by_end) / mean - 1 / medium.radius_km
         turn_squared = min(curvature * curvature * level_squared, 4 * MAX_TURN_RAD**2)
@@ -154,7 +227,7 @@ def travel_time(medium: Medium, track: Track, path: Floats, count: int) -> float
 @kernel
 def measure_spacing(
     medium: Medium,
-    wave: int,
+    track: Track,
     path: Floats,
     count: int,
     step_km: float,
@@ -164,43 +237,77 @@ def measure_spacing(
     """Measure how many segments each of a path's should become, and return the greatest number.
 
     A segment may be `step_km` long, and a ray may turn by `turn_rad` within it. `spacing`, of shape
-    (nodes, 2), gets that number and the depth of the discontinuity above the segment.
+    (nodes, 2), gets that number, and that of the segment's leg. A new leg begins at each node that
+    must stay: on a discontinuity, or at the point of reflection.
     """
-    layer, most = 0, 0.0
+    layer, most, leg = 0, 0.0, 0
+    heights_km = end_heights(medium, track, path, count)
     for i in range(count - 1):
         along, across = path[i + 1, ALONG] - path[i, ALONG], path[i + 1, ACROSS] - path[i, ACROSS]
         level_squared = along**2 + across**2
         length_km = math.sqrt(level_squared + (path[i + 1, DOWN] - path[i, DOWN]) ** 2)
+        ceiling_km = medium.layers[CEILING, layer]
         mean, by_start, by_end, _, layer = mean_slowness(
-            medium.layers, wave, path[i, DOWN], path[i + 1, DOWN], layer
+            medium.layers, track.wave, path[i, DOWN], path[i + 1, DOWN], layer
         )
         # Steep rays turn little, but the series for mean slowness still needs a small change.
         reach_km = max(math.sqrt(level_squared), 0.4 * length_km)
         turning = abs(by_start + by_end) / mean * reach_km
-        spacing[i, _WANTED_SEGMENTS] = max(length_km / step_km, turning / turn_rad) + 1e-9
-        spacing[i, _CEILING_KM] = medium.layers[CEILING, layer]
+        wanted = max(length_km / step_km, turning / turn_rad)
+        if medium.has_ground and _is_near_ground(medium, track, heights_km, path, i, length_km):
+            cell_km = 1 / medium.ground.cells_per_east_km
+            wanted = max(wanted, length_km / max(step_km / _SHORTENING, 0.5 * cell_km))
+        leg += medium.layers[CEILING, layer] != ceiling_km or is_reflection(medium, track, path, i)
+        spacing[i, _WANTED_SEGMENTS], spacing[i, _LEG] = wanted + 1e-9, leg
         most = max(most, spacing[i, _WANTED_SEGMENTS])
     return most
+
+
+@inline_kernel
+def is_reflection(medium: Medium, track: Track, path: Floats, node: int) -> bool:
+    """Whether this is the node at which a reflected ray is held on the Moho."""
+    return track.branch == REFLECTED and path[node, DOWN] >= medium.moho_km
+
+
+@inline_kernel
+def _is_near_ground(
+    medium: Medium,
+    track: Track,
+    heights_km: tuple[float, float],
+    path: Floats,
+    i: int,
+    length_km: float,
+) -> bool:
+    """Whether the segment after a node passes through air or water, or nearly so."""
+    for quarter in range(1, 4):
+        part = 0.25 * quarter
+        along_km = path[i, ALONG] + part * (path[i + 1, ALONG] - path[i, ALONG])
+        across_km = path[i, ACROSS] + part * (path[i + 1, ACROSS] - path[i, ACROSS])
+        depth_km = path[i, DOWN] + part * (path[i + 1, DOWN] - path[i, DOWN])
+        ground_km = least_depth(medium, track, heights_km, along_km, across_km)
+        if depth_km < ground_km + _CLEARANCE * length_km:
+            return True
+    return False
 
 
 @kernel
 def respace(path: Floats, count: int, spacing: Floats, respaced: Floats, capacity: int) -> int:
     """Redraw a path into `respaced` as `measure_spacing` asks, and return its number of nodes.
 
-    Nodes on discontinuities stay, and the others are spread evenly by `spacing` between them. There
+    The nodes between legs stay, and the others are spread evenly by `spacing` between them. There
     are at most `capacity`.
     """
     total, legs = 0.0, 1
     for i in range(count - 1):
         total += spacing[i, _WANTED_SEGMENTS]
-        legs += i > 0 and spacing[i, _CEILING_KM] != spacing[i - 1, _CEILING_KM]
+        legs += i > 0 and spacing[i, _LEG] != spacing[i - 1, _LEG]
     density = min(1.0, (capacity - 4 - legs) / total)
     if total < 3:  # a short ray must still be free to bend
         density = 3 / total
     written, first = 0, 0
     while first < count - 1:
         last, leg_segments = first + 1, spacing[first, _WANTED_SEGMENTS]
-        while last < count - 1 and spacing[last, _CEILING_KM] == spacing[first, _CEILING_KM]:
+        while last < count - 1 and spacing[last, _LEG] == spacing[first, _LEG]:
             leg_segments += spacing[last, _WANTED_SEGMENTS]
             last += 1
         segments = max(math.ceil(leg_segments * density - 0.01), 1)

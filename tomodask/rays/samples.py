@@ -7,7 +7,7 @@ import numpy as np
 
 from tomodask.arrays import Flags, Floats, Integers
 from tomodask.kernels import kernel
-from tomodask.rays.medium import Medium, anomaly_at, grid_cell, mean_slowness
+from tomodask.rays.medium import Medium, anomaly_at, grid_cell, mean_slowness, true_depth
 from tomodask.rays.path import GAUSS_POINTS
 from tomodask.rays.tracing import RayPaths
 
@@ -64,15 +64,16 @@ def _sample(
     for ray in range(len(waves)):
         node, layer, wave = first_node[ray], 0, int(waves[ray])
         for point in range(first_point[ray], first_point[ray + 1], 2):
-            east, north, depth = nodes[node, 0] * 1.0, nodes[node, 1] * 1.0, nodes[node, 2] * 1.0
+            east, north, from_km = nodes[node, 0] * 1.0, nodes[node, 1] * 1.0, nodes[node, 2] * 1.0
             node += 1
             to_east, to_north = nodes[node, 0] - east, nodes[node, 1] - north
-            down = nodes[node, 2] - depth
+            to_km, depth = nodes[node, 2] * 1.0, true_depth(medium, east, north, from_km)[0]
+            down = true_depth(medium, east + to_east, north + to_north, to_km)[0] - depth
             shrink = (1 - depth / medium.radius_km) / (1 + quarter * (east**2 + north**2))
             half_km = 0.5 * math.sqrt(shrink**2 * (to_east**2 + to_north**2) + down**2)
             # Storage may have rounded a head wave to just above its discontinuity.
             slowness, _, _, _, layer = mean_slowness(
-                medium.layers, wave, depth + 1e-4, depth + down + 1e-4, layer
+                medium.layers, wave, from_km + 1e-4, to_km + 1e-4, layer
             )
             for offset in range(2):
                 row, part = point + offset, GAUSS_POINTS[offset]

@@ -11,8 +11,8 @@ from tomodask.kernels import inline_kernel, kernel
 from tomodask.rays.layered import (
     cut_slices,
     direct_ray,
-    direct_slowness,
     flatten,
+    ray_parameter,
     tabulate_legs,
     turning_ray,
 )
@@ -90,7 +90,7 @@ def _fill(
             times = times_s[receiver, source]
             upper = flatten(slices, radius_km, min(receiver_km, source_km))
             lower = flatten(slices, radius_km, max(receiver_km, source_km))
-            grazing = direct_slowness(slices, upper, lower, 1e6)
+            grazing = ray_parameter(slices, upper, lower, lower.flat_km, 1e6)
             slowness, delay_s = 0.0, 0.0
             for index, distance_km in enumerate(distances_km):
                 if slowness < grazing:

@@ -11,18 +11,23 @@ import numpy as np
 from tomodask.arrays import Floats, Integers, select_ranges
 from tomodask.earth.model3d import Model3D
 from tomodask.rays.first_arrival import Search, Workspace, trace_rays
-from tomodask.rays.layered import cut_slices, tabulate_legs
+from tomodask.rays.layered import DEPTH, cut_slices, tabulate_legs
 from tomodask.rays.medium import CEILING, prepare_medium
 
 # Segments are two grid cells long up to this second difference of the anomaly, and shorter beyond.
 _SMOOTH_DIFFERENCE = 0.02
 # A long lens focuses rays within pi / sqrt(its curvature). Real ones are short, and need further.
 _FOCUSING = 8.0
+_DELAY_S_PER_KM = 0.35  # of an Sn wave, for each km by which the Moho sinks under both its ends
 
 
 @dataclass(frozen=True, eq=False)
 class RayPaths:
-    """The nodes (east, north, depth) of many rays, one ray after another, from the source."""
+    """The nodes of many rays, one ray after another, from the source.
+
+    A node is (east, north, reference depth), so that a path keeps its place beside a Moho that
+    moves. `Moho.true_depth_km` gives its depth.
+    """
 
     nodes_km: Floats  # (nodes, 3), float32
     first_node: Integers  # (rays + 1,): where each ray's nodes start
@@ -40,7 +45,7 @@ class RayPaths:
 
 
 class RayTracer:
-    """A tracer of first arrivals in one 3-D model, by ray bending.
+    """A tracer of first and later arrivals in one 3-D model, by ray bending.
 
     The length of the segments and the breadth of the search follow from how rough the model is.
     """
@@ -54,11 +59,25 @@ class RayTracer:
         )
         slices = cut_slices(model.reference, model.frame.radius_km, min(1.5 * cell_km, 4.0))
         steering_km = _FOCUSING * cell_km / np.sqrt(max(second_difference, 1e-12))
-        self.search = Search(slices, tabulate_legs(slices), step_km, contrast, float(steering_km))
+        self.search = Search(
+            slices,
+            tabulate_legs(slices),
+            step_km,
+            contrast,
+            float(steering_km),
+            moho_level=int(np.searchsorted(slices[0, DEPTH], self.medium.moho_km)),
+            relief_s=_DELAY_S_PER_KM * float(np.abs(self.medium.relief.depth_km).max()),
+        )
 
-    def trace(self, sources_km: Floats, receivers_km: Floats, waves: Integers) -> "TracedRays":
+    def trace(
+        self,
+        sources_km: Floats,
+        receivers_km: Floats,
+        waves: Integers,
+        branches: Integers | None = None,
+    ) -> "TracedRays":
         """Trace rays between sources and receivers, each given as (rays, 3) positions."""
-        traced = TracedRays(self, sources_km, receivers_km, waves)
+        traced = TracedRays(self, sources_km, receivers_km, waves, branches=branches)
         traced.update(np.arange(len(waves)), sources_km)
         return traced
 
@@ -67,8 +86,8 @@ class TracedRays:
     """Rays in a 3-D model from moving sources to fixed receivers: a `TravelTimes`.
 
     Each ray starts from its last path, or from its own in `paths`. With `search`, the first update
-    also tries the other branches. A ray that has no path, or whose source has moved far, always
-    does.
+    also tries the other starts. A ray that has no path, or whose source has moved far, always
+    does. Without `branches`, every ray is a first arrival.
 
     Attributes
     ----------
@@ -76,6 +95,10 @@ class TracedRays:
         Travel times, which are NaN until `update` has traced them.
     gradients_s_km : (rays, 3)
         Their derivatives by the source's east, north and depth.
+    branches : (rays,)
+        The branches that are asked for. They may be changed before an `update`.
+    found_branches : (rays,)
+        Those that were traced. Without a Moho they are FIRST_ARRIVAL.
     """
 
     def __init__(
@@ -86,19 +109,22 @@ class TracedRays:
         waves: Integers,
         paths: RayPaths | None = None,
         search: bool = False,
+        branches: Integers | None = None,
     ) -> None:
         self._tracer = tracer
         self._receivers_km = np.require(receivers_km, float, ["C", "W"])
         self._waves = np.require(waves, np.int8, ["C", "W"])
         self._search = search
+        self.branches: Integers = np.array(0 * waves if branches is None else branches, np.int8)
+        self.found_branches: Integers = np.zeros(len(waves), np.int8)
         self.times_s: Floats = np.full(len(waves), np.nan)
         self.gradients_s_km: Floats = np.zeros((len(waves), 3))
 
         straight_km = np.linalg.norm(np.asarray(sources_km) - self._receivers_km, axis=1)
         discontinuities = len(np.unique(tracer.medium.layers[CEILING]))
-        capacity = (
-            (2 * straight_km / tracer.search.step_km).astype(np.int64) + 2 * discontinuities + 40
-        )
+        room = 4 if tracer.medium.has_ground else 2  # a ray along the ground has shorter segments
+        capacity = (room * straight_km / tracer.search.step_km).astype(np.int64)
+        capacity += 2 * discontinuities + 40
         self._node_count = np.zeros(len(waves), np.int64)
         if paths is not None:
             self._node_count[:] = np.diff(paths.first_node)
@@ -123,12 +149,14 @@ class TracedRays:
             sources_km,
             self._receivers_km,
             self._waves,
+            self.branches,
             self._search,
             self._nodes_km,
             self._first_node,
             self._node_count,
             self.times_s,
             self.gradients_s_km,
+            self.found_branches,
         )
         self._search = False
         if not np.isfinite(self.times_s[rays]).all():
