@@ -16,6 +16,7 @@ from tomodask.catalog.moho import read_moho
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import DamagedStore, InputError
 from tomodask.location.starting_model import StartingModel
+from tomodask.observations.ground import topography_key
 from tomodask.settings import Settings
 from tomodask.source_hash import package_hash
 from tomodask.storage.checkpoints import Checkpoints
@@ -48,7 +49,10 @@ def method_key(
         digest.update(catalog.model.to_frame().to_numpy().tobytes())
     if settings.data.moho is not None:
         digest.update(_table_hash(read_moho(settings.data.moho)))
+    digest.update(topography_key(settings))
     if start is not None:
+        for surface in (start.model.moho and start.model.moho.surface, start.model.ground):
+            digest.update(surface.depth_km.tobytes() if surface else b"")
         digest.update(repr(start.model.frame).encode() + start.model.anomaly.tobytes())
         for values in vars(start.model.grid).values():
             digest.update(values.tobytes())

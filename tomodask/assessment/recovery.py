@@ -107,7 +107,7 @@ def _predict(term: DataTerm[Any], last: int, truth: Store, partition: Any) -> Fl
 
 
 def _tracer_in(store: RunStore, truth: Store) -> RayTracer:
-    return RayTracer(store.model_with(truth.read("anomaly")))
+    return RayTracer(store.model_with(truth.read("anomaly"), 0))
 
 
 def _synthetic_input(assessed: AssessedRun, predicted: Arrays, noises_s: list[Floats]) -> InputData:

@@ -44,14 +44,15 @@ def invert_all(
             cluster.branch(f"{label}:", at_once),
             _start(assessed),
             block_names=assessed.run.store.block_names(),
+            repeats=assessed.run.store,
         )
         for label in inputs
     }
 
     def invert(label: str) -> RunStore:
-        catalog, differential = inputs[label]()
-        catalog = replace(catalog, model=assessed.run.store.reference())
-        run = replace(runs[label], settings=_settings(assessed, catalog), differential=differential)
+        catalog, differential, moho = inputs[label]()
+        settings = _settings(assessed, catalog)
+        run = replace(runs[label], settings=settings, differential=differential, measured_moho=moho)
         try:
             return run_stages(run, catalog, lambda _: run.store, partial(_run_stage, assessed))
         except InputError as error:
@@ -106,6 +107,8 @@ def _settings(assessed: AssessedRun, catalog: Catalog) -> Settings:
         "data.moho": None,  # the run's start already follows it
         "location.check_coordinates": False,
     }
+    if assessed.run.store.observations().branch is None:
+        changes["location.use_phase_names"] = False
     if assessed.result.summary["update"]["kind"] != "full":  # an update's few would be too few
         del changes["inversion.iterations"]
     for name in ("known_position", "known_time"):

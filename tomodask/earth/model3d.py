@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import map_coordinates
 
-from tomodask.arrays import Floats
+from tomodask.arrays import Flags, Floats
 from tomodask.earth.coordinates import Frame
 from tomodask.earth.model1d import Model1D, sharp_moho_km
 from tomodask.earth.moho import Moho
@@ -52,6 +52,11 @@ class RegularGrid:
         """East and north of each vertical, shaped to broadcast against the depths."""
         east_km, north_km = np.meshgrid(self.east_km, self.north_km, indexing="ij")
         return east_km[..., None], north_km[..., None]
+
+    def holds(self, east_km: Floats, north_km: Floats) -> Flags:
+        """Whether each place lies on the grid's map."""
+        is_inside = (east_km >= self.east_km[0]) & (east_km <= self.east_km[-1])
+        return is_inside & (north_km >= self.north_km[0]) & (north_km <= self.north_km[-1])
 
     @property
     def shape(self) -> tuple[int, int, int]:

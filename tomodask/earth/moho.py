@@ -22,6 +22,8 @@ from tomodask.earth.surface import Surface
 # In units of H: the depths between which the model is stretched, and those that the Moho may have.
 STRETCH_TOP, STRETCH_BOTTOM = 0.5, 4.0
 SHALLOWEST, DEEPEST = 0.55, 3.0
+ENOUGH_RAYS = 100  # that must reach the Moho for its depth to be solved for
+MEASURING_RAYS = 5  # that must reach it about a place for its depth there to count as measured
 
 
 @dataclass(frozen=True, eq=False)

@@ -74,7 +74,8 @@ def grid_search(
 ) -> LocatedEvents:
     """Locate events on the tables: search the grid, and refine its best nodes by Geiger's method.
 
-    Of an event's refined candidates, the one with the least robust misfit is kept.
+    Of an event's refined candidates, the one with the least robust misfit is kept. Later
+    arrivals have no say, since the tables hold only the first.
 
     Parameters
     ----------
@@ -85,6 +86,7 @@ def grid_search(
     guesses_km : (events, 3), optional
         One more candidate for each event, such as the catalog's hypocentre; NaN where it has none.
     """
+    observations = observations.first_arrivals()
     top_km, bottom_km = depth_range_km
     unit_km = min(network_km / 50, 2.0)  # the grid's finest spacing
     depths_km = top_km + unit_km * (1.75 ** np.arange(1, 20) - 0.75)
@@ -145,7 +147,7 @@ def search_and_estimate_noise(
 
     Returns the events, and the standard deviation in s of a typical P and S pick.
     """
-    network_km = aperture_km(observations)
+    observations, network_km = observations.first_arrivals(), aperture_km(observations)
     located = grid_search(observations, tables, guess_noise(network_km), depth_range_km, network_km)
     return located, estimate_noise(observations, located.residual_s)
 

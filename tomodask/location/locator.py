@@ -16,14 +16,16 @@ from tomodask.arrays import Floats, Integers
 from tomodask.cluster.cluster import Cluster
 from tomodask.cluster.worker_cache import cached
 from tomodask.earth.coordinates import Frame
-from tomodask.earth.model1d import Model1D
+from tomodask.earth.model1d import Model1D, discontinuities_km
 from tomodask.earth.model3d import Model3D
+from tomodask.earth.surface import Surface
+from tomodask.location.branches import refine_with_branches
 from tomodask.location.grid_search import (
     build_search_tables,
     grid_search,
     search_and_estimate_noise,
 )
-from tomodask.location.refinement import LocatedEvents, TrustRegion, refine_hypocentres
+from tomodask.location.refinement import LocatedEvents, TrustRegion
 from tomodask.location.travel_times import TravelTimes, layered_times
 from tomodask.observations import robust
 from tomodask.observations.arrangement import block_bounds
@@ -31,6 +33,8 @@ from tomodask.observations.picks import Observations
 from tomodask.rays.layered_times import LayeredTimes
 from tomodask.rays.tables import TravelTimeTables
 from tomodask.rays.tracing import RayTracer, TracedRays
+
+_BRANCH_ROUNDS = 2
 
 
 def model_without_anomalies(frame: Frame, reference: Model1D, network_km: float) -> Model3D:
@@ -58,6 +62,7 @@ class GridSearchLocator:
     depth_range_km: tuple[float, float]
     max_distance_km: float  # picks at stations further off are not traced
     moho_km: float | None = None  # parts the crustal branch from the mantle's, in a 1-D model
+    ground: Surface | None = field(default=None, compare=False)  # no earthquake lies above it
     identity: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -78,9 +83,14 @@ class GridSearchLocator:
         """The tracer that bends rays in the 3-D model."""
         return cached(_build_tracer, self)
 
+    @property
+    def bends_rays(self) -> bool:
+        """Whether the model needs bent rays. In a 1-D one without a ground, times are exact."""
+        return self.model.is_3d or self.model.ground is not None
+
     def times(self, sources_km: Floats, receivers_km: Floats, waves: Integers) -> TravelTimes:
         """First arrivals from about these sources: exact in a 1-D model, else along bent rays."""
-        if self.model.anomaly.any():
+        if self.bends_rays:
             return TracedRays(self.tracer, sources_km, receivers_km, waves)
         return LayeredTimes(self.model.reference, self.model.frame.radius_km, receivers_km, waves)
 
@@ -96,6 +106,9 @@ class GridSearchLocator:
         needs_rays: bool = False,
     ) -> tuple[SearchedAndRefined, TracedRays | None]:
         """Locate some events: search on the tables, then refine by Geiger's method.
+
+        Under a sharp Moho each pick gets the branch that explains it. Without a Moho, later
+        arrivals have no weight.
 
         Parameters
         ----------
@@ -113,22 +126,30 @@ class GridSearchLocator:
         searched = grid_search(
             observations, self.tables, noise_s, self.depth_range_km, self.network_km, guesses_km
         )
-        rays = None
-        if needs_rays or self.model.anomaly.any():
-            sources_km = searched.hypocentres[observations.event, :3]
-            rays = TracedRays(self.tracer, sources_km, observations.receiver_km, observations.wave)
+        rays, moho_km = None, self.moho_km
+        if bends := needs_rays or self.bends_rays:
+            moho_km = self.model.moho and self.model.moho.level_km
+        if moho_km is None:
+            observations = observations.first_arrivals()
+        if bends:
+            ends_km = searched.hypocentres[observations.event, :3], observations.receiver_km
+            rays = TracedRays(
+                self.tracer, *ends_km, observations.wave, branches=observations.branch
+            )
         radius_km = self.model.frame.radius_km
-        times = rays or layered_times(self.model.reference, radius_km, observations, self.moho_km)
+        times = rays or layered_times(self.model.reference, radius_km, observations, moho_km)
         limits = TrustRegion(
             self.depth_range_km,
             first_step_km=self.network_km / 30,
             tolerance_km=min(self.network_km / 2000, 0.1),
             max_steps=10,
+            ground=self.ground,
         )
         is_near = observations.distances_km(searched.hypocentres) <= self.max_distance_km
         inverse_sigma = robust.inverse_sigma(observations, noise_s)
-        refined = refine_hypocentres(
-            observations, inverse_sigma, searched.hypocentres, times, limits, is_near
+        rounds = _BRANCH_ROUNDS if moho_km in discontinuities_km(self.model.reference) else 0
+        refined = refine_with_branches(
+            observations, inverse_sigma, searched.hypocentres, times, limits, is_near, rounds
         )
         return SearchedAndRefined(searched, refined), rays
 

@@ -35,11 +35,13 @@ from tomodask.observations.arrangement import (
     ArrangedPicks,
     arrange,
     branches_of,
-    depth_range_km,
+    depth_limits,
     places_km,
 )
+from tomodask.observations.ground import ground_from_topography
 from tomodask.observations.picks import Observations
 from tomodask.results import summary
+from tomodask.results.branch_counts import count_branches
 from tomodask.results.locations import Locations
 from tomodask.results.rounding import rounded
 from tomodask.settings import Settings
@@ -66,8 +68,8 @@ class LocationPipeline:
         """
         locator, start = self.locator, self.start
 
-        # 1. Select. Only a 1-D model with a Moho can time Pg and Pn apart.
-        named = not start.is_3d and locator.moho_km is not None
+        # 1. Select. Only a model with a Moho can time Pg and Pn apart.
+        named = (locator.model.moho if locator.bends_rays else locator.moho_km) is not None
         statuses, arranged = select_and_arrange(catalog, self.settings, named, locator.model.frame)
         if arranged is None:
             tables = unlocated_tables(catalog, statuses)
@@ -108,7 +110,9 @@ class LocationPipeline:
         """
         # 3. Locate.
         model = self.locator.model
-        arranged = replace(arranged, depth_range_km=self.locator.depth_range_km)
+        arranged = replace(
+            arranged, depth_range_km=self.locator.depth_range_km, ground=self.locator.ground
+        )
         observations = arranged.observations.corrected(corrections_s)
         searched, located = self.locator.locate_all(
             cluster, observations, noise_s, arranged.guesses_km
@@ -117,7 +121,13 @@ class LocationPipeline:
 
         # 4. Select by what the locations show.
         selected = select_located(
-            arranged, statuses, self.settings, located.hypocentres, located.residual_s, noise_s
+            arranged,
+            statuses,
+            self.settings,
+            located.hypocentres,
+            located.residual_s,
+            located.branch,
+            noise_s,
         )
 
         # 5. Tabulate.
@@ -136,6 +146,7 @@ class LocationPipeline:
             ],
             "noise_s": dict(zip("ps", rounded(noise_s, 4).tolist(), strict=True)),
             "moho_km": self.locator.moho_km,
+            "branches": count_branches(picks),
             "warnings": summary.warn_of_data(events, picks)
             + phase_name_warnings(model, observations, located, noise_s),
         }
@@ -168,7 +179,7 @@ def checked_sample(
 
     With `check`, stations that fit them far better with latitude and longitude swapped are refused.
     """
-    sample = observations.sample(_SAMPLE_PICKS)
+    sample = observations.sample(_SAMPLE_PICKS).first_arrivals()
     if check:
         refuse_if_swapped(sample, locator, settings)
     return sample
@@ -194,11 +205,15 @@ def locator_for_network(
     frame = start.model.frame if start.is_3d else frame
     stations_km = places_km(stations, frame)
     network_km, reference = width_km(stations_km), start.model.reference
+    model = start.model if start.is_3d else model_without_anomalies(frame, reference, network_km)
+    topography = ground_from_topography(settings, frame, stations_km) or model.ground
+    depth_range_km, ground = depth_limits(settings, stations_km, topography)
     return GridSearchLocator(
-        start.model if start.is_3d else model_without_anomalies(frame, reference, network_km),
+        replace(model, ground=topography),
         stations_km,
         network_km,
-        depth_range_km(settings, stations_km),
+        depth_range_km,
         settings.selection.max_distance_km,
         start.summary.get("moho_km", reference.moho_km),
+        ground,
     )

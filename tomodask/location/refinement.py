@@ -21,6 +21,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tomodask.arrays import Flags, Floats, Integers
+from tomodask.earth.surface import Surface
 from tomodask.kernels import inline_kernel, kernel
 from tomodask.location.travel_times import TravelTimes
 from tomodask.observations.picks import Observations
@@ -36,21 +37,21 @@ class LocatedEvents:
     hypocentres: Floats  # (events, 4): east_km, north_km, depth_km, origin_s
     residual_s: Floats  # (picks,): observed less predicted; NaN for a pick that was not traced
     gradient_s_km: Floats  # (picks, 3): of the travel time, by the source's east, north and depth
+    # In a model with a Moho: the branch that each pick is timed as, and the one that was sought,
+    # which may be whichever arrives first.
+    branch: Integers | None = None
+    sought_branch: Integers | None = None
 
     @classmethod
     def joined(cls, parts: Sequence["LocatedEvents"]) -> "LocatedEvents":
         """Concatenate blocks of events."""
-        return cls(
-            np.concatenate([part.hypocentres for part in parts]),
-            np.concatenate([part.residual_s for part in parts]),
-            np.concatenate([part.gradient_s_km for part in parts]),
-        )
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*(np.concatenate(each) for each in columns if each[0] is not None))
 
     def take(self, events: Integers, picks: Integers) -> "LocatedEvents":
         """Select some events. `picks` must be the rows of their picks."""
-        return LocatedEvents(
-            self.hypocentres[events], self.residual_s[picks], self.gradient_s_km[picks]
-        )
+        _, *by_pick = (each for each in vars(self).values() if each is not None)
+        return LocatedEvents(self.hypocentres[events], *(each[picks] for each in by_pick))
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,15 @@ class TrustRegion:
     first_step_km: float  # the trust region's radius at the start
     tolerance_km: float  # a shorter step is taken on the linearised times, and is the last
     max_steps: int
+    ground: Surface | None = None  # no earthquake lies above it
+
+    def depth_bounds_km(self, hypocentres: Floats) -> Floats:
+        """The least and the greatest depth at each of these epicentres: (events, 2)."""
+        bounds_km = np.tile(self.depth_range_km, (len(hypocentres), 1)).astype(float)
+        if self.ground is not None:
+            ground_km = self.ground.depth_at(hypocentres[:, 0], hypocentres[:, 1])
+            bounds_km[:, 0] = ground_km.clip(*self.depth_range_km)
+        return bounds_km
 
 
 def refine_hypocentres(
@@ -100,7 +110,15 @@ def refine_hypocentres(
         residual = observations.without_clock_errors(residual)
         return residual, observations.sum_by_event(misfit(residual * inverse_sigma))
 
+    def sinking_km(trial: Floats) -> Floats:
+        """How far each earthquake must sink to lie below the ground."""
+        if limits.ground is None:
+            return np.zeros(len(trial))
+        above_km = limits.depth_bounds_km(trial)[:, 0] - trial[:, 2]
+        return np.maximum(above_km, 0) * ~observations.held[:, 2]
+
     hypocentres = observations.with_known_parts(hypocentres)
+    hypocentres[:, 2] += sinking_km(hypocentres)
     active = np.ones(observations.event_count, bool)
     residual_s, misfits = evaluate(hypocentres, active)
     gradient = observations.without_clock_errors(times.gradients_s_km).copy()
@@ -109,7 +127,7 @@ def refine_hypocentres(
     steps = np.zeros_like(hypocentres)
     has_stale_rays = np.zeros_like(active)  # last traced for a step that was rejected
     for _ in range(limits.max_steps):
-        depth_bounds_km = np.array(limits.depth_range_km) - hypocentres[:, 2:3]
+        depth_bounds_km = limits.depth_bounds_km(hypocentres) - hypocentres[:, 2:3]
         _gauss_newton_steps(
             observations.first_pick,
             active,
@@ -122,6 +140,7 @@ def refine_hypocentres(
             depth_bounds_km,
             steps,
         )
+        steps[:, 2] += sinking_km(hypocentres + steps)
 
         # A step within the tolerance is the last, and its residuals are updated linearly.
         length_km = np.linalg.norm(steps[:, :3], axis=1)

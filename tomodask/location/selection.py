@@ -5,10 +5,11 @@ The rules that need none are in catalog/selection.py.
 
 import numpy as np
 
-from tomodask.arrays import Flags, Floats
+from tomodask.arrays import Flags, Floats, Integers
 from tomodask.catalog import selection
 from tomodask.catalog.selection import Statuses
-from tomodask.earth.phases import S_WAVE
+from tomodask.earth.phases import CRUSTAL, S_WAVE
+from tomodask.location.branches import repeated_branches
 from tomodask.location.uncertainty import azimuthal_gaps_deg
 from tomodask.observations import robust
 from tomodask.observations.arrangement import ArrangedPicks
@@ -25,9 +26,10 @@ def select_located(
     settings: Settings,
     hypocentres: Floats,
     residual_s: Floats,
+    branch: Integers | None,
     noise_s: Floats | None = None,
 ) -> SelectedPicks:
-    """Reject picks by distance and residual, and then events by pick count, region and gap.
+    """Reject picks by distance, branch and residual, and then events by pick count, region and gap.
 
     Each reason is recorded in `statuses`, which is changed in place.
 
@@ -36,6 +38,8 @@ def select_located(
     hypocentres : (events, 4)
     residual_s : (picks,)
         NaN for a pick that was too far off to be traced.
+    branch : (picks,) or None
+        The branch that each pick is timed as. Without one, only first arrivals are kept.
     noise_s : (2,), optional
         The standard deviation of a typical P and S pick. By default the residuals give it.
 
@@ -67,9 +71,19 @@ def select_located(
     if observations.s_minus_p is not None:  # whose times hold their clocks' errors
         by_distance_s = observations.distances_km(hypocentres) / _USUAL_KM_S[observations.wave]
         travel_time_s = np.where(observations.s_minus_p, by_distance_s, travel_time_s)
-    noise_s = robust.estimate_noise(observations, residual_s) if noise_s is None else noise_s
+    timed = observations.first_arrivals() if branch is None else observations
+    noise_s = robust.estimate_noise(timed, residual_s) if noise_s is None else noise_s
     limits_s = selection.residual_limits_s(rules, observations.wave, noise_s, travel_time_s)
-    reject(np.abs(residual_s) > limits_s, selection.LARGE_RESIDUAL)
+    is_large = np.abs(residual_s) > limits_s
+    if branch is None:
+        reject(observations.is_later, selection.NOT_FIRST)
+    elif (named := observations.branch) is not None:
+        is_repeat = repeated_branches(observations, branch, np.abs(residual_s))
+        reject(
+            (is_large | is_repeat) & (named > CRUSTAL) & (branch != named), selection.NO_SUCH_BRANCH
+        )
+        reject(is_repeat & ~is_large, selection.DUPLICATE)
+    reject(is_large, selection.LARGE_RESIDUAL)
     is_s = np.zeros(len(statuses.picks), bool)
     is_s[pick_rows] = observations.wave == S_WAVE
     statuses.require_whole_s_minus_p(is_s)

@@ -28,7 +28,7 @@ class StartingModel:
     @property
     def is_3d(self) -> bool:
         """Whether the model departs anywhere from its 1-D reference."""
-        return bool(self.model.anomaly.any())
+        return self.model.is_3d
 
     def corrections_s(self, stations: pd.DataFrame) -> Floats:
         """The corrections of these stations, with shape (2, stations) for P and S.

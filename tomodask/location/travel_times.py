@@ -25,6 +25,16 @@ class TravelTimes(Protocol):
         """Recompute these rays in place. `sources_km` has a row for every pick, not just these."""
 
 
+class BranchTimes(TravelTimes, Protocol):
+    """`TravelTimes` that can tell the crustal, the mantle and the reflected wave apart."""
+
+    branches: Integers  # (picks,): those that are sought
+    found_branches: Integers  # those that were traced; FIRST_ARRIVAL in a model without a Moho
+
+    def of_branch(self, rays: Integers, sources_km: Floats, branch: int) -> tuple[Floats, Integers]:
+        """The times and found branches if these rays, from these sources, sought another branch."""
+
+
 class TableTimes:
     """`TravelTimes` of first arrivals, interpolated in the tables of a 1-D model."""
 

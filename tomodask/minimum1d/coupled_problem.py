@@ -6,7 +6,8 @@ The residuals r are linearised in the changes of the hypocentres h and of the mo
 
 The model is ln Vp of each layer, then ln Vs of each, then the P and the S station corrections. The
 Fréchet derivative of a time by a layer's ln v is minus the time that its ray spends in that layer,
-and the derivative by its own station's correction is 1.
+and the derivative by its own station's correction is 1. The Moho's depth may follow as a last
+unknown, whose derivative is a finite difference.
 
 Each Gauss-Newton iteration relocates the events, weights the equations by IRLS, and eliminates Δh
 by parameter separation (Pavlis and Booker, 1980), as the tomography does. The unknowns that are
@@ -22,18 +23,22 @@ from scipy.linalg import block_diag, solve_triangular
 from scipy.sparse import csr_array, diags_array, hstack
 
 from tomodask.arrays import Flags, Floats
-from tomodask.earth.model1d import VP_RANGE_KM_S
+from tomodask.earth.model1d import VP_RANGE_KM_S, Model1D
+from tomodask.earth.moho import SHALLOWEST, stretched_depths_km
 from tomodask.earth.phases import P_WAVE, S_WAVE
+from tomodask.location.branches import refine_with_branches
 from tomodask.location.grid_search import aperture_km, build_search_tables, grid_search
-from tomodask.location.refinement import LocatedEvents, TrustRegion, refine_hypocentres
+from tomodask.location.refinement import LocatedEvents, TrustRegion
 from tomodask.location.travel_times import layered_times
 from tomodask.location.uncertainty import hypocentre_basis, hypocentre_derivatives
 from tomodask.minimum1d.layering import Layering
 from tomodask.observations import robust
-from tomodask.observations.picks import HYPOCENTRE_UNKNOWNS, Observations
+from tomodask.observations.picks import HYPOCENTRE_UNKNOWNS, POSITION, Observations
 from tomodask.rays.layered_times import LayeredTimes
 
 _MAX_CHANGE = 0.06  # of a velocity's logarithm in one step
+_MOHO_KM_PER_CHANGE = 80.0  # the Moho may move 4.8 km in such a step
+_MOHO_STEP_KM = 0.2  # of its finite difference
 _CONSTRAINT_WEIGHT = 1e5  # the weight of an equation that must hold
 _MISFIT_TOLERANCE = 1e-3  # a fall of the misfit by less than this share is none
 _VPVS_RANGE = (1.3, 5.0)
@@ -59,6 +64,8 @@ class CoupledProblem:
     reference_station: int | None = None  # its P correction is 0; else the P and the S means are
     moho_km: float | None = None  # parts Pg from Pn
     effective_picks: float = np.inf  # more picks than this count as this many, beside the prior
+    chooses_branches: bool = False  # whether a pick may take another branch than it names
+    moho_sigma_km: float = 0.0  # the prior σ of the Moho's depth; 0 holds it at `moho_km`
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +75,7 @@ class ModelParameters:
     velocities_km_s: Floats  # (2, layers): Vp and Vs
     corrections_s: Floats  # (2, stations): added to the predicted P and S times
     hypocentres: Floats | None = None  # (events, 4); without them, they are searched for
+    moho_km: float | None = None  # if it has moved from the problem's
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +137,7 @@ def solve_coupled_problem(
             best = CoupledSolution(
                 parameters, located, noise_s, list(history), misfit_s, converged=False
             )
-            equations = _normal_equations(problem, located, times, noise_s)
+            equations = _normal_equations(problem, parameters, located, times, noise_s)
             max_change = min(2 * max_change, _MAX_CHANGE)
         else:
             max_change /= 3
@@ -147,8 +155,10 @@ def sampled_depths_km(
     return depth_range_km[0], min(depth_range_km[1], 2 * float(hypocentres[:, 2].max()) + 30)
 
 
-def appraise(problem: CoupledProblem, solution: CoupledSolution) -> LayerAppraisal:
-    """Count the rays in each layer, and compute its resolution and its posterior error.
+def posterior_covariance(
+    problem: CoupledProblem, solution: CoupledSolution
+) -> tuple[Floats, Floats, LayeredTimes]:
+    """The covariance and the resolution matrix of the unknowns, and the rays that they rest on.
 
     With N the picks' normal matrix, the hypocentres separated out, and L the prior's weighted
     equations, the covariance of the model and its resolution matrix are (Tarantola, 2005)
@@ -159,15 +169,21 @@ def appraise(problem: CoupledProblem, solution: CoupledSolution) -> LayerApprais
     prior's where rays say nothing. C is of ln v, and σ(v) = v σ(ln v).
     """
     located, times = _relocate(problem, solution.parameters, solution.noise_s)
-    normal = _normal_equations(problem, located, times, solution.noise_s).matrix
+    normal, _ = _normal_equations(problem, solution.parameters, located, times, solution.noise_s)
     prior = _prior_equations(problem, solution.parameters).matrix
     covariance = np.linalg.inv(normal + prior.T @ prior)
+    return covariance, covariance @ normal, times
+
+
+def appraise(problem: CoupledProblem, solution: CoupledSolution) -> LayerAppraisal:
+    """Count the rays in each layer, and compute its resolution and its posterior error."""
+    covariance, resolution_matrix, times = posterior_covariance(problem, solution)
     layering, observations = problem.layering, problem.observations
     is_sampled = layering.sum_by_layer(times.times_by_row()) > _SAMPLED_S
     is_sampled &= observations.weight[:, None] > 0
     rays = [is_sampled[observations.wave == wave].sum(axis=0) for wave in (P_WAVE, S_WAVE)]
     of_layers = slice(2 * layering.count)
-    resolution = np.diag(covariance @ normal)[of_layers].reshape(2, -1).clip(0, 1)
+    resolution = np.diag(resolution_matrix)[of_layers].reshape(2, -1).clip(0, 1)
     relative_std = np.sqrt(np.diag(covariance).clip(0))[of_layers].reshape(2, -1)
     return LayerAppraisal(
         np.array(rays), resolution, relative_std * solution.parameters.velocities_km_s
@@ -179,15 +195,21 @@ def _typical_residual_s(observations: Observations, residual_s: Floats) -> float
     return float(np.mean(np.sqrt(np.abs(residual_s * observations.weight))) ** 2)
 
 
+def _model_of(problem: CoupledProblem, parameters: ModelParameters) -> tuple[Model1D, float | None]:
+    """The model, stretched so that its Moho lies where it has moved to, and that Moho's depth."""
+    model = problem.layering.model(parameters.velocities_km_s)
+    if problem.moho_km is None or parameters.moho_km is None:
+        return model, problem.moho_km
+    depth_km = stretched_depths_km(model.depth_km, problem.moho_km, parameters.moho_km)
+    return replace(model, depth_km=depth_km), parameters.moho_km
+
+
 def _relocate(
     problem: CoupledProblem, parameters: ModelParameters, noise_s: Floats, search: bool = False
 ) -> tuple[LocatedEvents, LayeredTimes]:
     """Locate the events in the model of `parameters`. Return them, and their rays."""
     observations = problem.observations.corrected(parameters.corrections_s)
-    model, network_km = (
-        problem.layering.model(parameters.velocities_km_s),
-        aperture_km(observations),
-    )
+    (model, moho_km), network_km = _model_of(problem, parameters), aperture_km(observations)
     depths_km, starts = problem.depth_range_km, parameters.hypocentres
     if search or starts is None:
         tables = build_search_tables(model, problem.radius_km, observations.receiver_km, depths_km)
@@ -195,7 +217,7 @@ def _relocate(
         starts = grid_search(
             observations, tables, noise_s, depths_km, network_km, guesses_km
         ).hypocentres
-    times = layered_times(model, problem.radius_km, observations, problem.moho_km)
+    times = layered_times(model, problem.radius_km, observations, moho_km)
     limits = TrustRegion(
         depths_km,
         first_step_km=network_km / 10,
@@ -203,11 +225,34 @@ def _relocate(
         max_steps=6,
     )
     inverse_sigma = robust.inverse_sigma(observations, noise_s)
-    return refine_hypocentres(observations, inverse_sigma, starts, times, limits), times
+    rounds = int(problem.chooses_branches)
+    located = refine_with_branches(observations, inverse_sigma, starts, times, limits, None, rounds)
+    return located, times
+
+
+def _by_moho_depth(
+    problem: CoupledProblem,
+    parameters: ModelParameters,
+    located: LocatedEvents,
+    times: LayeredTimes,
+) -> Floats:
+    """The derivative of each pick's time by the Moho's depth, in s/km, with its branch held."""
+    picks = replace(problem.observations, branch=times.found_branches)
+    moho_km, times_s = parameters.moho_km or problem.moho_km or 0.0, []
+    for depth_km in (moho_km, moho_km + _MOHO_STEP_KM):
+        model, _ = _model_of(problem, replace(parameters, moho_km=depth_km))
+        moved = layered_times(model, problem.radius_km, picks, depth_km)
+        moved.update(np.arange(len(picks.wave)), located.hypocentres[picks.event, POSITION])
+        times_s.append(np.where(moved.found_branches == picks.branch, moved.times_s, np.nan))
+    return np.nan_to_num((times_s[1] - times_s[0]) / _MOHO_STEP_KM)
 
 
 def _normal_equations(
-    problem: CoupledProblem, located: LocatedEvents, times: LayeredTimes, noise_s: Floats
+    problem: CoupledProblem,
+    parameters: ModelParameters,
+    located: LocatedEvents,
+    times: LayeredTimes,
+    noise_s: Floats,
 ) -> _Equations:
     """The picks' normal equations for the model's step, with the hypocentres separated out.
 
@@ -224,9 +269,9 @@ def _normal_equations(
     correction = wave * problem.station_count + observations.station
     shape = len(picks), 2 * problem.station_count
     by_correction = csr_array((np.ones(len(picks)), (picks, correction)), shape=shape)
-    equations = hstack(
-        [*by_velocity, by_correction, csr_array(located.residual_s[:, None])], format="csr"
-    )
+    by_moho = [_by_moho_depth(problem, parameters, located, times)] if problem.moho_sigma_km else []
+    last_columns = csr_array(np.column_stack([*by_moho, located.residual_s]))
+    equations = hstack([*by_velocity, by_correction, last_columns], format="csr")
     equations = diags_array(weight) @ observations.without_clock_errors(equations)
 
     # Q is block-diagonal, with four columns for each event.
@@ -271,6 +316,9 @@ def _prior_equations(problem: CoupledProblem, parameters: ModelParameters) -> _E
     matrix = block_diag(np.vstack(velocity_rows), np.vstack(correction_rows))
     of_velocities = np.log(parameters.velocities_km_s / problem.prior_km_s)
     departure = np.concatenate([of_velocities.ravel(), parameters.corrections_s.ravel()])
+    if problem.moho_sigma_km and problem.moho_km is not None:
+        matrix = block_diag(matrix, 1 / problem.moho_sigma_km)
+        departure = np.append(departure, (parameters.moho_km or problem.moho_km) - problem.moho_km)
     return _Equations(matrix, -matrix @ departure)
 
 
@@ -281,7 +329,7 @@ def _gauss_newton_step(
 
     With the corrections ordered first, the Cholesky factor U of the normal matrix turns the problem
     into a triangular one, U Δm = y. Its last rows hold the velocities alone, and are solved under
-    bounds. Back-substitution then gives the corrections.
+    bounds. Back-substitution then gives the corrections, and the Moho.
     """
     prior = _prior_equations(problem, parameters)
     normal = of_picks.matrix + prior.matrix.T @ prior.matrix
@@ -289,12 +337,20 @@ def _gauss_newton_step(
     order = np.roll(np.arange(len(right_side)), -parameters.velocities_km_s.size)
     factor = np.linalg.cholesky(normal[np.ix_(order, order)]).T
     reduced = solve_triangular(factor, right_side[order], trans="T")
-    split = parameters.corrections_s.size
+    split = len(right_side) - parameters.velocities_km_s.size
     of_velocities = _Equations(factor[split:, split:], reduced[split:])
     change = _bounded_change(problem, parameters.velocities_km_s, of_velocities, max_change)
-    correction_change_s = solve_triangular(
+    other_changes = solve_triangular(
         factor[:split, :split], reduced[:split] - factor[:split, split:] @ change
     )
+    correction_change_s, moho_km = (
+        other_changes[: parameters.corrections_s.size],
+        parameters.moho_km,
+    )
+    if problem.moho_sigma_km and (level_km := problem.moho_km) is not None:
+        reach_km = _MOHO_KM_PER_CHANGE * max_change
+        moho_km = (moho_km or level_km) + np.clip(other_changes[-1], -reach_km, reach_km)
+        moho_km = float(np.clip(moho_km, SHALLOWEST * level_km, 2 * level_km))
 
     vp, vs = parameters.velocities_km_s * np.exp(change.reshape(2, -1))
     vp = np.clip(vp, 1.5 * VP_RANGE_KM_S[0], 11.5)
@@ -303,6 +359,7 @@ def _gauss_newton_step(
         np.where(problem.is_fixed_layer, problem.prior_km_s, [vp, vp / vpvs]),
         parameters.corrections_s + correction_change_s.reshape(2, -1),
         parameters.hypocentres,
+        moho_km,
     )
 
 

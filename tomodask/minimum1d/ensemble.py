@@ -148,7 +148,9 @@ def prepare_coupled_problem(
     # The selection, of events only. A pick that misfits the start may fit the end, and the robust
     # weights deal with those that do not.
     statuses = statuses.copy()
-    selected = select_located(arranged, statuses, settings, start.hypocentres, start.residual_s)
+    selected = select_located(
+        arranged, statuses, settings, start.hypocentres, start.residual_s, start.branch
+    )
     statuses.require_any()
     events = np.unique(observations.event[selected.used])
     weight = np.where(

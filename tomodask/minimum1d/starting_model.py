@@ -13,12 +13,13 @@ from tomodask.location.grid_search import aperture_km
 from tomodask.location.locator import GridSearchLocator, model_without_anomalies
 from tomodask.location.swapped_coordinates import refuse_if_swapped
 from tomodask.minimum1d.layering import Layering, thinnest_layer_km
-from tomodask.minimum1d.smooth_model import fit_smooth_model, generic_model
+from tomodask.minimum1d.smooth_model import generic_model, solve_smooth_problem
 from tomodask.observations.arrangement import ArrangedPicks
+from tomodask.observations.picks import Observations
 from tomodask.settings import Settings
 from tomodask.settings.model1d import Minimum1D
 
-_FIT_PICKS = 8_000
+FIT_PICKS = 8_000
 _USUAL_PN_KM_S = 7.9
 _NEW_LAYER_RISE = 0.04  # of a velocity's logarithm
 _DEEPEST_LAYER_KM = 200.0
@@ -37,16 +38,20 @@ def fit_starting_model(arranged: ArrangedPicks, settings: Settings, vpvs: float 
 
     `vpvs` is the ratio to start from, such as the Wadati fit's.
     """
-    sample, depths_km = arranged.observations.sample(_FIT_PICKS), arranged.depth_range_km
-    network_km = aperture_km(sample)
-    # Before the fit, which would bend itself to wrong stations and hide the fault.
-    generic = model_without_anomalies(arranged.frame, generic_model(vpvs), network_km)
-    refuse_if_swapped(
-        sample,
-        GridSearchLocator(generic, arranged.stations_km, network_km, depths_km, np.inf),
-        settings,
-    )
-    return fit_smooth_model(sample, arranged.frame, vpvs, depths_km)
+    sample = arranged.observations.sample(FIT_PICKS).first_arrivals()
+    check_coordinates(arranged, sample, generic_model(vpvs), settings)
+    problem, solution = solve_smooth_problem(sample, arranged.frame, vpvs, arranged.depth_range_km)
+    return problem.layering.model(solution.parameters.velocities_km_s.round(3))
+
+
+def check_coordinates(
+    arranged: ArrangedPicks, sample: Observations, model: Model1D, settings: Settings
+) -> None:
+    """Refuse swapped coordinates before a fit, which would bend itself to them and hide them."""
+    network_km, depths_km = aperture_km(sample), arranged.depth_range_km
+    in_frame = model_without_anomalies(arranged.frame, model, network_km)
+    locator = GridSearchLocator(in_frame, arranged.stations_km, network_km, depths_km, np.inf)
+    refuse_if_swapped(sample, locator, settings)
 
 
 def propose_tops_km(smooth: Model1D, network_km: float) -> list[float]:

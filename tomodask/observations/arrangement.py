@@ -16,7 +16,9 @@ from tomodask.catalog.tables import Catalog
 from tomodask.catalog.wadati import wadati_vpvs
 from tomodask.earth.coordinates import Frame
 from tomodask.earth.phases import Phase
+from tomodask.earth.surface import Surface
 from tomodask.errors import InputError
+from tomodask.observations.ground import ground_from_stations
 from tomodask.observations.input_checks import check_against_epicentres
 from tomodask.observations.picks import DEPTH, EPICENTRE, Observations
 from tomodask.observations.shots import known_hypocentres
@@ -43,6 +45,7 @@ class ArrangedPicks:
     pick_rows: Integers
     event_rows: Integers
     station_rows: Integers
+    ground: Surface | None = None  # no earthquake lies above it
 
 
 def arrange(
@@ -90,7 +93,7 @@ def arrange(
     return ArrangedPicks(
         observations,
         frame,
-        depth_range_km(settings, stations_km),
+        depth_range_km(settings, stations_km[:, DEPTH]),
         stations_km,
         guesses_km,
         reference_times,
@@ -155,11 +158,25 @@ def block_bounds(first_pick: Integers) -> Integers:
     return np.unique(np.searchsorted(first_pick, np.linspace(0, total, count + 1)))
 
 
-def depth_range_km(settings: Settings, stations_km: Floats) -> tuple[float, float]:
-    """The least and greatest depth of a hypocentre. "auto" is sea level or the highest station."""
+def depth_limits(
+    settings: Settings, stations_km: Floats, topography: Surface | None
+) -> tuple[tuple[float, float], Surface | None]:
+    """The range of depths of hypocentres, and the ground that they stay below.
+
+    Without a topography, that is the ground through the stations, unless a least depth is set.
+    """
+    if topography is not None:
+        return depth_range_km(settings, topography.depth_km), topography
+    is_auto = settings.location.min_depth_km == "auto"
+    ground = ground_from_stations(stations_km) if is_auto else None
+    return depth_range_km(settings, stations_km[:, DEPTH]), ground
+
+
+def depth_range_km(settings: Settings, ground_km: Floats) -> tuple[float, float]:
+    """The least and greatest depth of a hypocentre. "auto" is sea level or the highest ground."""
     top_km, bottom_km = settings.location.min_depth_km, settings.location.max_depth_km
     if top_km == "auto":
-        top_km = min(float(stations_km[:, DEPTH].min()), 0.0)
+        top_km = min(float(ground_km.min()), 0.0)
     if top_km >= bottom_km:
         raise InputError("location.min_depth_km must be less than location.max_depth_km")
     return top_km, bottom_km

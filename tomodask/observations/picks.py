@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from tomodask.arrays import Flags, Floats, Integers, select_ranges
-from tomodask.earth.phases import P_WAVE
+from tomodask.earth.phases import P_WAVE, REFLECTED
 
 # The columns of an array of hypocentres: a position in km in the `Frame`, and the origin time in s
 # after the event's reference time. An array of positions has the first three.
@@ -36,7 +36,7 @@ class Observations:
     time_s: Floats  # the arrival, after the event's reference time
     weight: Floats  # 1 for a typical pick of its wave; 0 for one that only gets a residual
     known: Floats | None = None  # (events, 4): hypocentres of shots, with NaN for what is not known
-    branch: Integers | None = None  # where each pick's wave ran; None if all are first arrivals
+    branch: Integers | None = None  # as each pick names it; None to time all as first arrivals
     s_minus_p: Flags | None = None  # the picks at stations with a bad clock, if there are any
 
     @property
@@ -59,6 +59,36 @@ class Observations:
     def is_absolute(self) -> Flags:
         """Which picks were timed by a good clock."""
         return np.ones(len(self.wave), bool) if self.s_minus_p is None else ~self.s_minus_p
+
+    @cached_property
+    def ray_group(self) -> Integers:
+        """A number that the picks of one event, station and wave share, and no other pick."""
+        return 2 * (self.event * (self.station.max(initial=0) + 1) + self.station) + self.wave
+
+    @cached_property
+    def has_siblings(self) -> Flags:
+        """Which picks have weight, and share their `ray_group` with another that has."""
+        rows, found = np.flatnonzero(self.weight > 0), np.zeros(len(self.wave), bool)
+        _, group, counts = np.unique(self.ray_group[rows], return_inverse=True, return_counts=True)
+        found[rows] = counts[group] > 1
+        return found
+
+    @cached_property
+    def is_later(self) -> Flags:
+        """Which picks cannot be first arrivals: reflections, and those behind another pick."""
+        if self.branch is None:
+            return np.zeros(len(self.wave), bool)
+        is_later = self.branch == REFLECTED
+        rows = np.flatnonzero(self.has_siblings & ~is_later)
+        rows = rows[np.lexsort((self.time_s[rows], self.ray_group[rows]))]
+        is_later[rows[1:]] = np.diff(self.ray_group[rows]) == 0
+        return is_later
+
+    def first_arrivals(self) -> Self:
+        """These picks without their names, and with no weight for those that are later arrivals."""
+        if self.branch is None:
+            return self
+        return replace(self, weight=self.weight * ~self.is_later, branch=None)
 
     @cached_property
     def clock_share(self) -> Floats:

@@ -140,7 +140,9 @@ def _dot(first: Floats, second: Floats, size: int) -> float:
 
 
 @inline_kernel
-def _choose_directions(medium: Medium, track: Track, path: Floats, count: int, nodes: Floats) -> bool:
+def _choose_directions(
+    medium: Medium, track: Track, path: Floats, count: int, nodes: Floats
+) -> bool:
     """Set each node's direction and depth limits. Return whether a discontinuity is crossed."""
     is_refracted, layer = False, 0
     for i in range(count - 1):

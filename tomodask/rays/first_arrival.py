@@ -45,7 +45,9 @@ _TOLERANCE_S = 1e-4
 _ROUGH_TOLERANCE_S = 2e-3
 _ROUGHNESS = 2.0  # starts are compared with segments this many times longer
 _MAX_BENT_STARTS = 4
-_LEAST_MANTLE_RUN = 0.005  # of the distance; a shorter one is a reflection before the critical point
+_LEAST_MANTLE_RUN = (
+    0.005  # of the distance; a shorter one is a reflection before the critical point
+)
 
 
 class Search(NamedTuple):
@@ -127,7 +129,9 @@ def trace_rays(
         while True:
             track = track_between(medium.radius_km, source, receiver, int(waves[ray]), branch)
             ends_km = source_km, receiver_km
-            if _warm_start(medium, search, track, ends_km, receiver, slot, node_count[ray], work.draft):
+            if _warm_start(
+                medium, search, track, ends_km, receiver, slot, node_count[ray], work.draft
+            ):
                 time_s, count = _bend_finely(
                     medium, search, track, node_count[ray], len(slot), time_s, count, True, work
                 )
@@ -262,7 +266,14 @@ def _rough_start(
     slices, distance_km = search.slices[track.wave], track.distance_km
     is_reflected = track.branch == REFLECTED
     count = draw_start(
-        slices, medium.radius_km, source_km, receiver_km, distance_km, start, is_reflected, work.path
+        slices,
+        medium.radius_km,
+        source_km,
+        receiver_km,
+        distance_km,
+        start,
+        is_reflected,
+        work.path,
     )
     step_km, turn_rad = _ROUGHNESS * search.step_km, _ROUGHNESS * MAX_TURN_RAD
     measure_spacing(medium, track, work.path, count, step_km, turn_rad, work.spacing)

@@ -4,6 +4,7 @@ The minimum 1-D model uses these, since its velocities change at each step and i
 by them. The formulas are in layered.py.
 """
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -110,6 +111,15 @@ class LayeredTimes:
             self.gradients_s_km,
             self.found_branches,
         )
+
+    def of_branch(self, rays: Integers, sources_km: Floats, branch: int) -> tuple[Floats, Integers]:
+        """The times and found branches if these rays, from these sources, sought another branch."""
+        other, all_sources_km = copy.copy(self), np.zeros_like(self._receivers_km)
+        for name in ("times_s", "gradients_s_km", "found_branches", "_rays"):
+            setattr(other, name, np.zeros_like(getattr(self, name)))
+        other.branches, all_sources_km[rays] = np.full_like(self.branches, branch), sources_km
+        other.update(rays, all_sources_km)
+        return other.times_s[rays], other.found_branches[rays]
 
     def times_by_row(self) -> Floats:
         """The Fréchet derivatives -dT / d ln v by each row's velocity, in s: (rays, model rows).

@@ -87,7 +87,9 @@ def prepare_medium(model: Model3D) -> Medium:
         radius_km=float(model.frame.radius_km),
         moho_km=float(moho.level_km) if moho else FAR_KM,
         has_relief=model.has_moho_relief,
-        relief=GriddedSurface.of(moho.surface, moho.level_km) if moho else GriddedSurface.of(nowhere),
+        relief=GriddedSurface.of(moho.surface, moho.level_km)
+        if moho
+        else GriddedSurface.of(nowhere),
         has_ground=model.ground is not None,
         ground=GriddedSurface.of(model.ground or nowhere),
     )
@@ -281,7 +283,12 @@ def true_depth(
         return reference_km, 0.0, 0.0, 1.0
     share, slope = moho_share(medium.moho_km, reference_km)
     relief_km, by_east, by_north = surface_at(medium.relief, east_km, north_km)
-    return reference_km + share * relief_km, share * by_east, share * by_north, 1 + slope * relief_km
+    return (
+        reference_km + share * relief_km,
+        share * by_east,
+        share * by_north,
+        1 + slope * relief_km,
+    )
 
 
 @inline_kernel

@@ -54,7 +54,9 @@ class Track(NamedTuple):
 
 
 @inline_kernel
-def track_between(radius_km: float, source: Floats, receiver: Floats, wave: int, branch: int) -> Track:
+def track_between(
+    radius_km: float, source: Floats, receiver: Floats, wave: int, branch: int
+) -> Track:
     """The track between two positions. That of a vertical ray is given a length of 0.1 m."""
     east_km, north_km = source[0] * 1.0, source[1] * 1.0
     distance_km = ground_distance(radius_km, east_km, north_km, receiver[0], receiver[1])
@@ -62,7 +64,13 @@ def track_between(radius_km: float, source: Floats, receiver: Floats, wave: int,
         return Track(east_km, north_km, 1.0, 0.0, 1e-4, wave, branch)
     eastward, northward = (receiver[0] - east_km), (receiver[1] - north_km)
     return Track(
-        east_km, north_km, eastward / distance_km, northward / distance_km, distance_km, wave, branch
+        east_km,
+        north_km,
+        eastward / distance_km,
+        northward / distance_km,
+        distance_km,
+        wave,
+        branch,
     )
 
 

@@ -51,7 +51,7 @@ class RayTracer:
     """
 
     def __init__(self, model: Model3D) -> None:
-        self.medium = prepare_medium(model)
+        self.model, self.medium = model, prepare_medium(model)
         contrast, second_difference = _ruggedness(self.medium.anomaly)
         cell_km = model.grid.spacing_km
         step_km = cell_km * float(
@@ -161,6 +161,14 @@ class TracedRays:
         self._search = False
         if not np.isfinite(self.times_s[rays]).all():
             raise FloatingPointError("a ray's travel time is not finite")
+
+    def of_branch(self, rays: Integers, sources_km: Floats, branch: int) -> tuple[Floats, Integers]:
+        """The times and found branches if these rays, from these sources, sought another branch."""
+        branches = np.full(len(rays), branch)
+        other = self._tracer.trace(
+            sources_km, self._receivers_km[rays], self._waves[rays], branches
+        )
+        return other.times_s, other.found_branches
 
     def paths(self) -> RayPaths:
         """A copy of the rays' present paths."""

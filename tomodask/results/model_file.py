@@ -7,36 +7,64 @@ import xarray as xr
 
 from tomodask.arrays import Floats
 from tomodask.earth.coordinates import unwrap_longitude
+from tomodask.earth.model1d import Model1D
 from tomodask.earth.model3d import Model3D
+from tomodask.earth.moho import MEASURING_RAYS, stretched
+from tomodask.earth.surface import Surface
 from tomodask.version import __version__
 
 _KM_PER_DEGREE = 111.2
 _JUMP_KM = 0.001  # a jump is two depths this far apart, since the axis must ascend
+_MOHO_LEVELS = 20  # about the most
 _DIMENSIONS = ("depth", "latitude", "longitude")
 
 
-def model_dataset(model: Model3D, density_km: Floats) -> xr.Dataset:
-    """Make model.nc's variables from the slowness anomaly and the derivative weight sum.
+def model_under_mean_moho(model: Model3D, moho_rays: Floats | None) -> Model1D:
+    """The 1-D reference, with its Moho at the mean depth of where `moho_rays` measure it."""
+    reference = model.reference
+    if model.moho is not None and model.has_moho_relief and moho_rays is not None:
+        depth_km, is_measured = model.moho.surface.depth_km, moho_rays >= MEASURING_RAYS
+        mean_km = float(np.mean(depth_km[is_measured] if is_measured.any() else depth_km))
+        reference = stretched(reference, model.moho.level_km, round(mean_km, 1))
+    # Six decimals leave a given model as it is.
+    return Model1D(*(column.round(6) for column in vars(reference).values()))
 
-    With a the fractional slowness anomaly, v = v_1D / (1 + a). With r = Vp/Vs, Poisson's ratio is
-    (r² - 2) / (2r² - 2). The derivative weight sum is by wave, on the model's grid.
+
+def model_dataset(
+    model: Model3D,
+    density_km: Floats,
+    ground: Surface | None = None,
+    moho_rays: Floats | None = None,
+) -> xr.Dataset:
+    """Make model.nc's variables from the model and the derivative weight sum.
+
+    Anomalies are taken from the 1-D model on the same side of the Moho, so they do not show its
+    relief. With r = Vp/Vs, Poisson's ratio is (r² - 2) / (2r² - 2). The derivative weight sum is by
+    wave on the model's grid, and `moho_rays` is on its map. Air and water are blank if the model
+    has a ground of its own.
     """
     grid, frame = model.grid, model.frame
     longitude, latitude = _axes(model)
-    depth_km = _depths(model)
+    model1d = model_under_mean_moho(model, moho_rays)
+    depth_km = _depths(model, model1d)
     east_km, north_km = frame.to_map(*np.meshgrid(longitude, latitude))
+    column_km = side_km = depth_km[:, None, None]
+    if model.moho is not None and model.has_moho_relief and (mean_km := model1d.moho_km):
+        is_mantle = column_km >= model.moho.surface.depth_at(east_km, north_km)
+        side_km = np.where(
+            is_mantle, column_km.clip(min=mean_km), column_km.clip(max=mean_km - 1e-9)
+        )
 
     def resampled(field: Floats) -> Floats:
-        return grid.interpolate(field, east_km, north_km, depth_km[:, None, None])
+        return grid.interpolate(field, east_km, north_km, column_km)
 
     variables: dict[str, tuple[Floats, str, str]] = {}
     for phase, name in enumerate("ps"):
-        factor = 1 / (1 + resampled(model.anomaly[phase]))
-        reference = model.reference.velocity_at(depth_km, phase)[:, None, None]
+        velocity = model.velocity_at(east_km, north_km, column_km, phase)
         wave = f"{name.upper()}-wave"
-        variables[f"v{name}"] = reference * factor, "km s-1", f"{wave} velocity"
+        variables[f"v{name}"] = velocity, "km s-1", f"{wave} velocity"
         variables[f"dv{name}"] = (
-            100 * (factor - 1),
+            100 * (velocity / model1d.velocity_at(side_km, phase) - 1),
             "percent",
             f"{wave} velocity anomaly from the 1-D model",
         )
@@ -49,13 +77,34 @@ def model_dataset(model: Model3D, density_km: Floats) -> xr.Dataset:
     squared = variables["vpvs"][0] ** 2
     variables["poisson"] = (squared - 2) / (2 * squared - 2), "1", "Poisson's ratio"
 
+    if model.ground is not None:
+        is_rock = column_km >= model.ground.depth_at(east_km, north_km)
+        variables = {
+            n: (np.where(is_rock, v, np.nan), *rest) for n, (v, *rest) in variables.items()
+        }
+    if ground is not None:
+        variables["ground_elevation"] = (
+            -1e3 * ground.depth_at(east_km, north_km),
+            "m",
+            "elevation of the ground or the sea floor",
+        )
+    if model.moho is not None and moho_rays is not None:
+        rays = Surface(grid.east_km, grid.north_km, moho_rays).depth_at(east_km, north_km)
+        moho_km = model.moho.surface.depth_at(east_km, north_km)
+        variables["moho_depth"] = moho_km, "km", "depth of the Moho below sea level"
+        variables["moho_rays"] = rays, "1", "rays that reach the Moho within a node spacing"
+
     def axis(name: str, values: Floats, units: str, **more: str) -> xr.Variable:
         attributes = {"standard_name": name, "units": units, **more}
         return xr.Variable(name, values, attributes, encoding={"_FillValue": None})
 
-    return xr.Dataset(
+    dataset = xr.Dataset(
         {
-            name: (_DIMENSIONS, values.astype(np.float32), {"units": units, "long_name": title})
+            name: (
+                _DIMENSIONS[-values.ndim :],
+                values.astype(np.float32),
+                {"units": units, "long_name": title},
+            )
             for name, (values, units, title) in variables.items()
         },
         {
@@ -71,6 +120,9 @@ def model_dataset(model: Model3D, density_km: Floats) -> xr.Dataset:
             "source": f"TomoDask {__version__}",
         },
     )
+    if ground is not None:
+        dataset["ground_elevation"].attrs["source"] = "topography" if model.ground else "stations"
+    return dataset
 
 
 def _axes(model: Model3D) -> tuple[Floats, Floats]:
@@ -93,9 +145,17 @@ def _axes(model: Model3D) -> tuple[Floats, Floats]:
     return axes[0], axes[1][np.abs(axes[1]) <= 90]
 
 
-def _depths(model: Model3D) -> Floats:
-    """The grid's levels and the 1-D model's rows, so that linear interpolation follows both."""
-    levels, rows = model.grid.depth_km, model.reference.depth_km
+def _depths(model: Model3D, model1d: Model1D) -> Floats:
+    """The grid's levels and the 1-D model's kinks, so that linear interpolation follows both.
+
+    Through the depths of a Moho with relief there is a level about every km.
+    """
+    levels, rows = model.grid.depth_km, model1d.depth_km
+    if model.moho is not None and model.has_moho_relief:
+        top_km, bottom_km = model.moho.surface.depth_km.min(), model.moho.surface.depth_km.max()
+        step_km = max(1, round((bottom_km - top_km) / _MOHO_LEVELS))
+        fine = np.arange(math.floor(top_km), bottom_km + step_km, step_km)
+        levels = np.union1d(levels, fine[fine < levels[-1]])
     rows = rows[(rows > levels[0]) & (rows < levels[-1])]
     jumps = rows[1:][np.diff(rows) == 0]
     apart = np.abs(levels[:, None] - rows).min(axis=1, initial=np.inf) > 2 * _JUMP_KM

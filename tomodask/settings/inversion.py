@@ -82,13 +82,14 @@ class Location(Section):
     """Limits on hypocentres."""
 
     min_depth_km: Auto | Annotated[float, Field(ge=-10, le=100)] = "auto"
-    """The shallowest depth. "auto" is the highest station, or sea level if that is higher."""
+    """The shallowest depth. "auto" is the ground: data.topography, or one through the stations."""
     max_depth_km: float = Field(700.0, gt=0, le=800)
     """The greatest depth."""
     check_coordinates: bool = True
     """Refuse stations whose latitude and longitude fit the picks far better when swapped."""
     use_phase_names: bool = True
-    """In `model1d`, and `locate` in 1-D, take Pg, Pn, Sg and Sn as named, not as first arrivals."""
+    """In a model with a Moho, time Pg, Pn, PmP and their S waves apart. If false, only the first
+    pick of each wave at a station is used, as a first arrival."""
     noise_s: tuple[Positive, Positive] | None = Field(None, examples=[[0.1, 0.2]])
     """For `locate`: a typical P and S pick's standard deviation.
 
@@ -150,6 +151,15 @@ class Inversion(Section):
 
     iterations: Auto | Annotated[int, Field(ge=0, le=100)] = "auto"
     """How many times to solve and relocate. "auto" stops when the fit stops improving."""
+    reference: Literal["refine", "given"] = "refine"
+    """With "refine", a given 1-D model is only a start: its velocities and its jumps give way to
+    the picks. With "given" it is held, and only anomalies about it are solved for."""
+    moho: Auto | bool = "auto"
+    """Whether to solve for the Moho's depth. "auto" does where 100 rays reach it or data.moho
+    measures it, unless the 1-D model is held."""
+    moho_smoothing: Auto | Positive = "auto"
+    """Weight of the Moho's slope: one over the km by which neighbouring nodes are expected to
+    differ. "auto" takes what best predicts withheld picks."""
     catalog_pairs: bool = False
     """Add differential times from the picks of neighbours, by the rules of [relocation]."""
     minimum_1d: bool = False

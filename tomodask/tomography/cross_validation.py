@@ -24,6 +24,8 @@ _RATIO = 2.0  # from one smoothing that is tried to the next
 # Of the least misfit. Within it the smoothest wins: neighbouring earthquakes share their picking
 # errors, which a rough model predicts a little, so real data have a long flat minimum.
 _INDIFFERENCE = 0.004
+# The same for a block with a smoothing of its own, which only a part of the picks depend on.
+_OWN_RANGE, _OWN_INDIFFERENCE = (0.2, 20.0), 0.001
 
 
 def folds_of(store: RunStore) -> list[Flags]:
@@ -39,36 +41,50 @@ def withheld_misfit(solutions: Sequence[Solution]) -> float:
     return float(robust.misfit(residuals).sum() / max(len(residuals), 1))
 
 
-def choose_smoothing(equations: Equations, guess: float) -> tuple[float, dict[float, float]]:
-    """The smoothing that predicts withheld events best, and the misfit of each that was tried.
+class CrossValidation:
+    """Chooses smoothings that predict withheld events best. Each fold has another rotated grid."""
 
-    Each fold is solved on another of the rotated grids.
-    """
-    folds = folds_of(equations.run.store)
-    solved: dict[float, list[Floats]] = {}
+    def __init__(self, equations: Equations) -> None:
+        self._equations, self._folds = equations, folds_of(equations.run.store)
+        self._solved: dict[tuple[float, ...], list[Floats]] = {}  # by all the smoothings
 
-    def misfits_of(smoothings: Sequence[float]) -> list[float]:
-        systems = []
-        for smoothing in smoothings:
+    def choose(self, guess: float) -> tuple[float, dict[float, float]]:
+        """The smoothing of the velocities, and the misfit of each that was tried."""
+        return best_smoothing(lambda values: self._misfits([(v, {}) for v in values]), guess)
+
+    def choose_own(self, name: str, smoothing: float) -> float:
+        """The smoothing of a block that has its own, beside that of the velocities."""
+
+        def misfits_of(values: Sequence[float]) -> list[float]:
+            return self._misfits([(smoothing, {name: value}) for value in values])
+
+        return best_smoothing(
+            misfits_of, self._equations.own_smoothing[name], _OWN_RANGE, _OWN_INDIFFERENCE
+        )[0]
+
+    def _misfits(self, trials: Sequence[tuple[float, dict[str, float]]]) -> list[float]:
+        equations, folds, systems = self._equations, self._folds, []
+        keys = [(value, *(equations.own_smoothing | own).values()) for value, own in trials]
+        for key, (smoothing, own) in zip(keys, trials, strict=True):
             # LSQR starts from the nearest trial. The last model has seen the withheld picks.
-            nearest = min(solved, key=lambda other: abs(math.log(other / smoothing)), default=None)
+            distances = {other: math.dist(np.log1p(other), np.log1p(key)) for other in self._solved}
+            nearest = min(distances, key=distances.__getitem__, default=None)
             for fold, withheld in enumerate(folds):
-                start = solved[nearest][fold] if nearest else None
-                systems.append(
-                    equations.system(fold % len(equations.grids), smoothing, start, withheld)
-                )
+                grid, start = fold % len(equations.grids), nearest and self._solved[nearest][fold]
+                systems.append(equations.system(grid, smoothing, start, withheld, None, own))
         solutions, misfits = equations.solve(systems), []
-        for index, smoothing in enumerate(smoothings):
-            own = solutions[index * len(folds) : (index + 1) * len(folds)]
-            solved[smoothing] = [solution.values for solution in own]
-            misfits.append(withheld_misfit(own))
+        for index, key in enumerate(keys):
+            of_trial = solutions[index * len(folds) : (index + 1) * len(folds)]
+            self._solved[key] = [solution.values for solution in of_trial]
+            misfits.append(withheld_misfit(of_trial))
         return misfits
-
-    return best_smoothing(misfits_of, guess)
 
 
 def best_smoothing(
-    misfits_of: Callable[[Sequence[float]], Sequence[float]], guess: float
+    misfits_of: Callable[[Sequence[float]], Sequence[float]],
+    guess: float,
+    limits: tuple[float, float] = SMOOTHING_RANGE,
+    indifference: float = _INDIFFERENCE,
 ) -> tuple[float, dict[float, float]]:
     """Search a ladder of smoothings for the least misfit. Return the choice, and all the trials.
 
@@ -79,10 +95,10 @@ def best_smoothing(
     misfits = list(misfits_of(ladder))
     while True:
         best = int(np.argmin(misfits))
-        if best == 0 and ladder[0] * _RATIO <= SMOOTHING_RANGE[1]:
+        if best == 0 and ladder[0] * _RATIO <= limits[1]:
             ladder.insert(0, ladder[0] * _RATIO)
             misfits[:0] = misfits_of(ladder[:1])
-        elif best == len(ladder) - 1 and ladder[-1] / _RATIO >= SMOOTHING_RANGE[0]:
+        elif best == len(ladder) - 1 and ladder[-1] / _RATIO >= limits[0]:
             ladder.append(ladder[-1] / _RATIO)
             misfits.extend(misfits_of(ladder[-1:]))
         else:
@@ -93,7 +109,7 @@ def best_smoothing(
         curvature = smoother - 2 * lowest + rougher
         if curvature > 0:
             to_minimum = 0.5 * (rougher - smoother) / curvature
-            beyond = math.sqrt(2 * _INDIFFERENCE * lowest / curvature)
+            beyond = math.sqrt(2 * indifference * lowest / curvature)
             chosen *= math.pow(_RATIO, min(to_minimum + beyond, 1.5))
     return float(f"{chosen:.3g}"), dict(zip(ladder, misfits, strict=True))
 

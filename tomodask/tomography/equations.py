@@ -1,6 +1,6 @@
 """The least-squares systems of one iteration: the data's rows, and the regularisation's below."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -39,6 +39,7 @@ class Equations:
         self.blocks: list[ParameterBlock] = [*self.model_blocks, *self._data_blocks]
         self.layouts = [ParameterLayout.of(self.blocks, nodes) for nodes in self.grids]
         self._partitions = [(term, part) for term in self.terms for part in term.partitions()]
+        self.own_smoothing = _own_smoothing(run, iteration, self.model_blocks)
         self.lsqr_steps = 0  # over all the systems that were solved
 
     def present_unknowns(self) -> list[Floats]:
@@ -71,19 +72,23 @@ class Equations:
         start: Floats | None = None,
         withheld: Flags | None = None,
         data: Sequence[Loader] | None = None,
+        own_smoothing: Mapping[str, float] | None = None,
     ) -> System:
         """One grid's system, to be solved from `start` or from zero.
 
         `data` may stand in for the partitions' equations, to solve for other data on the same rays.
+        `own_smoothing` overrides that of some of the blocks that have one.
         """
         store, layout, nodes = self.run.store, self.layouts[grid], self.grids[grid]
         loaders: list[Loader] = list(data or self.data(grid, withheld))
         assembled = store.record(f"assemble-{self.iteration}")
         entries = [count for term in self.terms for count in assembled[term.entries_key][grid]]
         groups: list[Sequence[ParameterBlock]] = [self.model_blocks, self._data_blocks]
+        weights = {block.name: smoothing for block in self.blocks} | self.own_smoothing
+        weights |= own_smoothing or {}
         for blocks in filter(None, groups):
             loaders.append(
-                partial(_regularisation, store, self.iteration, grid, layout, blocks, smoothing)
+                partial(_regularisation, store, self.iteration, grid, layout, blocks, weights)
             )
             entries.append(_ENTRIES_PER_UNKNOWN * sum(block.size(nodes) for block in blocks))
 
@@ -106,14 +111,29 @@ class Equations:
         return solutions
 
 
+def _own_smoothing(run: Run, iteration: int, blocks: Sequence[ParameterBlock]) -> dict[str, float]:
+    """The smoothing of each block that has its own: as it is set, or as it was last chosen."""
+    latest = iteration if run.store.is_done(f"solve-{iteration}") else iteration - 1
+    chosen = run.store.solve_record(latest).get("own_smoothing", {}) if latest else {}
+    weights = {}
+    for block in blocks:
+        if block.smoothing_setting is not None:
+            weight = run.settings.value_of(block.smoothing_setting)
+            is_auto = weight == "auto"
+            weights[block.name] = (
+                chosen.get(block.name, block.first_smoothing) if is_auto else weight
+            )
+    return weights
+
+
 def _regularisation(
     store: RunStore,
     iteration: int,
     grid: int,
     layout: ParameterLayout,
     blocks: Sequence[ParameterBlock],
-    smoothing: float,
+    smoothing: Mapping[str, float],
 ) -> RowBlock:
     nodes = cached(RunStore.nodes, store, iteration)[grid]
-    parts = {block.name: block.regularisation(nodes, smoothing) for block in blocks}
+    parts = {block.name: block.regularisation(nodes, smoothing[block.name]) for block in blocks}
     return RowBlock.from_sparse(layout.join_regularisations(parts))

@@ -18,6 +18,8 @@ class StartRecord(TypedDict):
     source: str  # "given", "3-D", "fitted" or "minimum"
     noise_s: list[float]  # the standard deviation of a typical P and S pick
     sample: SampleRecord
+    given_model1d: NotRequired[dict[str, list[float]] | None]  # by column
+    moho_follows_data: NotRequired[bool]  # whether its Moho was drawn through data.moho
 
 
 class FitRecord(TypedDict):
@@ -37,12 +39,15 @@ class LocationRecord(FitRecord):
     spacing_km: float  # of the nodes
     ray_km: float  # the median length of a ray
     blocks: NotRequired[list[str]]  # the kinds of unknown; earlier runs had only the first two
+    solves_moho: NotRequired[bool]
+    moho_rays: NotRequired[int]  # the used rays that reach the Moho
 
 
 class SolveRecord(TypedDict):
     """One iteration's solution."""
 
     smoothing: float
+    own_smoothing: NotRequired[dict[str, float]]  # of the blocks that have one, by their names
     withheld_misfit: list[list[float]]  # each smoothing that was tried, and its misfit
     lsqr_iterations: list[int]  # on each grid
     lsqr_steps: int  # with those of the cross-validation

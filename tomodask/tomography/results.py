@@ -11,11 +11,14 @@ from tomodask.catalog.tables import Catalog
 from tomodask.digits import round_small
 from tomodask.earth.phases import WAVES
 from tomodask.location.tables import ResultColumns, result_columns, result_tables
-from tomodask.results.model_file import model_dataset
+from tomodask.observations.ground import ground_from_stations
+from tomodask.results.branch_counts import count_branches
+from tomodask.results.model_file import model_dataset, model_under_mean_moho
 from tomodask.results.rounding import rounded
 from tomodask.results.run_files import Result
 from tomodask.results.summary import count_all, versions, warn_of_data
 from tomodask.settings.inversion import Inversion
+from tomodask.tomography.crust_summary import moho_summary, rays_at_moho, reference_warnings
 from tomodask.tomography.records import SolveRecord
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import FORMAT_VERSION, STATION_CORRECTIONS, EventBlock, RunStore
@@ -29,11 +32,13 @@ def collect_result(run: Run, catalog: Catalog, folder: Path) -> Result:
     arranged, statuses, model = store.arranged(), store.statuses("located"), store.model(last)
     selected = store.selection_of(arranged.observations)
     corrections_s = store.values(last, STATION_CORRECTIONS)
+    ground = arranged.ground or ground_from_stations(arranged.stations_km)
+    moho_rays = rays_at_moho(run) if model.moho is not None else None
     return Result(
         folder,
-        model_dataset(model, store.derivative_weight_sum_km(last)),
+        model_dataset(model, store.derivative_weight_sum_km(last), ground, moho_rays),
         *result_tables(catalog, arranged, statuses, selected, columns, corrections_s),
-        model.reference.to_frame(),
+        model_under_mean_moho(model, moho_rays).to_frame(),
         {},
     )
 
@@ -66,6 +71,10 @@ def summarise(run: Run, catalog: Catalog, result: Result, stages: list[str]) -> 
         "unknowns": _unknowns(run, last) if last else [],
         "update": store.record("update"),
         "start_model": store.start_record()["source"],
+        "reference": "refined" if store.solves_reference() else "given",
+        "given_model1d": store.start_record().get("given_model1d"),
+        "moho": moho_summary(run, result.model),
+        "branches": count_branches(result.picks),
         "wadati_vpvs": store.record("prepare")["wadati_vpvs"],
         "noise_s": dict(zip("ps", rounded(store.noise_s(last), 4).tolist(), strict=True)),
         "chosen": {
@@ -75,11 +84,17 @@ def summarise(run: Run, catalog: Catalog, result: Result, stages: list[str]) -> 
             "inversion.iterations": last,
             "inversion.smoothing": solves[-1]["smoothing"] if solves else None,
             "inversion.damping_length_km": run.slowness.prior().damping_length_km,
+            **{
+                block.smoothing_setting: solves[-1]["own_smoothing"][block.name]
+                for block in run.blocks
+                if solves and block.name in solves[-1].get("own_smoothing", {})
+            },
         },
         "seconds": {stage: store.record(stage)["seconds"] for stage in stages},
         "versions": versions(),
     }
-    warnings = _warnings(result, solves)
+    warnings = store.record("prepare").get("warnings", []) + _warnings(result, solves)
+    warnings += reference_warnings(run)
     for term in run.terms:
         summary |= term.summary()
         warnings += summary.pop("warnings", [])

@@ -11,18 +11,22 @@ from tomodask.location.starting_model import StartingModel
 from tomodask.settings import Settings
 from tomodask.tomography.differential.term import DifferentialTimes
 from tomodask.tomography.run_store import RunStore
+from tomodask.tomography.stored_models import MohoPoints
 from tomodask.tomography.system.arrival_times import ArrivalTimes
 from tomodask.tomography.system.data import DataTerm
+from tomodask.tomography.system.measured_moho import MeasuredMoho
+from tomodask.tomography.system.moho import MohoDepth
 from tomodask.tomography.system.parameters import ModelBlock
 from tomodask.tomography.system.pick_terms import StationCorrections
+from tomodask.tomography.system.reference import Reference
 from tomodask.tomography.system.slowness import Slowness
 
 Record = dict[str, Any]  # entries of summary.json
 Block = TypeVar("Block", bound=ModelBlock)
 
 # The kinds of unknown in the order of their columns, and the kinds of data in that of their rows.
-MODEL_BLOCKS: list[type[ModelBlock]] = [Slowness, StationCorrections]
-DATA_TERMS: list[type[DataTerm[Any]]] = [ArrivalTimes, DifferentialTimes]
+MODEL_BLOCKS: list[type[ModelBlock]] = [Slowness, StationCorrections, Reference, MohoDepth]
+DATA_TERMS: list[type[DataTerm[Any]]] = [ArrivalTimes, DifferentialTimes, MeasuredMoho]
 
 
 def register_block(kind: type[Block]) -> type[Block]:
@@ -42,6 +46,10 @@ class Run:
     previous: RunStore | None = None  # the finished run that this one updates
     differential: DifferentialTimeTable | None = None  # from files, until the store has them
     block_names: Sequence[str] = ()  # to solve for; by default, all the kinds that are known
+    # The finished run that this one repeats, with other data or from another model. It brings its
+    # frame and its ground, and its start unless the catalog has a model.
+    repeats: RunStore | None = None
+    measured_moho: MohoPoints | None = None  # in place of data.moho, until the store has them
 
     @property
     def blocks(self) -> list[ModelBlock]:
@@ -54,7 +62,8 @@ class Run:
                 "import the module that adds it, or upgrade TomoDask",
                 self.store.root.path,
             )
-        return [kinds[name](self.store, self.settings) for name in names]
+        blocks = [kinds[name](self.store, self.settings) for name in names]
+        return [block for block in blocks if block.is_present()]
 
     @property
     def terms(self) -> list[DataTerm[Any]]:

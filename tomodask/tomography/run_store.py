@@ -16,6 +16,8 @@ from tomodask.catalog.tables import Catalog
 from tomodask.earth.coordinates import Frame
 from tomodask.earth.model1d import Model1D
 from tomodask.earth.model3d import Model3D, RegularGrid
+from tomodask.earth.moho import Moho
+from tomodask.earth.surface import Surface
 from tomodask.errors import InputError
 from tomodask.location.refinement import LocatedEvents
 from tomodask.observations.arrangement import ArrangedPicks
@@ -27,12 +29,23 @@ from tomodask.storage.store import Store
 from tomodask.tomography.grids.lattice import Lattice
 from tomodask.tomography.grids.nodes import NodeGrid
 from tomodask.tomography.records import FitRecord, LocationRecord, SolveRecord, StartRecord
+from tomodask.tomography.stored_models import (
+    SLOWNESS,
+    STATION_CORRECTIONS,
+    MohoPoints,
+    ReferenceKnots,
+    grid_in,
+    read_surface,
+    read_values,
+    write_surface,
+    write_values,
+)
 from tomodask.version import RUN_FORMAT_VERSION
 
 FORMAT_VERSION = RUN_FORMAT_VERSION
 _KIND = "tomodask run"
 _TABLES = ("events", "picks", "stations")
-SLOWNESS, STATION_CORRECTIONS = "anomaly", "stations"  # the two blocks that every run has
+REFERENCE, MOHO = "reference", "moho"  # the blocks of the 1-D model, and of the Moho's depth
 HYPOCENTRES = "hypocentres"  # the block that differential times bring
 
 
@@ -229,7 +242,10 @@ class RunStore(Checkpoints):
         picks = block.picks if block else slice(None)
         rows = self.prepared.read("picks", picks)
         observations = _observations_from(rows, self.prepared.read("stations_km"))
-        if self.prepared.attributes().get("has_s_minus_p"):
+        attributes = self.prepared.attributes()
+        if attributes.get("has_branches"):
+            observations = replace(observations, branch=self.prepared.read("branch", picks))
+        if attributes.get("has_s_minus_p"):
             observations = replace(observations, s_minus_p=self.prepared.read("s_minus_p", picks))
         known = self.prepared.read("known", block.events if block else slice(None))
         return replace(observations, known=known)
@@ -244,7 +260,30 @@ class RunStore(Checkpoints):
             "station_rows",
         )
         arrays = {name: self.prepared.read(name) for name in names}
-        return ArrangedPicks(self.observations(), self.frame(), self.depth_range_km(), **arrays)
+        setting = self.observations(), self.frame(), self.depth_range_km()
+        return ArrangedPicks(*setting, **arrays, ground=self.ground())
+
+    def write_ground(self, ground: Surface | None, is_topography: bool) -> None:
+        write_surface(self.group / "ground", ground, is_topography=is_topography)
+
+    def ground(self) -> Surface | None:
+        """The surface above which no earthquake lies, if there is one."""
+        return read_surface(self.group / "ground")
+
+    def topography(self) -> Surface | None:
+        """The `ground` if it is that of data.topography, which bounds the rays too."""
+        group = self.group / "ground"
+        return self.ground() if group.exists() and group.attributes()["is_topography"] else None
+
+    def write_moho_points(self, points: MohoPoints | None) -> None:
+        if points is not None:
+            (self.group / "measured-moho").write({"points": np.array(points)})
+
+    def moho_points_on_grid(self) -> MohoPoints:
+        """The measured depths of the Moho that lie on the run's grid. There may be none."""
+        group = self.group / "measured-moho"
+        points = MohoPoints(*(group.read("points") if group.exists() else np.zeros((4, 0))))
+        return points.where(self.grid().holds(points.east_km, points.north_km))
 
     def write_selection(self, selected: SelectedPicks) -> None:
         columns = selected.observations.weight, selected.used, selected.traced
@@ -272,11 +311,20 @@ class RunStore(Checkpoints):
 
     # Models
 
-    def write_reference(self, model: Model1D) -> None:
-        (self.group / "model1d").write({"rows": model.to_frame().to_numpy()})
+    def write_reference(self, model: Model1D, knots: ReferenceKnots | None) -> None:
+        """Store the starting 1-D model, with the knots at which it is solved for, if it is."""
+        attributes = {"knots": np.vstack(knots).tolist()} if knots else {}
+        (self.group / "model1d").write({"rows": model.to_frame().to_numpy()}, attributes)
+
+    def solves_reference(self) -> bool:
+        return "knots" in (self.group / "model1d").attributes()
+
+    def reference_knots(self) -> ReferenceKnots:
+        rows = np.array((self.group / "model1d").attributes()["knots"])
+        return ReferenceKnots(rows[0], rows[1:])
 
     def reference(self) -> Model1D:
-        """The 1-D model to which the anomalies refer."""
+        """The 1-D model at the start. An iteration's `model` has its own."""
         return Model1D(*(self.group / "model1d").read("rows").T)
 
     def iteration(self, number: int) -> Store:
@@ -290,16 +338,26 @@ class RunStore(Checkpoints):
 
     def write_start(self, model: Model3D, corrections_s: Floats) -> None:
         values = {SLOWNESS: model.anomaly, STATION_CORRECTIONS: corrections_s}
-        _write_values(self.group / "start", values, model.grid)
+        write_values(self.group / "start", values, model.grid)
+        if (moho := model.moho) is not None:
+            write_surface(self.group / "start-moho", moho.surface, level_km=moho.level_km)
+
+    def start_moho(self) -> Moho | None:
+        """The starting Moho. Runs of format 1 keep none: theirs is level, in the 1-D model."""
+        surface = read_surface(group := self.group / "start-moho")
+        return surface and Moho(surface, group.attributes()["level_km"])
 
     def start_model(self) -> Model3D:
         """The starting model on a grid of its own. Iteration 0 has it on the run's."""
         group = self.group / "start"
-        return Model3D(self.frame(), self.reference(), _grid_in(group), group.read(SLOWNESS))
+        surfaces = self.start_moho(), self.topography()
+        return Model3D(
+            self.frame(), self.reference(), grid_in(group), group.read(SLOWNESS), *surfaces
+        )
 
     def start_corrections_s(self) -> Floats:
         """The starting station corrections, by wave and station."""
-        return _read_values(self.group / "start", STATION_CORRECTIONS)
+        return read_values(self.group / "start", STATION_CORRECTIONS)
 
     def write_model(
         self, number: int, values: Mapping[str, Floats], grid: RegularGrid | None = None
@@ -308,24 +366,30 @@ class RunStore(Checkpoints):
         of_model = dict(values)
         if HYPOCENTRES in of_model:
             self.ensure_group(number, "linked").write({HYPOCENTRES: of_model.pop(HYPOCENTRES)})
-        _write_values(self.ensure_group(number, "model"), of_model, grid or self.grid())
+        write_values(self.ensure_group(number, "model"), of_model, grid or self.grid())
 
     def values(self, number: int, block_name: str) -> Floats:
         """The values of one block of unknowns after an iteration."""
         group = "linked" if block_name == HYPOCENTRES else "model"
-        return _read_values(self.iteration(number) / group, block_name)
+        return read_values(self.iteration(number) / group, block_name)
 
     def grid(self) -> RegularGrid:
         """The regular grid on which all iterations keep their models."""
-        return _grid_in(self.iteration(0) / "model")
+        return grid_in(self.iteration(0) / "model")
 
     def model(self, number: int) -> Model3D:
         """The velocities after an iteration."""
-        return self.model_with(self.values(number, SLOWNESS))
+        return self.model_with(self.values(number, SLOWNESS), number)
 
-    def model_with(self, anomaly: Floats) -> Model3D:
-        """The run's 1-D model with this slowness anomaly on its grid."""
-        return Model3D(self.frame(), self.reference(), self.grid(), anomaly)
+    def model_with(self, anomaly: Floats, number: int) -> Model3D:
+        """An iteration's 1-D model and Moho, with this slowness anomaly on the run's grid."""
+        reference, grid, moho = self.reference(), self.grid(), self.start_moho()
+        if self.solves_reference():
+            reference = self.reference_knots().changed(reference, self.values(number, REFERENCE))
+        if moho is not None:
+            surface = Surface(grid.east_km, grid.north_km, self.values(number, MOHO))
+            moho = replace(moho, surface=surface)
+        return Model3D(self.frame(), reference, grid, anomaly, moho, self.topography())
 
     def tracer(self, number: int) -> RayTracer:
         return RayTracer(self.model(number))
@@ -354,6 +418,8 @@ class RunStore(Checkpoints):
         self, number: int, block: EventBlock, located: LocatedEvents, paths: RayPaths
     ) -> None:
         by_pick = [located.residual_s, located.gradient_s_km, np.diff(paths.first_node)]
+        if located.branch is not None and located.sought_branch is not None:
+            by_pick += [located.branch, located.sought_branch]
         (self.iteration(number) / "rays" / block.name).write(
             {
                 "hypocentres": located.hypocentres,
@@ -377,9 +443,14 @@ class RunStore(Checkpoints):
         self, number: int, block: EventBlock
     ) -> tuple[LocatedEvents, Integers]:
         group = self.iteration(number) / "rays" / block.name
-        residual_s, gradient_s_km, node_counts = np.split(group.read("picks"), [1, 4], axis=1)
+        residual_s, gradient_s_km, node_counts, branches = np.split(
+            group.read("picks"), [1, 4, 5], 1
+        )
         located = LocatedEvents(
-            group.read("hypocentres"), residual_s.flatten(), gradient_s_km.copy()
+            group.read("hypocentres"),
+            residual_s.flatten(),
+            gradient_s_km.copy(),
+            *branches.T.astype(np.int8, order="C"),
         )
         return located, node_counts.ravel().astype(np.int64)
 
@@ -390,6 +461,7 @@ class RunStore(Checkpoints):
         residual_s: Floats,
         derivative_weight_sum_km: Floats | None,
         deepest_km: Floats | None = None,
+        branch: Integers | None = None,
     ) -> None:
         """Store an iteration's hypocentres, residuals and derivative weight sum."""
         arrays = {
@@ -397,6 +469,7 @@ class RunStore(Checkpoints):
             "residual_s": residual_s,
             "density_km": derivative_weight_sum_km,
             "deepest_km": deepest_km,
+            "branch": branch,
         }
         self.ensure_group(number, "fit").write({k: v for k, v in arrays.items() if v is not None})
 
@@ -415,29 +488,14 @@ class RunStore(Checkpoints):
         """The greatest depth of each pick's ray in the starting model."""
         return (self.iteration(0) / "fit").read("deepest_km")
 
+    def first_branches(self) -> Integers:
+        """The branch of each pick's ray in the starting model; FIRST_ARRIVAL if it has no Moho."""
+        return (self.iteration(0) / "fit").read("branch")
+
     def release(self, number: int) -> None:
         """Free an iteration's rays and equations, once a later one is complete."""
         for name in ("rays", "sensitivity"):
             (self.iteration(number) / name).remove()
-
-
-def _write_values(group: Store, values: Mapping[str, Floats], grid: RegularGrid) -> None:
-    """Each block is an array of its name, except that the station corrections are an attribute."""
-    arrays = {**values, SLOWNESS: values[SLOWNESS].astype(np.float32)}
-    axes = {name: axis.tolist() for name, axis in vars(grid).items()}
-    corrections_s = arrays.pop(STATION_CORRECTIONS).tolist()
-    group.write(arrays, {"grid": axes, "corrections_s": corrections_s})
-
-
-def _read_values(group: Store, name: str) -> Floats:
-    if name == STATION_CORRECTIONS:
-        return np.array(group.attributes()["corrections_s"])
-    return group.read(name)
-
-
-def _grid_in(group: Store) -> RegularGrid:
-    axes = group.attributes()["grid"]
-    return RegularGrid(**{name: np.array(axis) for name, axis in axes.items()})
 
 
 def fit_stage(iteration: int) -> str:

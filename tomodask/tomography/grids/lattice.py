@@ -74,7 +74,11 @@ class Lattice:
 
     def to_grid(self, grid: RegularGrid) -> csr_array:
         """Bilinear weights, with a row for each of the grid's verticals and a column a line."""
-        indices = self.indices(*grid.map_points())
+        return self.weights(*grid.map_points())
+
+    def weights(self, east_km: Floats, north_km: Floats) -> csr_array:
+        """Bilinear weights, with a row for each of these places and a column for each line."""
+        indices = self.indices(east_km, north_km)
         is_inside = np.isfinite(indices[0] + indices[1]).reshape(-1, 1)
         # Rounding can put an edge just off the lattice, and SciPy does not check indices.
         i, j = (

@@ -8,6 +8,8 @@ import numpy as np
 from tomodask.arrays import Floats, Integers, renumbered, thinning
 from tomodask.cluster.worker_cache import cached
 from tomodask.earth.model3d import RegularGrid
+from tomodask.earth.moho import ENOUGH_RAYS
+from tomodask.earth.phases import CRUSTAL
 from tomodask.location.selection import select_located
 from tomodask.observations.picks import DEPTH, POSITION, SelectedPicks
 from tomodask.tomography.grids import design
@@ -22,6 +24,7 @@ class _FirstLocations(NamedTuple):
     hypocentres: Floats
     residual_s: Floats
     deepest_km: Floats  # the greatest depth of each pick's ray
+    branch: Integers  # FIRST_ARRIVAL in a model without a Moho
 
 
 def locate(run: Run) -> LocationRecord:
@@ -29,7 +32,10 @@ def locate(run: Run) -> LocationRecord:
     store, arranged = run.store, run.store.arranged()
     first = _locate_all(run)
     statuses = store.statuses("read")
-    selected = select_located(arranged, statuses, run.settings, first.hypocentres, first.residual_s)
+    branch = first.branch if first.branch.any() else None
+    selected = select_located(
+        arranged, statuses, run.settings, first.hypocentres, first.residual_s, branch
+    )
     statuses.require_any()
     store.write_statuses("located", statuses)
     store.write_selection(selected)
@@ -41,9 +47,30 @@ def locate(run: Run) -> LocationRecord:
     items = [(b, first.hypocentres[b.events], first.residual_s[b.picks]) for b in store.blocks()]
     fit = run.cluster.reduce(partial(_fit_of_block, store, has_rays), items, join_fits)
     coverage = fit.derivative_weight_sum_km if has_rays else None
-    store.write_fit(0, first.hypocentres, first.residual_s, coverage, first.deepest_km)
-    names = [block.name for block in run.blocks]
-    return {**fit.record(), "spacing_km": spacing_km, "ray_km": ray_km, "blocks": names}
+    store.write_fit(
+        0, first.hypocentres, first.residual_s, coverage, first.deepest_km, first.branch
+    )
+    moho_rays = int((first.branch[selected.used] > CRUSTAL).sum())
+    return {
+        **fit.record(),
+        "spacing_km": spacing_km,
+        "ray_km": ray_km,
+        "blocks": [block.name for block in run.blocks],
+        "solves_moho": _solves_moho(run, moho_rays),
+        "moho_rays": moho_rays,
+    }
+
+
+def _solves_moho(run: Run, moho_rays: int) -> bool:
+    store, wanted = run.store, run.settings.inversion.moho
+    if store.start_moho() is None:
+        return False
+    if (other := run.previous or run.repeats) is not None:
+        return other.location_record().get("solves_moho", False)
+    if wanted != "auto":
+        return wanted
+    is_measured = len(store.moho_points_on_grid().depth_km) > 0
+    return store.solves_reference() and (is_measured or moho_rays >= ENOUGH_RAYS)
 
 
 def _design_grid(
@@ -90,14 +117,13 @@ def _locate_all(run: Run) -> _FirstLocations:
             previous.hypocentres(0)[earlier[kept]],
             previous.residuals_s(0)[old_picks],
             previous.deepest_km()[old_picks],
+            previous.first_branches()[old_picks],
         )
     )
-    hypocentres, residual_s, deepest_km = map(np.concatenate, zip(*parts, strict=True))
+    hypocentres, *of_picks = map(np.concatenate, zip(*parts, strict=True))
     events = np.concatenate([changed, kept])
     by_pick = np.argsort(store.observations().picks_of(events))
-    return _FirstLocations(
-        hypocentres[np.argsort(events)], residual_s[by_pick], deepest_km[by_pick]
-    )
+    return _FirstLocations(hypocentres[np.argsort(events)], *(each[by_pick] for each in of_picks))
 
 
 def _locate_block(
@@ -117,8 +143,11 @@ def _locate_block(
     deepest_km = np.zeros(len(is_traced))
     if is_traced.any():
         first_node = paths.first_node[:-1][is_traced]
-        deepest_km[is_traced] = np.maximum.reduceat(paths.nodes_km[:, DEPTH], first_node)
-    return _FirstLocations(located.hypocentres, located.residual_s, deepest_km)
+        moho, depth_km = locator.model.moho, paths.nodes_km[:, DEPTH]
+        if moho is not None and locator.model.has_moho_relief:
+            depth_km = moho.true_depth_km(*paths.nodes_km.T)
+        deepest_km[is_traced] = np.maximum.reduceat(depth_km, first_node)
+    return _FirstLocations(located.hypocentres, located.residual_s, deepest_km, rays.found_branches)
 
 
 def _fit_of_block(

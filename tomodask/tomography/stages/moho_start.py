@@ -1,60 +1,72 @@
-"""A starting model whose Moho follows measured depths."""
+"""Measured depths of the Moho, and a starting surface that follows them."""
+
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from tomodask.arrays import Floats
+from tomodask.catalog.moho import read_moho
 from tomodask.earth.coordinates import Frame
-from tomodask.earth.model1d import Model1D
-from tomodask.earth.model3d import Model3D, RegularGrid
-from tomodask.minimum1d.starting_model import with_moho
+from tomodask.earth.model3d import RegularGrid
+from tomodask.earth.moho import DEEPEST, SHALLOWEST, Moho
+from tomodask.earth.surface import Surface
+from tomodask.errors import InputError
+from tomodask.tomography.stored_models import MohoPoints
 
-_RAMP_KM = 4.0  # from crust to mantle; the inversion's grid could not place a sharper step
-_CELLS, _LEVEL_KM = 100, 1.0
+_CELLS = 100
+_LEAST_WIDTH_KM = 50.0
+_USUAL_ERROR_KM, _LEAST_ERROR_KM = 2.0, 0.2
+_MOST_SITES = 3000  # the interpolation's memory grows as their square
 
 
-def follow_moho(model: Model1D, moho: pd.DataFrame, frame: Frame, stations_km: Floats) -> Model3D:
-    """The model's crust over its mantle, parted by a surface through the measured depths.
+def measured_depths(
+    path: Path, frame: Frame, stations_km: Floats, ground: Surface | None
+) -> MohoPoints:
+    """Read the depths within half the network's width of it. One without an error gets 2 km."""
+    table = read_moho(path)
+    error_km = table["thickness_error_km"].replace(0, _USUAL_ERROR_KM).clip(lower=_LEAST_ERROR_KM)
+    places_km = frame.to_map(table["longitude"], table["latitude"])
+    points = MohoPoints(*places_km, table["moho_depth_km"].to_numpy(), error_km.to_numpy())
+    points = points.where(_grid_about(stations_km).holds(*places_km))
+    if not len(points.depth_km):
+        raise InputError(
+            "none of these depths of the Moho lies in or near the network; check that longitude "
+            "and latitude are not swapped, or unset data.moho",
+            path,
+        )
+    if ground is not None:
+        floor_km = ground.depth_at(points.east_km, points.north_km)
+        if len(above := np.flatnonzero(points.depth_km <= floor_km)):
+            raise InputError(
+                f"a Moho at {points.depth_km[above[0]]:g} km would lie above the sea floor, which "
+                f"is {floor_km[above[0]]:.1f} km deep there; give depths below sea level",
+                path,
+            )
+    return points
 
-    The reference passes from one to the other over the whole range of those depths. A jump in it
-    would show through wherever the Moho lies elsewhere.
-    """
+
+def level_km_of(points: MohoPoints) -> float:
+    """The depth of the Moho in the 1-D model: the points' median."""
+    return round(float(np.median(points.depth_km)), 1)
+
+
+def moho_through(points: MohoPoints, level_km: float, stations_km: Floats) -> Moho:
+    """A surface through the measured depths, by radial basis functions, and within their range."""
     from scipy.interpolate import RBFInterpolator  # slow to load, and seldom needed
 
-    sites = moho.groupby(["longitude", "latitude"], as_index=False)["moho_depth_km"].mean()
-    sites_km = np.column_stack(frame.to_map(sites["longitude"], sites["latitude"]))
-    low_km, high_km = sites["moho_depth_km"].min(), sites["moho_depth_km"].max()
-    top_km, bottom_km = low_km - _RAMP_KM / 2, high_km + _RAMP_KM / 2
-    crust, mantle = with_moho(model, bottom_km + 1, None), with_moho(model, top_km - 0.5, None)
+    sites_km, site = np.unique(np.column_stack(points[:2]), axis=0, return_inverse=True)
+    weight = points.error_km**-2
+    depth_km = np.bincount(site, weight * points.depth_km) / np.bincount(site, weight)
+    some = slice(None, None, 1 + len(depth_km) // _MOST_SITES)
+    surface = RBFInterpolator(sites_km[some], depth_km[some], kernel="linear")
+    grid = _grid_about(stations_km)
+    on_grid_km = surface(np.concatenate(grid.map_points(), axis=2).reshape(-1, 2))
+    on_grid_km = on_grid_km.clip(depth_km.min(), depth_km.max()).reshape(grid.shape[:2])
+    on_grid_km = on_grid_km.clip(SHALLOWEST * level_km, DEEPEST * level_km)
+    return Moho(Surface(grid.east_km, grid.north_km, on_grid_km), level_km)
 
-    rows = [
-        crust.to_frame()[crust.depth_km < top_km],
-        pd.DataFrame([_row(crust, top_km), _row(mantle, bottom_km)]),
-        mantle.to_frame()[mantle.depth_km > bottom_km],
-    ]
-    reference = Model1D.from_frame(pd.concat(rows))
 
-    cell_km = max(float(np.ptp(stations_km[:, :2], axis=0).max()), 50.0) * 2 / _CELLS
-    count = int(np.ceil((bottom_km - top_km) / _LEVEL_KM)) + 1
-    depth_km = np.linspace(top_km, bottom_km, count)
+def _grid_about(stations_km: Floats) -> RegularGrid:
+    width_km = max(float(np.ptp(stations_km[:, :2], axis=0).max()), _LEAST_WIDTH_KM)
     east_km, north_km = stations_km[:, :2].T
-    grid = RegularGrid.covering(east_km, north_km, cell_km, depth_km, margin=_CELLS // 4)
-    surface = RBFInterpolator(sites_km, sites["moho_depth_km"], kernel="linear")
-    points_km = np.concatenate(grid.map_points(), axis=2)
-    moho_km = surface(points_km.reshape(-1, 2)).clip(low_km, high_km).reshape(*grid.shape[:2], 1)
-    share = np.clip((depth_km - moho_km) / _RAMP_KM + 0.5, 0, 1)  # of mantle
-    anomaly = [
-        reference.velocity_at(depth_km, wave)
-        * (
-            (1 - share) / crust.velocity_at(depth_km, wave)
-            + share / mantle.velocity_at(depth_km, wave)
-        )
-        - 1
-        for wave in range(2)
-    ]
-    return Model3D(frame, reference, grid, np.array(anomaly, np.float32))
-
-
-def _row(model: Model1D, depth_km: float) -> dict[str, float]:
-    vp_km_s, vs_km_s = (float(model.velocity_at(depth_km, wave)) for wave in range(2))
-    return {"depth_km": depth_km, "vp_km_s": vp_km_s, "vs_km_s": vs_km_s}
+    return RegularGrid.covering(east_km, north_km, 2 * width_km / _CELLS, np.zeros(1), _CELLS // 4)

@@ -5,9 +5,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from tomodask.arrays import Floats
+from tomodask.arrays import Floats, Integers
 from tomodask.cluster.worker_cache import cached
-from tomodask.location.refinement import LocatedEvents, TrustRegion, refine_hypocentres
+from tomodask.location.branches import refine_with_branches
+from tomodask.location.refinement import LocatedEvents, TrustRegion
 from tomodask.observations import robust
 from tomodask.observations.picks import POSITION, SelectedPicks
 from tomodask.rays.tracing import RayPaths, TracedRays
@@ -22,10 +23,10 @@ from tomodask.tomography.system.parameters import ModelBlock
 def relocate(run: Run, iteration: int) -> FitRecord:
     """Relocate all events in an iteration's model, and store their rays and their fit."""
     run.store.ensure_group(iteration, "rays")
-    # Searching a ray's other branches costs five times as much as bending its last path again, and
+    # Searching a ray's other starts costs five times as much as bending its last path again, and
     # they seldom take the lead, so it is done in every second iteration.
-    tries_branches = iteration % 2 == 0 and run.previous is None
-    task = partial(_relocate_block, run.store, run.blocks, iteration, tries_branches)
+    tries_starts = iteration % 2 == 0 and run.previous is None
+    task = partial(_relocate_block, run.store, run.blocks, iteration, tries_starts)
     return finish_iteration(run, iteration, task, run.store.blocks())
 
 
@@ -46,19 +47,22 @@ def relocate_events(
     hypocentres: Floats,
     noise_s: Floats,
     paths: RayPaths | None = None,
-    tries_branches: bool = False,
+    tries_starts: bool = False,
+    sought: Integers | None = None,
 ) -> tuple[LocatedEvents, RayPaths]:
     """Move events from these hypocentres to their best places in an iteration's model.
 
-    Rays are bent from their earlier `paths`, if there are any.
+    Rays are bent from their earlier `paths`, if there are any. The picks start as the `sought`
+    branches or else as they are named, and then take those that explain them.
     """
     observations = selected.observations
     for unknowns in model:
         observations = unknowns.corrected(observations, iteration)
     tracer = cached(RunStore.tracer, store, iteration)
     sources_km = hypocentres[observations.event, POSITION]
+    ends = sources_km, observations.receiver_km, observations.wave
     rays = TracedRays(
-        tracer, sources_km, observations.receiver_km, observations.wave, paths, tries_branches
+        tracer, *ends, paths, tries_starts, observations.branch if sought is None else sought
     )
     spacing_km = store.spacing_km()
     limits = TrustRegion(
@@ -66,9 +70,10 @@ def relocate_events(
         first_step_km=spacing_km,
         tolerance_km=min(spacing_km / 40, 0.2),
         max_steps=6,
+        ground=store.ground(),
     )
     inverse_sigma = robust.inverse_sigma(observations, noise_s)
-    located = refine_hypocentres(
+    located = refine_with_branches(
         observations, inverse_sigma, hypocentres, rays, limits, selected.traced
     )
     return located, rays.paths()
@@ -92,7 +97,7 @@ def _relocate_block(
     store: RunStore,
     model: Sequence[ModelBlock],
     iteration: int,
-    tries_branches: bool,
+    tries_starts: bool,
     block: EventBlock,
 ) -> PickFit:
     selected, noise_s = store.selected(block), store.noise_s(iteration - 1)
@@ -103,6 +108,14 @@ def _relocate_block(
         known = selected.observations.with_known_parts(solved)
         selected = replace(selected, observations=replace(selected.observations, known=known))
     located, paths = relocate_events(
-        store, model, iteration, selected, before.hypocentres, noise_s, paths, tries_branches
+        store,
+        model,
+        iteration,
+        selected,
+        before.hypocentres,
+        noise_s,
+        paths,
+        tries_starts,
+        before.sought_branch,
     )
     return finish_block(store, iteration, block, selected, located, paths)

@@ -1,6 +1,6 @@
 """The stage that solves: LSQR on each rotated grid, and the grids' average as the next model."""
 
-from tomodask.tomography.cross_validation import choose_smoothing
+from tomodask.tomography.cross_validation import CrossValidation
 from tomodask.tomography.equations import Equations
 from tomodask.tomography.records import SolveRecord
 from tomodask.tomography.run import Run
@@ -15,14 +15,18 @@ def solve(run: Run, iteration: int) -> SolveRecord:
     """Settle the smoothing, solve an iteration's equations, and store the new model."""
     smoothing = _smoothing_so_far(run, iteration)
     tried: dict[float, float] = {}
-    steps_to_choose = 0
+    steps_to_choose, equations = 0, Equations(run, iteration)
     if _is_time_to_choose(run, iteration):
         # Differential times would make each trial several times dearer, so the picks alone choose.
         of_picks = Equations(run, iteration, [run.arrival_times])
-        smoothing, tried = choose_smoothing(of_picks, smoothing)
+        validation = CrossValidation(of_picks)
+        if run.settings.inversion.smoothing == "auto":
+            smoothing, tried = validation.choose(smoothing)
+        for block in equations.blocks:
+            if block.smoothing_setting and run.settings.value_of(block.smoothing_setting) == "auto":
+                equations.own_smoothing[block.name] = validation.choose_own(block.name, smoothing)
         steps_to_choose = of_picks.lsqr_steps
 
-    equations = Equations(run, iteration)
     starts = equations.present_unknowns()
     solutions = equations.solve(
         [equations.system(grid, smoothing, start) for grid, start in enumerate(starts)]
@@ -36,6 +40,7 @@ def solve(run: Run, iteration: int) -> SolveRecord:
     run.store.write_model(iteration, values)
     return {
         "smoothing": smoothing,
+        "own_smoothing": equations.own_smoothing,
         "withheld_misfit": [[value, round(misfit, 5)] for value, misfit in tried.items()],
         "lsqr_iterations": [solution.iterations for solution in solutions],
         "lsqr_steps": steps_to_choose + equations.lsqr_steps,
@@ -51,9 +56,9 @@ def _smoothing_so_far(run: Run, iteration: int) -> float:
 
 
 def _is_time_to_choose(run: Run, iteration: int) -> bool:
-    """Whether the smoothing is cross-validated in this iteration. An update keeps the earlier."""
+    """Whether smoothings are cross-validated in this iteration. An update keeps the earlier."""
     settings, picks = run.settings.inversion, run.store.location_record()["used_picks"]
-    if settings.smoothing != "auto" or run.previous is not None or picks < _MIN_PICKS_TO_CHOOSE:
+    if run.previous is not None or picks < _MIN_PICKS_TO_CHOOSE:
         return False
     if iteration == 1:
         return settings.iterations == 1

@@ -115,7 +115,7 @@ class ArrivalTimes(DataTerm[EventBlock]):
         return self.store.blocks()
 
     def predict(self, iteration: int, tracer: RayTracer, partition: EventBlock) -> Floats:
-        """The travel times of the used picks."""
+        """The travel times of the used picks, each as the branch that it was timed as."""
         selected = self.store.selected(partition)
         picks, used = selected.observations, selected.used
         if not used.any():
@@ -123,7 +123,9 @@ class ArrivalTimes(DataTerm[EventBlock]):
         sources_km = self.store.hypocentres(iteration, partition.events)[
             picks.event[used], POSITION
         ]
-        return tracer.trace(sources_km, picks.receiver_km[used], picks.wave[used]).times_s
+        sought = self.store.located(iteration, partition).sought_branch
+        branches = None if sought is None else sought[used]
+        return tracer.trace(sources_km, picks.receiver_km[used], picks.wave[used], branches).times_s
 
     def linearise(self, cluster: Cluster, iteration: int) -> list[list[int]]:
         return cluster.map(partial(self.linearise_block, iteration), self.partitions())

@@ -20,6 +20,7 @@ from tomodask.rays.tracing import RayTracer
 from tomodask.settings import Settings
 from tomodask.solver.row_block import RowBlock
 from tomodask.tomography.run_store import RunStore
+from tomodask.tomography.stored_models import MohoPoints
 from tomodask.tomography.system.parameters import (
     ModelBlock,
     ParameterBlock,
@@ -44,6 +45,7 @@ class InputData(NamedTuple):
 
     catalog: Catalog
     differential: DifferentialTimeTable | None = None
+    moho: MohoPoints | None = None
 
 
 class ExpectedSize(NamedTuple):

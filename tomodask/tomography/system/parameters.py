@@ -5,8 +5,8 @@ A `ParameterBlock` is one kind of unknown, such as the slowness or the station c
 
 A block has *values*, which are what the store keeps: a field on the regular grid, say. It has
 *unknowns* on each rotated grid of nodes, which are what LSQR solves for. The unknowns are the
-values' whole *departure* from the start, and not the step of one iteration. Only hypocentres start
-anew in each iteration.
+values' whole *departure* from what is expected, which is usually the start, and not the step of one
+iteration. Only hypocentres start anew in each iteration.
 """
 
 from abc import ABC, abstractmethod
@@ -51,6 +51,9 @@ class ParameterBlock(ABC):
     name: ClassVar[str]  # of its values in the store and in summaries
     title: ClassVar[str]
     unit: ClassVar[str]
+    # A block with a smoothing of its own names its setting, and the value that "auto" starts from.
+    smoothing_setting: ClassVar[str | None] = None
+    first_smoothing: ClassVar[float] = 1.0
 
     store: RunStore
     settings: Settings
@@ -81,6 +84,10 @@ class ModelBlock(ParameterBlock):
     # Whether two events' rays to one station are delayed differently. If not, the block cancels in
     # differential times.
     depends_on_path: ClassVar[bool] = False
+
+    def is_present(self) -> bool:
+        """Whether the run's starting model has this part at all."""
+        return True
 
     @abstractmethod
     def starting_values(self, grid: RegularGrid) -> Floats:
@@ -124,12 +131,16 @@ class ModelBlock(ParameterBlock):
         """The values that an iteration left. Iteration 0 has the starting ones."""
         return self.store.values(iteration, self.name)
 
+    def expected_values(self) -> Floats:
+        """The values that the regularisation draws towards."""
+        return self.values(0)
+
     def departure(self, iteration: int) -> Floats:
-        """The values that an iteration left, less the starting ones."""
-        return self.values(iteration) - self.values(0)
+        """The values that an iteration left, less the expected ones."""
+        return self.values(iteration) - self.expected_values()
 
     def updated(self, departure: Floats) -> tuple[Floats, int]:
-        return self.values(0) + departure, 0
+        return self.expected_values() + departure, 0
 
 
 @dataclass(frozen=True)

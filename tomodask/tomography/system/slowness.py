@@ -107,7 +107,7 @@ class Slowness(ModelBlock):
         return Derivatives(samples.anomaly_time_s, jacobian)
 
     def time_change_s(self, rays: PickedRays, change: Floats) -> Floats:
-        medium = prepare_medium(self.store.model_with(change))
+        medium = prepare_medium(self.store.model_with(change, self.store.last_iteration()))
         return sample_paths(medium, rays.paths, rays.observations.wave, rays.wanted).anomaly_time_s
 
 
@@ -117,4 +117,4 @@ def _fixed_points(store: RunStore, settings: Grid) -> Flags | None:
 
 def _departure_medium(store: RunStore, iteration: int) -> Medium:
     departure = store.values(iteration, SLOWNESS) - store.values(0, SLOWNESS)
-    return prepare_medium(store.model_with(departure))
+    return prepare_medium(store.model_with(departure, iteration))

@@ -26,6 +26,12 @@ class SparseRows(NamedTuple):
         return cls(first_entry, column.astype(np.uint32), value.astype(np.float32))
 
     @classmethod
+    def of(cls, matrix: csr_array) -> "SparseRows":
+        """The rows of SciPy's matrix."""
+        first_entry = matrix.indptr.astype(np.int64)
+        return cls(first_entry, matrix.indices.astype(np.uint32), matrix.data.astype(np.float32))
+
+    @classmethod
     def side_by_side(cls, parts: Sequence[tuple[int, "SparseRows"]]) -> "SparseRows":
         """Join matrices with the same rows. Each comes with the column at which it begins."""
         first_entry = np.sum([part.first_entry for _, part in parts], axis=0)
@@ -38,10 +44,8 @@ class SparseRows(NamedTuple):
     def left_multiplied(self, matrix: csr_array, column_count: int) -> "SparseRows":
         """The product of `matrix` and these rows."""
         shape = len(self.first_entry) - 1, column_count
-        product = matrix @ csr_array((self.values, self.columns, self.first_entry), shape=shape)
-        return SparseRows(
-            product.indptr, product.indices.astype(np.uint32), product.data.astype(np.float32)
-        )
+        rows = csr_array((self.values, self.columns, self.first_entry), shape=shape)
+        return SparseRows.of(matrix @ rows)
 
 
 @kernel

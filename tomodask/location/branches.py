@@ -1,0 +1,116 @@
+"""Giving each pick the branch that explains it: Pg, Pn or PmP, and likewise for S.
+
+Names in bulletins are often wrong, and automatic pickers give none, so a name is only a prior. A
+pick takes the branch b that minimises
+
+    ρ(r_b / σ) + 2 ln(odds against b),
+
+where ρ is Cauchy's misfit, and the odds depend on the pick's name. A pick without a branch in its
+name is expected to be the first arrival.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tomodask.arrays import Flags, Floats, Integers
+from tomodask.earth.phases import CRUSTAL, FIRST_ARRIVAL, MANTLE, REFLECTED
+from tomodask.location.refinement import LocatedEvents, TrustRegion, refine_hypocentres
+from tomodask.location.travel_times import BranchTimes
+from tomodask.observations.picks import ORIGIN_TIME, POSITION, Observations
+from tomodask.observations.robust import misfit
+
+# 2 ln(odds against), by the name in rows and the branch in columns. Pickers often miss a weak Pn
+# and take the Pg behind it. They seldom take a late Pn or a reflection unawares, and those could
+# pass for any blunder. To pay 2, 4, 9 and 12, a pick must misfit by 1.5, 2.4, 4.7 and 6.4 σ.
+_PENALTIES = np.array(
+    [
+        # first, crustal, mantle, reflected
+        [0.0, 2.0, np.inf, 12.0],  # P
+        [np.inf, 0.0, 4.0, 12.0],  # Pg
+        [np.inf, 4.0, 0.0, 12.0],  # Pn
+        [np.inf, 9.0, 9.0, 0.0],  # PmP
+    ]
+)
+
+
+def refine_with_branches(
+    observations: Observations,
+    inverse_sigma: Floats,
+    hypocentres: Floats,
+    times: BranchTimes,
+    limits: TrustRegion,
+    traced: Flags | None = None,
+    rounds: int = 1,
+) -> LocatedEvents:
+    """Locate events by `refine_hypocentres`, choose the picks' branches, and locate them again.
+
+    The branches start as `times` has them, and are chosen up to `rounds` times. Observations
+    without names keep them.
+    """
+    located = refine_hypocentres(observations, inverse_sigma, hypocentres, times, limits, traced)
+    if not times.found_branches.any():  # the model has no Moho
+        return located
+    for _ in range(rounds if observations.branch is not None else 0):
+        chosen = _choose_branches(observations, inverse_sigma, located, times)
+        has_changed = observations.sum_by_event(chosen != times.branches) > 0
+        if not has_changed.any():
+            break
+        times.branches[:] = chosen
+        is_again = has_changed[observations.event]
+        again = refine_hypocentres(
+            observations,
+            inverse_sigma,
+            located.hypocentres,
+            times,
+            limits,
+            is_again & np.isfinite(located.residual_s),
+        )
+        located = LocatedEvents(
+            np.where(has_changed[:, None], again.hypocentres, located.hypocentres),
+            np.where(is_again, again.residual_s, located.residual_s),
+            np.where(is_again[:, None], again.gradient_s_km, located.gradient_s_km),
+        )
+    return replace(located, branch=times.found_branches.copy(), sought_branch=times.branches.copy())
+
+
+def _choose_branches(
+    observations: Observations, inverse_sigma: Floats, located: LocatedEvents, times: BranchTimes
+) -> Integers:
+    """The branch to seek for each pick. Only those that could gain by another are traced again."""
+    assert observations.branch is not None
+    names, hypocentres = observations.branch, located.hypocentres[observations.event]
+    sought, found = times.branches.copy(), times.found_branches.copy()
+    # A time from a bad clock cannot tell.
+    is_open = np.isfinite(located.residual_s) & observations.is_absolute & (found != FIRST_ARRIVAL)
+    cost = misfit(located.residual_s * inverse_sigma) + _penalties(names, sought, found)
+    # The first arrival is already the crustal wave where it is not the mantle's.
+    is_covered = np.zeros((len(names), len(_PENALTIES)), bool)
+    is_covered[np.arange(len(names)), sought] = is_covered[np.arange(len(names)), found] = True
+    for branch in (FIRST_ARRIVAL, CRUSTAL, MANTLE, REFLECTED):
+        could_gain = is_open & ~is_covered[:, branch] & (_PENALTIES[names, branch] < cost)
+        if not len(picks := np.flatnonzero(could_gain)):
+            continue
+        time_s, arrived = times.of_branch(picks, hypocentres[picks, POSITION], branch)
+        residual_s = observations.time_s[picks] - hypocentres[picks, ORIGIN_TIME] - time_s
+        trial_cost = misfit(residual_s * inverse_sigma[picks]) + _PENALTIES[names[picks], branch]
+        is_better = (trial_cost < cost[picks]) & ((arrived == branch) | (branch == FIRST_ARRIVAL))
+        better = picks[is_better]
+        sought[better], found[better] = branch, arrived[is_better]
+        cost[better] = trial_cost[is_better]
+    return np.where(repeated_branches(observations, found, cost), names, sought)
+
+
+def _penalties(names: Integers, sought: Integers, found: Integers) -> Floats:
+    """What each pick pays for its branch. One that does not exist counts as that which stood in."""
+    return _PENALTIES[names, np.where(sought == FIRST_ARRIVAL, FIRST_ARRIVAL, found)]
+
+
+def repeated_branches(observations: Observations, branch: Integers, cost: Floats) -> Flags:
+    """The picks whose phase another pick of that event and station has, at a lower cost."""
+    phase = len(_PENALTIES) * observations.ray_group + branch
+    rows = np.flatnonzero(observations.has_siblings & np.isfinite(cost))
+    rows = rows[np.lexsort((cost[rows], phase[rows]))]
+    is_repeat = np.zeros(len(phase), bool)
+    is_repeat[rows[1:]] = np.diff(phase[rows]) == 0
+    return is_repeat
