@@ -14,7 +14,6 @@ REFLECTED = 3  # is reflected from the top of the Moho: PmP
 NAMES = (("P", "Pg", "Pn", "PmP"), ("S", "Sg", "Sn", "SmS"))  # by wave and branch
 
 _BRANCH_OF_SUFFIX = {"g": CRUSTAL, "b": CRUSTAL, "*": CRUSTAL, "n": MANTLE}
-_BRANCH_OF_SUFFIX |= {"mp": REFLECTED, "ms": REFLECTED}
 
 
 class Phase(NamedTuple):
@@ -31,4 +30,6 @@ class Phase(NamedTuple):
         True
         """
         wave = S_WAVE if name[:1].upper() == "S" else P_WAVE
+        if name.lower() == NAMES[wave][REFLECTED].lower():
+            return cls(wave, REFLECTED)
         return cls(wave, _BRANCH_OF_SUFFIX.get(name[1:].lower(), FIRST_ARRIVAL))

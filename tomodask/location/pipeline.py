@@ -18,6 +18,7 @@ import pandas as pd
 
 from tomodask.arrays import Floats
 from tomodask.catalog import selection
+from tomodask.catalog.branches import named_branches
 from tomodask.catalog.selection import Statuses
 from tomodask.catalog.tables import Catalog
 from tomodask.cluster.cluster import Cluster
@@ -34,7 +35,6 @@ from tomodask.location.tables import result_columns, result_tables, unlocated_ta
 from tomodask.observations.arrangement import (
     ArrangedPicks,
     arrange,
-    branches_of,
     depth_limits,
     places_km,
 )
@@ -146,7 +146,7 @@ class LocationPipeline:
             ],
             "noise_s": dict(zip("ps", rounded(noise_s, 4).tolist(), strict=True)),
             "moho_km": self.locator.moho_km,
-            "branches": count_branches(picks),
+            "branches": count_branches(picks, columns.late_unnamed),
             "warnings": summary.warn_of_data(events, picks)
             + phase_name_warnings(model, observations, located, noise_s),
         }
@@ -161,8 +161,12 @@ def select_and_arrange(
     With `named`, picks are timed as the branch that they name, so a Pg after its Pn is kept. There
     are no arrays if no event is left.
     """
-    branches = branches_of(catalog.picks) if named and settings.location.use_phase_names else None
-    statuses = selection.select_before_location(catalog, settings.selection, branches)
+    branches = (
+        named_branches(catalog.picks) if named and settings.location.use_phase_names else None
+    )
+    statuses = selection.select_before_location(
+        catalog, settings.selection, branches, settings.location
+    )
     if not (statuses.events == selection.USED).any():
         return statuses, None
     arranged = arrange(catalog, statuses, settings, frame)

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from tomodask.arrays import Flags, Floats
+from tomodask.catalog.kinds import is_earthquake
 from tomodask.catalog.selection import USED
 from tomodask.catalog.writers.quakeml import AXIS_95
 from tomodask.earth.coordinates import unwrap_longitude
@@ -41,7 +42,7 @@ def with_quality_columns(
 
     `coverage` is the length of the rays that made a 3-D model, by depth, latitude and longitude.
     """
-    is_located = events["depth_km"].notna()
+    is_located = events["rms_s"].notna() & is_earthquake(events)
     fitted = picks[(picks["status"] == USED) | picks["status"].str.startswith("event: ")]
     nearest_km = fitted.groupby("event_id")["distance_km"].min()
     is_unconstrained = events["depth_at_limit"] | (1.96 * events["error_depth_km"] > _DEPTH_95_KM)
@@ -52,9 +53,10 @@ def with_quality_columns(
         & (~is_unconstrained | limits.allows_unconstrained_depth)
         for limits in _CLASSES.values()
     ]
+    meets_class = [meets & is_located for meets in meets_class]
     return events.drop(columns="status").assign(
-        nearest_km=events["event_id"].map(nearest_km).where(is_located),
-        outside_network=events["gap_deg"] > 180,
+        nearest_km=events["event_id"].map(nearest_km).where(events["rms_s"].notna()),
+        outside_network=(events["gap_deg"] > 180) & is_located,
         outside_model=False if coverage is None else ~_is_covered(events, coverage) & is_located,
         depth_unconstrained=is_unconstrained,
         quality=np.select([*meets_class, is_located], [*_CLASSES, "D"], ""),

@@ -8,7 +8,7 @@ import numpy as np
 from tomodask.arrays import Flags, Floats, Integers
 from tomodask.catalog import selection
 from tomodask.catalog.selection import Statuses
-from tomodask.earth.phases import CRUSTAL, S_WAVE
+from tomodask.earth.phases import CRUSTAL, REFLECTED, S_WAVE
 from tomodask.location.branches import repeated_branches
 from tomodask.location.uncertainty import azimuthal_gaps_deg
 from tomodask.observations import robust
@@ -76,6 +76,8 @@ def select_located(
     limits_s = selection.residual_limits_s(rules, observations.wave, noise_s, travel_time_s)
     is_large = np.abs(residual_s) > limits_s
     if branch is None:
+        if observations.branch is not None:
+            reject(observations.branch == REFLECTED, selection.REFLECTION)
         reject(observations.is_later, selection.NOT_FIRST)
     elif (named := observations.branch) is not None:
         is_repeat = repeated_branches(observations, branch, np.abs(residual_s))

@@ -25,6 +25,7 @@ from tomodask.observations.s_minus_p import s_minus_p_operator
 from tomodask.observations.weights import residual_factor
 from tomodask.results.rounding import HypocentreRounding, rounded
 
+_AT_GROUND_KM = 0.005  # rounding an epicentre on a slope moves the ground by less
 # So that a caller gets the usual columns even when nothing can be located.
 _EVENT_COLUMNS = """
     event_id time latitude longitude depth_km magnitude rms_s gap_deg picks error_east_km
@@ -43,6 +44,7 @@ class ResultColumns:
 
     events: dict[str, Floats]
     picks: dict[str, Floats]
+    late_unnamed: int = 0  # the used picks that name no branch, and are not first arrivals
 
     @classmethod
     def joined(cls, parts: Sequence["ResultColumns"]) -> "ResultColumns":
@@ -51,7 +53,8 @@ class ResultColumns:
         def join(columns: list[dict[str, Floats]]) -> dict[str, Floats]:
             return {name: np.concatenate([each[name] for each in columns]) for name in columns[0]}
 
-        return cls(join([part.events for part in parts]), join([part.picks for part in parts]))
+        events, picks = join([part.events for part in parts]), join([part.picks for part in parts])
+        return cls(events, picks, sum(part.late_unnamed for part in parts))
 
 
 def result_columns(
@@ -113,7 +116,10 @@ def result_columns(
         "start_depth_km": rounding.km(start_hypocentres[:, 2]),
     }
     weight = _equation_weights(selected, residual_s, noise_s, residual_taper_s, solves_vpvs)
-    branch = getattr(located, "branch", None)
+    branch, late_unnamed = located.branch, 0
+    if observations.branch is not None and located.sought_branch is not None:
+        is_late = (observations.branch == FIRST_ARRIVAL) & (located.sought_branch != FIRST_ARRIVAL)
+        late_unnamed = int((is_late & selected.used).sum())
     names = np.array(NAMES, object)[observations.wave, FIRST_ARRIVAL if branch is None else branch]
     picks = {
         "branch": np.where(selected.traced, names, ""),
@@ -122,7 +128,7 @@ def result_columns(
         "residual_s": rounded(np.where(is_determined[observations.event], residual_s, np.nan), 4),
         "weight": weight.round(4),
     }
-    return ResultColumns(events, picks)
+    return ResultColumns(events, picks, late_unnamed)
 
 
 def _equation_weights(
@@ -229,6 +235,12 @@ def _event_table(
     )
     table["picks"] = table["picks"].fillna(0).astype(int)
     is_at_limits = np.isclose(table[["depth_km"]], arranged.depth_range_km, atol=1e-3)
+    if arranged.ground is not None:
+        places_km = arranged.frame.to_map(
+            *(found[n][is_determined] for n in ("longitude", "latitude"))
+        )
+        below_km = found["depth_km"][is_determined] - arranged.ground.depth_at(*places_km)
+        is_at_limits[rows, 0] |= below_km < _AT_GROUND_KM
     kinds = statuses.kinds()
     table["depth_at_limit"] = is_at_limits.any(axis=1) & (kinds == EARTHQUAKE)
     table.insert(0, "event_id", events["event_id"])

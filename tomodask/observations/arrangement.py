@@ -15,7 +15,6 @@ from tomodask.catalog.selection import Statuses
 from tomodask.catalog.tables import Catalog
 from tomodask.catalog.wadati import wadati_vpvs
 from tomodask.earth.coordinates import Frame
-from tomodask.earth.phases import Phase
 from tomodask.earth.surface import Surface
 from tomodask.errors import InputError
 from tomodask.observations.ground import ground_from_stations
@@ -113,12 +112,6 @@ def delays_s(stations: pd.DataFrame) -> Floats:
     """The delays that the station files state, of shape (waves, stations)."""
     delays = stations.reindex(columns=["delay_p_s", "delay_s_s"], fill_value=0.0)
     return delays.to_numpy(float).T.copy()
-
-
-def branches_of(picks: pd.DataFrame) -> Integers:
-    """The branch that each pick's name gives it."""
-    index, names = pd.factorize(picks["phase_name"])
-    return np.array([Phase.named(name).branch for name in names], int)[index]
 
 
 def wadati_vpvs_of(arranged: ArrangedPicks, picks: pd.DataFrame) -> float | None:

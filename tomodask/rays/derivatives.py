@@ -52,10 +52,14 @@ def moho_derivatives(
 def times_by_knot(
     medium: Medium, paths: RayPaths, waves: Integers, wanted: Flags, knots_km: Floats
 ) -> Floats:
-    """Share each wanted ray's travel time among knots in reference depth: (rays, knots), in s.
+    """Share each wanted ray's time in the reference among knots in depth: (rays, knots), in s.
 
-    Let the reference's slowness be multiplied by exp(b), with b linear between the knots. A knot's
-    share ∫ u φ dl is then the derivative of the time by its b. A repeated knot is a discontinuity.
+    Let the reference's slowness s₀ be multiplied by exp(b), with b linear between the knots. A
+    knot's share ∫ s₀ φ dl is then the derivative of the time by its b, to first order in the
+    anomaly. A repeated knot is a discontinuity.
+
+    The factor 1 + a is left out on purpose. With it, a slower reference under a faster anomaly
+    would shrink the anomaly's gradients, and the regularisation would drive the two apart.
     """
     times_s = np.zeros((len(waves), len(knots_km)), np.float32)
     _fill_knots(medium, paths.nodes_km, paths.first_node, waves, wanted, knots_km, times_s)
@@ -63,7 +67,7 @@ def times_by_knot(
 
 
 class _Segment(NamedTuple):
-    time_s: float
+    reference_time_s: float
     by_down: float  # the time's derivative by the true depth of its end, through its length
     by_middle: float  # and by that of its middle, through the anomaly and the Earth's curvature
     by_from: float  # by the reference depth of its start
@@ -88,7 +92,7 @@ def _segment(medium: Medium, wave: int, start: Floats, end: Floats) -> _Segment:
     tension = mean * (1 + anomaly) / length_km
     weighted_km = length_km * (1 + anomaly)
     return _Segment(
-        weighted_km * mean,
+        length_km * mean,
         tension * down_km,
         length_km * mean * by_depth - tension * shrink * level_squared / medium.radius_km,
         weighted_km * by_from,
@@ -144,7 +148,7 @@ def _fill_knots(
     for ray in range(len(waves)):
         for node in range(first_node[ray], (first_node[ray + 1] - 1) * wanted[ray]):
             start, end = nodes[node], nodes[node + 1]
-            time_s = _segment(medium, int(waves[ray]), start, end).time_s
+            time_s = _segment(medium, int(waves[ray]), start, end).reference_time_s
             upper_km = min(start[2], end[2]) + _ROUNDING_KM
             lower_km = max(start[2], end[2]) + 1.01 * _ROUNDING_KM
             pace_s_km, below = time_s / (lower_km - upper_km), 0

@@ -41,7 +41,7 @@ def _crossings_of_block(store: RunStore, block: EventBlock) -> Floats:
 
 
 def moho_summary(run: Run, model: xr.Dataset) -> dict[str, Any] | None:
-    """Whether the Moho was solved for, its depths where it is measured, and its fit to data.moho."""
+    """Whether the Moho was solved for, its measured range of depths, and its fit to data.moho."""
     if "moho_depth" not in model:
         return None
     store, last, located = run.store, run.store.last_iteration(), run.store.location_record()

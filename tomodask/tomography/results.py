@@ -25,7 +25,7 @@ from tomodask.tomography.run_store import FORMAT_VERSION, STATION_CORRECTIONS, E
 
 
 def collect_result(run: Run, catalog: Catalog, folder: Path) -> Result:
-    """The last iteration's model and tables, with the summary still empty."""
+    """The last iteration's model and tables, with a summary of the picks' branches alone."""
     store, last = run.store, run.store.last_iteration()
     task = partial(_columns_of_block, store, last, run.settings.inversion)
     columns = ResultColumns.joined(run.cluster.map(task, store.blocks()))
@@ -34,12 +34,17 @@ def collect_result(run: Run, catalog: Catalog, folder: Path) -> Result:
     corrections_s = store.values(last, STATION_CORRECTIONS)
     ground = arranged.ground or ground_from_stations(arranged.stations_km)
     moho_rays = rays_at_moho(run) if model.moho is not None else None
+    events, picks, stations = result_tables(
+        catalog, arranged, statuses, selected, columns, corrections_s
+    )
     return Result(
         folder,
         model_dataset(model, store.derivative_weight_sum_km(last), ground, moho_rays),
-        *result_tables(catalog, arranged, statuses, selected, columns, corrections_s),
+        events,
+        picks,
+        stations,
         model_under_mean_moho(model, moho_rays).to_frame(),
-        {},
+        {"branches": count_branches(picks, columns.late_unnamed)},
     )
 
 
@@ -74,7 +79,7 @@ def summarise(run: Run, catalog: Catalog, result: Result, stages: list[str]) -> 
         "reference": "refined" if store.solves_reference() else "given",
         "given_model1d": store.start_record().get("given_model1d"),
         "moho": moho_summary(run, result.model),
-        "branches": count_branches(result.picks),
+        **result.summary,
         "wadati_vpvs": store.record("prepare")["wadati_vpvs"],
         "noise_s": dict(zip("ps", rounded(store.noise_s(last), 4).tolist(), strict=True)),
         "chosen": {

@@ -4,16 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from tomodask.catalog.selection import USED
+from tomodask.arrays import Flags
+from tomodask.catalog.selection import NOT_FIRST, USED
 from tomodask.catalog.tables import Catalog
 from tomodask.double_difference.event_pairs import KINDS, fit_record
 from tomodask.double_difference.linking import StartingLocations, gather_differential_times
 from tomodask.double_difference.signs import wrong_sign_warnings
+from tomodask.earth.phases import FIRST_ARRIVAL
+from tomodask.location.travel_times import layered_times
 from tomodask.observations.arrangement import places_km
-from tomodask.observations.picks import HYPOCENTRE_UNKNOWNS
+from tomodask.observations.picks import HYPOCENTRE_UNKNOWNS, POSITION
 from tomodask.tomography.differential.stored import read_pairs, write_pairs
 from tomodask.tomography.differential.term import DifferentialTimes, builds_times_from_picks
 from tomodask.tomography.run import Record, Run
+from tomodask.tomography.run_store import RunStore
 
 _START_RESIDUALS = "links-start"
 
@@ -21,6 +25,7 @@ _START_RESIDUALS = "links-start"
 def link_events(run: Run, catalog: Catalog) -> Record:
     """Match the differential times to the used events, or build them from picks, and store them."""
     store, statuses = run.store, run.store.statuses("located")
+    statuses.reject_rows(store.prepared.read("pick_rows")[_later_arrivals(store)], NOT_FIRST)
     rows, count = store.prepared.read("event_rows"), len(catalog.events)
     hypocentres = np.full((count, HYPOCENTRE_UNKNOWNS), np.nan)
     hypocentres[rows] = store.hypocentres(0)
@@ -39,6 +44,17 @@ def link_events(run: Run, catalog: Catalog) -> Record:
     (store.group / _START_RESIDUALS).write({"residual_s": residual_s})
     warnings = counts.warnings() + wrong_sign_warnings(read_pairs(store), residual_s)
     return {"times": counts.record(), "warnings": warnings}
+
+
+def _later_arrivals(store: RunStore) -> Flags:
+    """The picks that are timed behind the first arrival, which is all that pairs are timed as."""
+    picks, moho = replace(store.observations(), branch=store.first_branches()), store.start_moho()
+    if moho is None:
+        return np.zeros(len(picks.wave), bool)
+    rays, sources_km = np.arange(len(picks.wave)), store.hypocentres(0)[picks.event, POSITION]
+    times = layered_times(store.reference(), store.frame().radius_km, picks, moho.level_km)
+    times.update(rays, sources_km)
+    return times.times_s > times.of_branch(rays, sources_km, FIRST_ARRIVAL)[0]
 
 
 def measure_pairs(run: Run) -> Record:

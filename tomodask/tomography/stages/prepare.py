@@ -83,9 +83,9 @@ def _warn_of_shots_at_sea(observations: Observations, topography: Surface) -> li
     if not (count := int((water_km > _SHALLOW_WATER_KM).sum())):
         return []
     return [
-        f"{count:,} shots lie up to {1e3 * water_km.max():,.0f} m above the sea floor, and the water "
-        "is timed as rock, which is 0.5 s too fast for each km; move them and their times to the "
-        "sea floor"
+        f"{count:,} shots lie up to {1e3 * water_km.max():,.0f} m above the sea floor, and the "
+        "water is timed as rock, which is 0.5 s too fast for each km; move them and their times to "
+        "the sea floor"
     ]
 
 

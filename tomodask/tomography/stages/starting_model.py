@@ -103,7 +103,7 @@ def _start_of(other: RunStore, corrections_s: Floats) -> _Start:
 
 
 def _refines(run: Run) -> bool:
-    """Whether the 1-D model is solved for. Settings that keep a part of the start hold all of it."""
+    """Whether the 1-D model is solved for. Settings that keep part of the start hold it all."""
     inversion, grid = run.settings.inversion, run.settings.grid
     is_held = inversion.reference == "given" or inversion.iterations == 0
     is_held |= bool(grid.fixed_layers_km or grid.fixed_boxes or grid.x_km)

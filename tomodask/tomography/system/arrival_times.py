@@ -14,6 +14,7 @@ from scipy.sparse import csr_array, diags_array
 
 from tomodask.arrays import Flags, Floats, Integers
 from tomodask.catalog.differential import DifferentialTimeTable
+from tomodask.catalog.kinds import EARTHQUAKE, kinds_of
 from tomodask.catalog.tables import Catalog
 from tomodask.cluster.cluster import Cluster
 from tomodask.cluster.worker_cache import cached
@@ -21,7 +22,6 @@ from tomodask.earth.phases import WAVES
 from tomodask.location.uncertainty import hypocentre_basis, hypocentre_derivatives
 from tomodask.observations import robust
 from tomodask.observations.picks import (
-    HYPOCENTRE_UNKNOWNS,
     ORIGIN_TIME,
     POSITION,
     SelectedPicks,
@@ -270,9 +270,9 @@ class ArrivalTimes(DataTerm[EventBlock]):
         wave, quality = observations.wave[used], observations.weight[used]
         if self.settings.assess.noise_s != "auto":
             return random.normal(0, np.array(self.settings.assess.noise_s)[wave]) / quality
-        # Locating has absorbed four degrees of freedom of each event's noise, and a bad clock one.
-        picks = observations.sum_by_event(used * 1.0)[observations.event[used]]
-        inflation = np.sqrt(picks / np.maximum(picks - HYPOCENTRE_UNKNOWNS, 1))
+        # Locating has absorbed some of each event's noise, and so has a bad clock.
+        picks = observations.sum_by_event(used * 1.0)
+        inflation = robust.noise_inflation(observations, picks)[observations.event[used]]
         inflation /= np.sqrt(1 - selected.observations.clock_share[used])
         noise_s = self.store.residuals_s(self.store.last_iteration())[used] * quality * inflation
         for index in range(len(WAVES)):
@@ -290,7 +290,7 @@ class ArrivalTimes(DataTerm[EventBlock]):
         times_s += store.start_corrections_s()[picks.wave[used], picks.station[used]]
         times = arranged.reference_times[event] + np.round(1e6 * times_s).astype("timedelta64[us]")
         events = catalog.events.iloc[arranged.event_rows[np.unique(event)]].copy()
-        is_placed = events["event_id"].isin(self.settings.location.known_position)
+        is_placed = kinds_of(events, self.settings.location) != EARTHQUAKE
         events.loc[~is_placed, ["latitude", "longitude", "depth_km"]] = np.nan
         synthetic = catalog.picks.iloc[arranged.pick_rows[used]].assign(time=times)
         return given._replace(catalog=Catalog(events, synthetic, catalog.stations))

@@ -34,7 +34,7 @@ class Reference(ModelBlock):
     """The change b of the logarithm of the 1-D model's slowness, from the start, at knots in depth.
 
     The values have the shape (wave, knot). A discontinuity has two knots, so its size is free. The
-    prior is that of minimum1d/departure_prior.py, about the shape that the model is expected to have.
+    prior is that of minimum1d/departure_prior.py, about the model's expected shape.
     """
 
     name = REFERENCE
