@@ -3,11 +3,11 @@
 A study is saved when some of its input came from memory. If all came from files, nothing is copied:
 study.toml names those files, and running it again reads them as they are then. Stores, archives and
 libraries can be far larger than the results, and are never copied: a catalog store, a run of
-`invert`, waveforms, Green's functions and topography.
+`invert`, waveforms, Green's functions and topography. Of a 3-D model, the part that was used is
+saved as NetCDF, whatever its format.
 """
 
 import shutil
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ _ONLY_NAMED = {
     "report.topography",
 }
 _CATALOG_FILES = ("data.picks", "data.stations", "data.events")
+_SAVED_MODEL = f"{INPUT_PREFIX}model.nc"
 _OF_A_1D_RUN = ("model1d.csv", "stations.csv", "summary.json")
 
 
@@ -42,7 +43,15 @@ def copy_input(given: Input, catalog: Catalog, folder: OutputFolder) -> Input:
     if catalog.model is not None and given.start is None:
         in_tables.add("data.model")
     changes: dict[str, Any] = {}
-    for name in sorted(set(PATH_SETTINGS) - _ONLY_NAMED - in_tables):
+    model_path = settings.data.model
+    # An earlier run's copy stays as it is, since this may be its folder.
+    if given.published is not None and not (model_path and model_path.name == _SAVED_MODEL):
+        from tomodask.results.netcdf_file import write_netcdf  # xarray is slow to load
+
+        changes["data.model"] = folder.staging / _SAVED_MODEL
+        folder.staging.mkdir(parents=True, exist_ok=True)
+        write_netcdf(given.published.velocities, changes["data.model"])
+    for name in sorted(set(PATH_SETTINGS) - _ONLY_NAMED - in_tables - set(changes)):
         value, copies = settings.value_of(name), []
         for number, path in enumerate(paths_in(value), 1):
             place = _place_of(name, number, path)
@@ -53,7 +62,7 @@ def copy_input(given: Input, catalog: Catalog, folder: OutputFolder) -> Input:
         if copies:
             changes[name] = copies if isinstance(value, tuple) else copies[0]
     folder.check_staged()
-    return replace(given, settings=settings.changed(changes))
+    return given.naming_copies(changes)
 
 
 def _place_of(name: str, number: int, path: Path) -> Path:

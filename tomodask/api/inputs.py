@@ -11,6 +11,7 @@ from tomodask.catalog.differential import DifferentialTimeTable, read_differenti
 from tomodask.catalog.reading import read_input
 from tomodask.catalog.skipping import log_skipped
 from tomodask.catalog.tables import Catalog
+from tomodask.earth.model1d import Model1D
 from tomodask.errors import InputError
 from tomodask.places import as_path
 from tomodask.settings import Settings
@@ -19,8 +20,10 @@ from tomodask.study import load_settings
 
 if TYPE_CHECKING:
     from tomodask.location.starting_model import StartingModel
+    from tomodask.tomography.published_start import PublishedStart
 
-# A path, a list of paths, or an object in memory: a pandas table, an ObsPy Catalog or Inventory.
+# A path, a list of paths, or an object in memory: a pandas table, an ObsPy Catalog or Inventory,
+# or an xarray Dataset or DataArray.
 Source = Any
 Overrides = Mapping[str, Any]
 
@@ -37,12 +40,36 @@ class Input:
 
     @cached_property
     def start(self) -> "StartingModel | None":
-        """The starting model, if it is a 3-D one."""
-        if self.settings.data.model is None:
+        """The starting model, if it is a 3-D one or a run's."""
+        if self.published is not None:
+            return self.published.start
+        path = self.settings.data.model
+        if path is None or not path.is_dir():
             return None
         from tomodask.tomography.read_start import read_start  # xarray is slow to load
 
-        return read_start(self.settings.data.model)
+        return read_start(path)
+
+    @cached_property
+    def published(self) -> "PublishedStart | None":
+        """The model if it is a 3-D file or object, cut to the surroundings of the catalog."""
+        source = self.objects.get("model", self.settings.data.model)
+        if source is None or isinstance(source, Model1D):
+            return None
+        from tomodask.model_files import is_3d_model  # xarray is slow to load
+        from tomodask.model_files.request import ModelRequest
+
+        settings = self.settings.model_copy(update={"data": self.all_data})
+        if not is_3d_model(source, ModelRequest(settings)):
+            return None
+        from tomodask.tomography.published_start import read_published_start
+
+        return read_published_start(source, settings, self._without_model)
+
+    @cached_property
+    def _without_model(self) -> Catalog:
+        objects = {role: source for role, source in self.objects.items() if role != "model"}
+        return read_input(self.settings.data.model_copy(update={"model": None}), **objects)
 
     @cached_property
     def all_data(self) -> Data:
@@ -56,13 +83,22 @@ class Input:
 
     def read(self) -> Catalog:
         """Read the events, picks, stations and 1-D model, and log what was skipped."""
-        data, objects = self.settings.data, dict(self.objects)
-        if self.start is not None:
-            data = data.model_copy(update={"model": None})
-            objects["model"] = self.start.model.reference
-        catalog = read_input(data, **objects)
+        if self.start is None:
+            catalog = read_input(self.settings.data, **self.objects)
+        else:
+            warnings = self.published.warnings if self.published else []
+            skipped = [*self._without_model.skipped, *warnings]
+            catalog = replace(
+                self._without_model, model=self.start.model.reference, skipped=skipped
+            )
         log_skipped(catalog.skipped)
         return catalog
+
+    def naming_copies(self, changes: Overrides) -> "Input":
+        """The same input with the paths of copies. Its model is not read again."""
+        copied = replace(self, settings=self.settings.changed(changes))
+        vars(copied).update(start=self.start, published=self.published)
+        return copied
 
     def read_differential(self) -> DifferentialTimeTable | None:
         """Read the files of differential times, if there are any."""

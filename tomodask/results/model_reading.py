@@ -1,4 +1,4 @@
-"""Reading a 3-D model from a NetCDF file like model.nc, to start or to locate from."""
+"""Reading a NetCDF file of results, and turning a model in degrees into one on a map grid."""
 
 import io
 from pathlib import Path
@@ -6,24 +6,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.ndimage import distance_transform_edt
 
+from tomodask.arrays import Flags, Floats
 from tomodask.earth.coordinates import Frame, unwrap_longitude
 from tomodask.earth.model1d import VP_RANGE_KM_S, VPVS_RANGE, Model1D
 from tomodask.earth.model3d import Model3D, RegularGrid
+from tomodask.earth.region import KM_PER_DEGREE
 from tomodask.errors import InputError
 
 _AXES = ("depth", "latitude", "longitude")
-_HDF5, _CLASSIC = b"\x89HDF", b"CDF"
-_KM_PER_DEGREE = 111.2
-_MAX_CELLS = (300, 100)  # across, and in depth
-
-
-def is_netcdf(path: Path) -> bool:
-    """Whether a file begins as NetCDF-4 or classic NetCDF does."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(4).startswith((_HDF5, _CLASSIC + b"\x01", _CLASSIC + b"\x02"))
+_HDF5 = b"\x89HDF"
+_MOST_CELLS, _MOST_LEVELS = 300, 100
+_CELLS_PER_NETWORK = 30  # rays are divided by the cell, so a coarse model gets finer ones
+_FADE_CELLS = 3
+_NO_ANOMALY = 1e-6  # below this is only the rounding of single precision
 
 
 def read_dataset(path: Path) -> xr.Dataset:
@@ -37,44 +34,90 @@ def read_dataset(path: Path) -> xr.Dataset:
 
 
 def model_from_dataset(
-    dataset: xr.Dataset, source: Path, model1d: pd.DataFrame | None = None
+    dataset: xr.Dataset,
+    source: Path | str,
+    model1d: pd.DataFrame | None = None,
+    network_km: float = np.inf,
 ) -> Model3D:
     """Turn Vp and Vs on depth, latitude and longitude into slowness anomalies on a map grid.
 
     The anomaly is v_1D / v - 1. Without `model1d`, each depth's mean velocity is the reference.
-    Empty points take the reference. `source` is named in errors.
+    In gaps and beyond the edges, the anomaly fades to none within three cells. The cells suit a
+    network as wide as `network_km`. `source` is named in errors.
     """
     velocities = _checked(dataset, source)
     depth_km, latitude, longitude = (velocities[axis].to_numpy().astype(float) for axis in _AXES)
+    speeds = [_carried_into_the_air(velocities[name].to_numpy(), depth_km) for name in ("vp", "vs")]
     try:
-        if model1d is None:
-            means = velocities.mean(_AXES[1:]).dropna("depth")
-            reference = Model1D(means["depth"].values, means["vp"].values, means["vs"].values)
-        else:
-            reference = Model1D.from_frame(model1d)
+        reference = _mean(depth_km, *speeds) if model1d is None else Model1D.from_frame(model1d)
     except InputError as error:
         raise InputError(error.cause, source) from None
 
-    frame = Frame.around(longitude, latitude)
-    cell_km = float(np.diff(latitude).min()) * _KM_PER_DEGREE
-    level_km = max(np.median(np.diff(depth_km)) / 2, np.ptp(depth_km) / _MAX_CELLS[1])
+    frame = Frame.around(longitude[[0, -1]].mean(), latitude[[0, -1]].mean())
     east_km, north_km = frame.to_map(*np.meshgrid(longitude, latitude))
-    grid = RegularGrid.covering(
-        east_km,
-        north_km,
-        max(cell_km, float(np.ptp([east_km, north_km])) / _MAX_CELLS[0]),
-        np.linspace(depth_km[0], depth_km[-1], round(np.ptp(depth_km) / level_km) + 1),
-    )
+    steps_deg = np.diff(latitude), np.diff(longitude) * np.cos(np.radians(frame.latitude))
+    cell_km = min(np.median(steps) * KM_PER_DEGREE for steps in steps_deg)
+    cell_km = min(cell_km, network_km / _CELLS_PER_NETWORK)
+    cell_km = max(cell_km, np.ptp(east_km) / _MOST_CELLS, np.ptp(north_km) / _MOST_CELLS)
+    levels = _levels(len(depth_km))
+    grid = RegularGrid.covering(east_km, north_km, cell_km, depth_km[levels], _FADE_CELLS + 1)
+
     to_longitude, to_latitude = frame.to_degrees(*grid.map_points())
-    places = unwrap_longitude(to_longitude, longitude.mean()), to_latitude, grid.depth_km
-    in_degrees, anomaly = RegularGrid(longitude, latitude, depth_km), []
-    for phase, name in enumerate(("vp", "vs")):
-        field = reference.velocity_at(depth_km, phase) / velocities[name].to_numpy().T - 1
-        anomaly.append(in_degrees.interpolate(np.nan_to_num(field), *places))
-    return Model3D(frame, reference, grid, np.array(anomaly, np.float32))
+    to_longitude = unwrap_longitude(to_longitude, longitude[[0, -1]].mean())
+    is_inside = (to_longitude >= longitude[0]) & (to_longitude <= longitude[-1])
+    is_inside &= (to_latitude >= latitude[0]) & (to_latitude <= latitude[-1])
+    in_degrees = RegularGrid(longitude, latitude, depth_km[:1])
+    anomaly = np.zeros((2, *grid.shape), np.float32)
+    for wave, speed in enumerate(speeds):
+        for index, level in enumerate(levels):
+            plane = (reference.velocity_at(depth_km[level], wave) / speed[level] - 1).T[..., None]
+            total, weight = (
+                in_degrees.interpolate(values, to_longitude, to_latitude, depth_km[0])[..., 0]
+                for values in (np.nan_to_num(plane), np.isfinite(plane).astype(float))
+            )
+            values = total / np.maximum(weight, 1e-9)
+            anomaly[wave, :, :, index] = _faded(values, is_inside[..., 0] & (weight >= 0.5))
+    if np.abs(anomaly).max() < _NO_ANOMALY:
+        anomaly[:] = 0
+    return Model3D(frame, reference, grid, anomaly)
 
 
-def _checked(dataset: xr.Dataset, source: Path) -> xr.Dataset:
+def _carried_into_the_air(speed: Floats, depth_km: Floats) -> Floats:
+    """Fill the gaps above sea level, where a model may end at the ground, from beneath."""
+    speed = speed.copy()
+    for level in np.flatnonzero(depth_km[:-1] < 0)[::-1]:
+        speed[level] = np.where(np.isnan(speed[level]), speed[level + 1], speed[level])
+    return speed
+
+
+def _mean(depth_km: Floats, vp: Floats, vs: Floats) -> Model1D:
+    """Each depth's mean. Where only one wave has values, Vp/Vs is that of the depths nearby."""
+    counts = np.array([np.isfinite(speed).sum(axis=(1, 2)) for speed in (vp, vs)])
+    sums = np.array([np.nansum(speed, axis=(1, 2), dtype=float) for speed in (vp, vs)])
+    mean_vp, mean_vs = sums / np.where(counts, counts, np.nan)
+    has_both, has_any = counts.all(axis=0), counts.any(axis=0)
+    ratio = np.interp(depth_km, depth_km[has_both], (mean_vp / mean_vs)[has_both])
+    mean_vp = np.where(counts[0], mean_vp, mean_vs * ratio)
+    return Model1D(depth_km[has_any], mean_vp[has_any], (mean_vp / ratio)[has_any])
+
+
+def _levels(count: int) -> list[int]:
+    """All of a model's levels or, of very many, the shallow ones and ever fewer below."""
+    if count <= _MOST_LEVELS:
+        return list(range(count))
+    growth = np.linspace(0, 1, _MOST_LEVELS) ** 2 * (count - _MOST_LEVELS)
+    return (np.arange(_MOST_LEVELS) + growth.round().astype(int)).tolist()
+
+
+def _faded(values: Floats, is_known: Flags) -> Floats:
+    """Continue a plane's known values outwards, falling linearly to zero."""
+    if not is_known.any():
+        return np.zeros_like(values)
+    cells, nearest = distance_transform_edt(~is_known, return_indices=True)
+    return values[tuple(nearest)] * np.clip(1 - (cells - 1) / _FADE_CELLS, 0, 1)
+
+
+def _checked(dataset: xr.Dataset, source: Path | str) -> xr.Dataset:
     """Vp and Vs on ascending axes, after checks of their layout, units and physical range."""
     for name in ("vp", "vs"):
         if name not in dataset or set(dataset[name].dims) != set(_AXES):

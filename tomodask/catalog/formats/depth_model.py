@@ -26,6 +26,7 @@ _DISCONTINUITY = re.compile(r"\s*[A-Za-z][\w-]*\s*")  # .nd names them: mantle, 
 _MOST_TITLE_LINES = 5
 _MOST_COLUMNS = 6  # density, Qp and Qs may follow
 _HIGHEST_TOP_KM = -10.0
+_FEWEST_3D_ROWS = 8
 # No rock as fast as this has such a Vp/Vs, so the third column is a ratio or a density.
 _HARD_ROCK_KM_S, _HARD_ROCK_VPVS = 4.0, 2.25
 # Vs grows about in proportion to Vp, density at most as its square root, and Vp/Vs not at all.
@@ -67,8 +68,10 @@ def parse(source: Source, found: Records) -> None:
     rows: list[list[float]] = []
     number = None
     try:
+        _check_is_not_3d(source)
         for number, line in _rows(source.filled_lines()):  # noqa: B007 (the line at fault)
-            rows.append(_values(line)[:3])
+            width = len(values := _values(line))
+            rows.append(values[:3])
             if len(rows[-1]) != len(rows[0]):
                 raise ValueError("the row has other columns than the first")
         number = None
@@ -77,6 +80,7 @@ def parse(source: Source, found: Records) -> None:
             raise ValueError(
                 f"its first column begins at {depth_km[0]:g}, and so may not be depth; "
                 + _NAME_THE_COLUMNS
+                + (", or longitude latitude depth_km vp_km_s" if width > 3 else "")
             )
         vs = third[0] if third else np.zeros(len(vp))
         solid = velocities.solid_rows(depth_km, vp, vs, found)
@@ -118,6 +122,24 @@ def _values(line: str) -> list[float]:
     has_decimal_commas = ";" in line or ("." not in line and bool(re.search(r"\d\s+\d", line)))
     words = line.replace(",", "." if has_decimal_commas else " ").replace(";", " ").split()
     return [fields.number(word, "depth or velocity") for word in words]
+
+
+def _check_is_not_3d(source: Source) -> None:
+    """Refuse rows of four or more numbers whose first two come back as no depth and Vp do."""
+    try:
+        rows = [_values(line) for _, line in _rows(enumerate(source.head))]
+    except ValueError:  # it is reported with its line
+        return
+    if len(rows) < _FEWEST_3D_ROWS or min(map(len, rows)) < 4:
+        return
+    first, second = np.array([row[:2] for row in rows]).T
+    is_vp = (second >= VP_RANGE_KM_S[0]) & (second <= VP_RANGE_KM_S[1])
+    repeats = np.unique(first, return_counts=True)[1].max()
+    if repeats > 3 or (repeats > 2 and not is_vp.all()) or (not is_vp.any() and np.ptp(second) < 1):
+        raise ValueError(
+            "its rows seem to be the points of a 3-D model, in an order that is not known; name "
+            "the columns in a first line, such as longitude latitude depth_km vp_km_s vs_km_s"
+        )
 
 
 def _check_is_vs(vp_km_s: Floats, vs_km_s: Floats) -> None:
