@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from pyproj import Geod, Proj
@@ -54,7 +55,7 @@ def _geocentric(latitude: Floats | float) -> Floats:
 
 def transverse_mercator(longitude: float, latitude: float, meridian: float) -> Projection:
     """Transverse Mercator about a meridian, in km from an origin that need not lie on it."""
-    plain = {"proj": "tmerc", "lon_0": meridian, "ellps": "WGS84", "units": "km"}
+    plain: dict[str, Any] = {"proj": "tmerc", "lon_0": meridian, "ellps": "WGS84", "units": "km"}
     east_km, north_km = Proj(**plain)(longitude, latitude)
     return Proj(**plain, x_0=-1e3 * east_km, y_0=-1e3 * north_km)
 

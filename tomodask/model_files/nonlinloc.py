@@ -12,6 +12,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -176,7 +177,7 @@ def _projection(name: str, stated: dict[str, str]) -> Projection:
     if name == "SDC":
         return ShortDistance(longitude, latitude)
     ellipsoid = _ELLIPSOIDS[stated["RefEllipsoid"]]
-    origin = {"lon_0": longitude, "lat_0": latitude, "units": "km"}
+    origin: dict[str, Any] = {"lon_0": longitude, "lat_0": latitude, "units": "km"}
     if name == "LAMBERT":
         first, second = float(stated["FirstStdParal"]), float(stated["SecondStdParal"])
         return Proj(proj="lcc", ellps=ellipsoid, lat_1=first, lat_2=second, **origin)

@@ -122,7 +122,7 @@ def _triangulated(profiles: Floats, places: Floats, part: Region) -> tuple[Float
     profiles = np.where(profiles[1] == 0, np.nan, profiles)  # water is not to be blended with rock
     scale = np.array([1, 1 / part.stretch])
     places = places * scale
-    has_value = np.isfinite(profiles).any(axis=0)
+    has_value = np.isfinite(profiles[0]) | np.isfinite(profiles[1])
     spacing = _spacing(places[has_value[has_value.sum(axis=1).argmax()]])  # at the fullest depth
     latitudes, longitudes = cutting.even_axes(part, spacing / _STEPS_PER_SPACING)
     nodes = np.stack(np.meshgrid(latitudes, longitudes, indexing="ij"), axis=-1) * scale

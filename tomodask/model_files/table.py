@@ -62,7 +62,7 @@ def read(path: Path, request: ModelRequest) -> xr.Dataset:
     source = Source(path, request.settings.data, is_model=True)
     header = _find_header(source)
     assert header is not None
-    units = dict(stated.groups() for line in source.head if (stated := _STATED_UNIT.match(line)))
+    units = {stated[1]: stated[2] for line in source.head if (stated := _STATED_UNIT.match(line))}
     labels = {
         meaning: replace(label, unit=label.unit or unit_of(units.get(label.title, "")))
         for meaning, label in _needed_labels(header.titles).items()

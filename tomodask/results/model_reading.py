@@ -56,9 +56,10 @@ def model_from_dataset(
     frame = Frame.around(longitude[[0, -1]].mean(), latitude[[0, -1]].mean())
     east_km, north_km = frame.to_map(*np.meshgrid(longitude, latitude))
     steps_deg = np.diff(latitude), np.diff(longitude) * np.cos(np.radians(frame.latitude))
-    cell_km = min(np.median(steps) * KM_PER_DEGREE for steps in steps_deg)
+    cell_km = min(float(np.median(steps)) for steps in steps_deg) * KM_PER_DEGREE
     cell_km = min(cell_km, network_km / _CELLS_PER_NETWORK)
-    cell_km = max(cell_km, np.ptp(east_km) / _MOST_CELLS, np.ptp(north_km) / _MOST_CELLS)
+    width_km = max(float(np.ptp(east_km)), float(np.ptp(north_km)))
+    cell_km = max(cell_km, width_km / _MOST_CELLS)
     levels = _levels(len(depth_km))
     grid = RegularGrid.covering(east_km, north_km, cell_km, depth_km[levels], _FADE_CELLS + 1)
 

@@ -119,7 +119,7 @@ def _check_coverage(
             raise InputError("the model is too wide to use whole; give the stations to cut it to")
         return
     is_given = (velocities["vp"].notnull() | velocities["vs"].notnull()).to_numpy()
-    has_column, study = is_given.any(axis=0), _box(np.vstack([stations, events]))
+    has_column, study = is_given.sum(axis=0) > 0, _box(np.vstack([stations, events]))
     covered = [_is_covered(velocities, has_column, each) for each in (stations, events)]
     is_within = study.contains(longitude, latitude)
     if not (any(each.any() for each in covered) or has_column[is_within].any()):
