@@ -9,6 +9,7 @@ import xarray as xr
 from tomodask.arrays import Flags, Floats
 from tomodask.digits import round_up
 from tomodask.earth.coordinates import Frame
+from tomodask.earth.moho import MEASURING_RAYS
 from tomodask.earth.region import KM_PER_DEGREE, Region, Trace
 from tomodask.errors import InputError
 from tomodask.observations.ground import ground_from_stations
@@ -20,7 +21,6 @@ from tomodask.results.sampling import continued_upwards, on_plane
 from tomodask.settings import Settings
 
 MIN_RAYS = 2  # through a cell, for it to count as sampled
-MIN_MOHO_RAYS = 5  # that cross or touch the Moho near a point, for it to count as measured
 _ON_THE_GROUND_KM = 1e-6  # the rounding of model.nc
 _OUTSIDE_SHARE = 0.005  # of the rays' length, beyond each side of the default view
 
@@ -81,7 +81,7 @@ class ModelView(CatalogView):
         if "moho_depth" not in model:
             return None
         is_solved = bool((self.summary.get("moho") or {}).get("solved"))
-        is_measured = (model["moho_rays"].to_numpy() >= MIN_MOHO_RAYS) & is_solved
+        is_measured = (model["moho_rays"].to_numpy() >= MEASURING_RAYS) & is_solved
         return Moho(model["moho_depth"].to_numpy().astype(float), is_measured)
 
     @cached_property

@@ -53,8 +53,9 @@ def _moho(view: ModelView) -> list[str]:
     low_km, high_km, mean_km = (f"{moho[name]:.1f}" for name in ("min_km", "max_km", "mean_km"))
     depth = f"{low_km} to {high_km} km" if low_km != high_km else f"{mean_km} km"
     if moho["solved"]:
+        relief = f"and {mean_km} km on average" if low_km != high_km else "and shows no relief"
         sentence = (
-            f"The Moho lies at {depth} depth, and {mean_km} km on average. "
+            f"The Moho lies at {depth} depth, {relief}. "
             f"{counted(moho['rays'], 'ray')} cross or touch it."
         )
     else:

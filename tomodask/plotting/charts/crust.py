@@ -4,17 +4,18 @@ import numpy as np
 import pandas as pd
 
 from tomodask.arrays import Floats
+from tomodask.earth.moho import MEASURING_RAYS
 from tomodask.plotting.charts.chart import Axis, Chart, ChartFigure, Series, map_chart
 from tomodask.plotting.colours import PHASE_COLOURS, Scale, fit_limits
-from tomodask.plotting.model_view import MIN_MOHO_RAYS, ModelView
+from tomodask.plotting.model_view import ModelView
 
 
 def crust_figures(view: ModelView) -> list[ChartFigure]:
     """The 1-D models if one was given and refined, and the Moho unless it is level."""
     figures = [_references(view)] if given_model(view) is not None else []
-    if (moho := view.model_moho) is not None and np.ptp(moho.depth_km) > 0.01:
+    if (moho := view.model_moho) is not None and np.ptp(moho.depth_km) > 0.1:
         caption = (
-            f"The depth of the Moho below sea level. It is grey where fewer than {MIN_MOHO_RAYS} "
+            f"The depth of the Moho below sea level. It is grey where fewer than {MEASURING_RAYS} "
             "rays cross or touch it, so that it is not measured there."
         )
         if view.moho is not None:
