@@ -38,5 +38,5 @@ def run(coarse, tmp_path):
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    for name in ("recovery", "halves", "resolution", "tradeoff", "uncertainty"):
+    for name in ("recovery", "halves", "resolution", "tradeoff", "uncertainty", "starts"):
         monkeypatch.setattr(figures, f"of_{name}", lambda *_: [])

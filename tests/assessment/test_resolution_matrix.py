@@ -32,7 +32,8 @@ def test_the_matrix_predicts_what_the_solver_finds(linear, exact):
     truth[: len(exact)] = np.random.default_rng(0).normal(0, 0.03, len(exact))
     [found] = linear.solve([linear.simulated(0, truth)])
     expected = exact @ truth[: len(exact)]
-    assert np.linalg.norm(found[: len(exact)] - expected) < 0.05 * np.linalg.norm(expected)
+    found = matrix.to_whole_slowness(linear) @ found
+    assert np.linalg.norm(found - expected) < 0.05 * np.linalg.norm(expected)
 
 
 def test_a_kernel_is_a_row_and_not_a_column(linear, exact):

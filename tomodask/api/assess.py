@@ -19,6 +19,7 @@ from tomodask.assessment.odd_even import odd_even
 from tomodask.assessment.recovery import checkerboard, spike
 from tomodask.assessment.resolution import resolution
 from tomodask.assessment.result import Assessed, AssessmentResult
+from tomodask.assessment.start import start
 from tomodask.assessment.tradeoff import tradeoff
 from tomodask.assessment.uncertainty import uncertainty
 from tomodask.catalog.csv_text import write_csv
@@ -51,7 +52,7 @@ _SYNTHETIC = {
 }
 # Each assessment, and the settings that it reads.
 _ASSESSMENTS: dict[str, tuple[Callable[[AssessedRun], AssessmentResult], set[str]]] = {
-    "checkerboard": (checkerboard, {*_SYNTHETIC, "pattern"}),
+    "checkerboard": (checkerboard, {*_SYNTHETIC, "pattern", "moho_relief_km"}),
     "spike": (spike, {*_SYNTHETIC, "shapes", "true_model"}),
     "odd-even": (odd_even, set()),
     "resolution": (
@@ -60,8 +61,9 @@ _ASSESSMENTS: dict[str, tuple[Callable[[AssessedRun], AssessmentResult], set[str
     ),
     "tradeoff": (tradeoff, {"smoothings", "damping_lengths_km"}),
     "uncertainty": (uncertainty, {"seed", "samples"}),
+    "start": (start, {"agreement_percent"}),
 }
-_WITH_EVENTS = "uncertainty"  # the one that writes events.csv
+_WITH_EVENTS = ("uncertainty", "start")  # those that write events.csv
 _CHANGEABLE = ("assess", "report", "solver", "cluster")
 
 
@@ -83,7 +85,8 @@ def assess(
     name
         "checkerboard" or "spike" to recover a synthetic model, "odd-even" to compare the two halves
         of the events, "resolution" for the resolution matrix, "tradeoff" for the curve of misfit
-        against model variance, or "uncertainty" for error bars.
+        against model variance, "uncertainty" for error bars, or "start" to repeat the study from
+        other 1-D models.
     run
         A finished run, or its folder.
     settings
@@ -193,12 +196,12 @@ def _files_of(name: str, earlier: dict[str, Any]) -> list[str]:
     with contextlib.suppress(KeyError, TypeError):
         stems = [Path(figure["name"]).name for figure in earlier["figures"]]
     figures = [f"{stem}.{suffix}" for stem in stems for suffix in ("pdf", "png")]
-    tables = ["events.csv"] if name == _WITH_EVENTS else []
+    tables = ["events.csv"] if name in _WITH_EVENTS else []
     return [*figures, *tables, "model.nc", "summary.json"]
 
 
 def _read(name: str, folder: Path) -> Assessed:
-    events = read_table(folder / "events.csv") if name == _WITH_EVENTS else None
+    events = read_table(folder / "events.csv") if name in _WITH_EVENTS else None
     return Assessed(folder, published_summary(folder), read_dataset(folder / "model.nc"), events)
 
 

@@ -5,13 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from tomodask.arrays import Floats
+from tomodask.arrays import Floats, Integers
 from tomodask.earth.model3d import RegularGrid
 from tomodask.tomography.grids.nodes import NodeGrid
 
 FLATTENING = 0.5  # a random body's height over its width
-_LONGER_SHARE = 2**-1.5  # at which two fields an octave apart cancel at the longest wavelengths
-_BAND_VARIANCE = 1 + _LONGER_SHARE**2 - 2 * _LONGER_SHARE * 0.8**1.5
 
 
 def _window(to_km: Floats, from_km: Floats, width_km: float) -> Floats:
@@ -66,20 +64,34 @@ class BandField(RandomField):
     """A band-limited Gaussian random field.
 
     It has unit variance in a band of wavelengths: what is twice as long or more is taken out.
+    A grid of one level makes it a field on the map.
     """
 
     def __init__(self, grid: RegularGrid, length_km: float) -> None:
         super().__init__(grid, length_km)
         self._longer = RandomField(grid, 2 * length_km)
+        half_dimensions = sum(count > 1 for count in grid.shape) / 2
+        # At this share, two fields an octave apart cancel at the longest wavelengths.
+        self._share = 2**-half_dimensions
+        self._variance = 1 + self._share**2 - 2 * self._share * 0.8**half_dimensions
 
     def filtered(self, field: Floats) -> Floats:
-        band = super().filtered(field) - _LONGER_SHARE * self._longer.filtered(field)
-        return band / _BAND_VARIANCE**0.5
+        band = super().filtered(field) - self._share * self._longer.filtered(field)
+        return band / self._variance**0.5
 
 
 def sampling_matrix(nodes: NodeGrid, grid: RegularGrid) -> csr_array:
     """Takes a flattened field on the regular grid to its values at the nodes."""
-    lines, levels = np.nonzero(nodes.is_node)
+    return _sampling(nodes, grid, *np.nonzero(nodes.is_node))
+
+
+def map_sampling_matrix(nodes: NodeGrid, plane: RegularGrid) -> csr_array:
+    """Takes a flattened field on a grid of one level to its values on every line of nodes."""
+    lines = np.arange(np.prod(nodes.lattice.shape))
+    return _sampling(nodes, plane, lines, 0 * lines)
+
+
+def _sampling(nodes: NodeGrid, grid: RegularGrid, lines: Integers, levels: Integers) -> csr_array:
     indices = [
         np.interp(place_km, axis, np.arange(len(axis))).clip(0, len(axis) - 1 - 1e-9)
         for place_km, axis in zip(
@@ -94,7 +106,7 @@ def sampling_matrix(nodes: NodeGrid, grid: RegularGrid) -> csr_array:
         (
             np.column_stack(weights).ravel().astype(np.float32),
             np.column_stack(columns).ravel().astype(np.int64),
-            4 * np.arange(nodes.count + 1),
+            4 * np.arange(len(lines) + 1),
         ),
-        shape=(nodes.count, int(np.prod(grid.shape))),
+        shape=(len(lines), int(np.prod(grid.shape))),
     )

@@ -12,6 +12,8 @@ from tomodask.solver.row_block import RowBlock
 from tomodask.solver.systems import System
 from tomodask.solver.worker_blocks import Loader
 from tomodask.tomography.equations import Equations
+from tomodask.tomography.run_store import MOHO, REFERENCE
+from tomodask.tomography.system.moho import MohoDepth
 
 _BATCH = 32  # solves between two checkpoints, unless the workers can take more
 
@@ -38,11 +40,14 @@ class LinearisedRun:
 
     def from_1d(self, grid: int) -> System:
         """The run's own system, as if it had started from the 1-D model."""
-        slowness = self.assessed.run.slowness
-        if not (start := slowness.values(0)).any():
-            return self.system(grid)
-        on_nodes = slowness.to_unknowns(start, self.grids[grid])
-        return self.simulated(grid, self.layouts[grid].join({slowness.name: on_nodes}), True)
+        run, nodes = self.assessed.run, self.grids[grid]
+        parts = {run.slowness.name: run.slowness.to_unknowns(run.slowness.values(0), nodes)}
+        if self.assessed.solves_moho:
+            moho = MohoDepth(run.store, run.settings)
+            parts[MOHO] = moho.to_unknowns(moho.expected_values() - moho.start.level_km, nodes)
+        given = self.layouts[grid].join(parts)
+        system = self.simulated(grid, given, True) if given.any() else self.system(grid)
+        return replace(system, start=from_fitted_reference(self.equations, grid))
 
     def solve(self, systems: Sequence[System]) -> list[Floats]:
         """The unknowns that solve each system."""
@@ -63,6 +68,15 @@ class LinearisedRun:
         """Split so many jobs into batches, after each of which the work is saved."""
         size = -(-max(_BATCH, self.cluster.capacity().threads) // solves_each)
         return [range(first, min(first + size, count)) for first in range(0, count, size)]
+
+
+def from_fitted_reference(equations: Equations, grid: int) -> Floats:
+    """The unknowns of the run's starting 1-D model, and no others, for LSQR to start from.
+
+    The expected one, at zero, may be so far off that LSQR would stop before the anomalies are in.
+    """
+    blocks = [block for block in equations.model_blocks if block.name == REFERENCE]
+    return equations.layouts[grid].join({block.name: block.departure(0) for block in blocks})
 
 
 def residuals_of(block: RowBlock, unknowns: Floats) -> tuple[Floats, Floats]:

@@ -1,12 +1,17 @@
 """Numbers that compare two fields. One that cannot be told is None, since JSON has no NaN."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from tomodask.arrays import Flags, Floats
+from tomodask.assessment.fields import local_mean
 
+RECOVERED = 0.7  # the least semblance (Zelt, 1998)
 _FEWEST_POINTS = 10
+_WINDOW = 1 / 3  # the semblance's standard deviation, in the pattern's sizes
+_FAINTEST = 0.01  # the share of the pattern's power below which there is nothing to recover
 
 
 def rounded(value: Any) -> float | None:
@@ -38,6 +43,20 @@ def amplitude(true: Floats, found: Floats) -> float | None:
     if true.size < _FEWEST_POINTS or np.abs(true).max() < 1e-4:
         return None
     return rounded(np.sum(true * found, dtype=float) / np.sum(true**2, dtype=float))
+
+
+def semblance(true: Floats, found: Floats, axes_km: Sequence[Floats], sizes_km: Floats) -> Floats:
+    """The local semblance of Zelt (1998): Σ(t + f)² / 2Σ(t² + f²) in a Gaussian window.
+
+    It is 1 where the true and the found field agree, 0.5 where nothing is found, and 0 where they
+    are opposite. `sizes_km` are those of the true field's bodies, along each axis.
+    """
+    shared, power, found_power = (
+        local_mean(field, axes_km, _WINDOW * sizes_km)
+        for field in (true * found, true**2, found**2)
+    )
+    has_pattern = power > max(_FAINTEST * power.max(), 1e-8)
+    return np.where(has_pattern, 0.5 + shared / np.maximum(power + found_power, 1e-12), np.nan)
 
 
 def lateral(field: Floats, inside: Flags) -> Floats:

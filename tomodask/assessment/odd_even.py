@@ -35,7 +35,7 @@ def half_input(assessed: AssessedRun, first: int) -> InputData:
 
 def odd_even(assessed: AssessedRun) -> AssessmentResult:
     """The odd/even test of LOTOS (Koulakov, 2009): invert each half of the events, and compare."""
-    if assessed.result.summary["events"]["used"] < 2:
+    if (assessed.result.events["status"] == USED).sum() < 2:
         raise InputError(
             "a run of one event cannot be split in two; try `assess checkerboard`",
             assessed.result.folder,

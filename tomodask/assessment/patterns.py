@@ -1,24 +1,29 @@
-"""The true models of synthetic tests, as velocity anomalies on the run's regular grid."""
+"""The true models of synthetic tests, as anomalies and relief on the run's regular grid."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 from matplotlib.path import Path as Polygon
 
 from tomodask.arrays import Floats
 from tomodask.assessment.assessed_run import AssessedRun
 from tomodask.digits import round_up
 from tomodask.earth.coordinates import unwrap_longitude
+from tomodask.earth.surface import Surface
 from tomodask.errors import InputError
 from tomodask.results.model_reading import model_from_dataset, read_dataset
 from tomodask.settings.assess import Shape
+from tomodask.tomography.system.moho import MohoDepth
 
 _CELL_SIZES, _SPIKE_SIZES = (2, 3.5, 6), (3.5,)  # in node spacings
 _THICKNESS_OVER_WIDTH = 0.6
 _SPIKE_GAP = 2.0  # in widths
 _AMPLITUDE_RANGE = (3.0, 10.0)  # percent
+_RELIEF_RANGE = (0.06, 0.15)  # of the Moho's depth
+_BESIDE_MOHO_KM = 1.5  # nearer to it, a file's velocities are a blend of crust and mantle
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +36,38 @@ class Pattern:
     size_km: float  # of its bodies, sideways
     layer_km: float
     middles_km: Floats  # depths at which a slice shows it well
+    relief_km: Floats | None = None  # how far its Moho lies below the starting one, on the map
 
 
 def checkerboards(assessed: AssessedRun) -> list[Pattern]:
     """One checkerboard for each size."""
     return [_cells(assessed, size_km, False) for size_km in _sizes_km(assessed, _CELL_SIZES)]
+
+
+def moho_checkerboard(assessed: AssessedRun, size_km: float) -> Pattern | None:
+    """Swells and troughs of the Moho with no velocity anomaly; None unless it was solved for.
+
+    They are a product of cosines, since a Moho has no cliffs.
+    """
+    height_km = assessed.options.moho_relief_km
+    if not assessed.solves_moho or height_km == 0:
+        return None
+    block = MohoDepth(assessed.run.store, assessed.run.settings)
+    if height_km == "auto":  # what the run's own relief seldom exceeds
+        own_km = assessed.result.model["moho_depth"].to_numpy()[assessed.moho_measured]
+        usual_km = np.quantile(abs(own_km - own_km.mean()), 0.9) if own_km.size else 0
+        height_km = float(
+            f"{np.clip(usual_km, *block.start.level_km * np.array(_RELIEF_RANGE)):.2g}"
+        )
+    along, across = (np.cos(np.pi * km[..., 0] / size_km) for km in _along_and_across_km(assessed))
+    relief_km = _possible_relief_km(block, block.values(0) + height_km * along * across)
+    percent = np.zeros((2, *assessed.grid.shape))
+    return Pattern("moho", "Moho relief", percent, size_km, 0.0, np.zeros(0), relief_km)
+
+
+def _possible_relief_km(block: MohoDepth, depth_km: Floats) -> Floats:
+    """How far these depths lie below the starting Moho, once they are within the model's bounds."""
+    return block.updated(depth_km - block.expected_values())[0] - block.values(0)
 
 
 def spikes(assessed: AssessedRun) -> list[Pattern]:
@@ -67,10 +99,9 @@ def _sizes_km(assessed: AssessedRun, spacings: Sequence[float]) -> list[float]:
 
 
 def _refuse_if_finer(assessed: AssessedRun, what: str, width_km: float, height_km: float) -> None:
-    level_km = assessed.chosen["grid.depth_spacing_km"]
     for size_km, least_km, extent, apart in (
         (width_km, assessed.spacing_km, "wide", "apart"),
-        (height_km, level_km, "thick", "apart in depth"),
+        (height_km, assessed.level_km, "thick", "apart in depth"),
     ):
         if size_km < least_km:
             raise InputError(
@@ -89,23 +120,27 @@ def _amplitudes(assessed: AssessedRun) -> tuple[float, float]:
     return p, p if s == "auto" else s
 
 
+def _along_and_across_km(assessed: AssessedRun) -> tuple[Floats, Floats]:
+    """The grid's map along the rows of cells and across, from where the default sections cross."""
+    centre_km, points_km = assessed.centre_km[:2], assessed.grid.map_points()
+    east_km, north_km = (axis - at for axis, at in zip(points_km, centre_km, strict=True))
+    angle = np.radians(assessed.options.azimuth_deg - assessed.frame.north_azimuth_deg(*centre_km))
+    along_km = east_km * np.sin(angle) + north_km * np.cos(angle)
+    return along_km, north_km * np.sin(angle) - east_km * np.cos(angle)
+
+
 def _cells(assessed: AssessedRun, size_km: float, are_spikes: bool) -> Pattern:
     """Cells of alternating sign: a checkerboard, or spikes with wide gaps between them."""
     options, grid = assessed.options, assessed.grid
     layer_km, gap_km = options.layer_km, options.gap_km
     if layer_km == "auto":
-        layer_km = max(float(f"{_THICKNESS_OVER_WIDTH * size_km:.2g}"), *np.diff(grid.depth_km[:2]))
+        layer_km = max(float(f"{_THICKNESS_OVER_WIDTH * size_km:.2g}"), assessed.level_km)
     if gap_km == "auto":
         gap_km = _SPIKE_GAP * size_km * are_spikes
     kind = "spikes" if are_spikes else "cells"
     _refuse_if_finer(assessed, f"its {kind} are", size_km, layer_km + 1e-6)
 
-    # A cell stands amid the rays, where the default sections cross.
-    *centre_km, middle_km = assessed.centre_km
-    east_km, north_km = (axis - at for axis, at in zip(grid.map_points(), centre_km, strict=True))
-    angle = np.radians(options.azimuth_deg - assessed.frame.north_azimuth_deg(*centre_km))
-    along_km = east_km * np.sin(angle) + north_km * np.cos(angle)
-    across_km = north_km * np.sin(angle) - east_km * np.cos(angle)
+    (along_km, across_km), middle_km = _along_and_across_km(assessed), assessed.centre_km[2]
     cell_km, depth_km = np.array(grid.spacing_km), grid.depth_km
     if not are_spikes:  # the top layer begins at the stations, and also fills the space above
         stations_km = assessed.run.store.prepared.read("stations_km")
@@ -165,7 +200,10 @@ def _prisms(assessed: AssessedRun, shapes: Sequence[Shape]) -> Pattern:
 
 
 def _from_file(assessed: AssessedRun, path: Path) -> Pattern:
-    """The pattern of a model file. Beyond the file's edges, the starting model holds."""
+    """The pattern of a model file. Beyond the file's edges, the starting model holds.
+
+    If the file and the run both have a Moho, the file's is the true one, and no velocity anomaly.
+    """
     dataset = read_dataset(path / "model.nc" if path.is_dir() else path)
     model, grid = model_from_dataset(dataset, path), assessed.grid
     longitude, latitude = assessed.frame.to_degrees(*grid.map_points())
@@ -186,13 +224,30 @@ def _from_file(assessed: AssessedRun, path: Path) -> Pattern:
             path,
         )
     start, on_map_km = assessed.run.store.model(0), model.frame.to_map(longitude, latitude)
+    depth_km, relief_km = grid.depth_km, None
+    if "moho_depth" in dataset and assessed.run.store.start_moho() is not None:
+        block = MohoDepth(assessed.run.store, assessed.run.settings)
+        moho_km = _moho_in(dataset, longitude[..., 0], latitude[..., 0])
+        moho_km = np.where(inside.any(axis=2) & np.isfinite(moho_km), moho_km, block.values(0))
+        relief_km = _possible_relief_km(block, moho_km)
+        surface = block.surface_of(block.values(0) + relief_km)
+        start = replace(start, moho=replace(block.start, surface=surface))
+        below_km = depth_km - surface.depth_km[..., None]
+        depth_km = depth_km - below_km + np.copysign(abs(below_km).clip(_BESIDE_MOHO_KM), below_km)
     ratios = [
-        model.velocity_at(*on_map_km, grid.depth_km, wave)
-        / start.velocity_at(*grid.map_points(), grid.depth_km, wave)
+        model.velocity_at(*on_map_km, depth_km, wave)
+        / start.velocity_at(*grid.map_points(), depth_km, wave)
         for wave in range(2)
     ]
     size_km = _SPIKE_SIZES[0] * assessed.spacing_km
     percent = 100 * (np.array(ratios) - 1) * inside
-    return Pattern(
-        "model", "the given model", percent, size_km, _THICKNESS_OVER_WIDTH * size_km, np.zeros(0)
-    )
+    layer_km = _THICKNESS_OVER_WIDTH * size_km
+    return Pattern("model", "the given model", percent, size_km, layer_km, np.zeros(0), relief_km)
+
+
+def _moho_in(dataset: xr.Dataset, longitude: Floats, latitude: Floats) -> Floats:
+    """A model file's depth of the Moho at these places."""
+    field = dataset["moho_depth"].sortby(["longitude", "latitude"])
+    x, y = field["longitude"].to_numpy(), field["latitude"].to_numpy()
+    surface = Surface(x, y, field.transpose("longitude", "latitude").to_numpy().astype(float))
+    return surface.depth_at(unwrap_longitude(longitude, float(x.mean())), latitude)

@@ -1,6 +1,7 @@
 """Checkerboard and spike tests: how much of a known model the whole procedure brings back."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,8 @@ import xarray as xr
 from tomodask.arrays import Floats
 from tomodask.assessment import measures, patterns
 from tomodask.assessment.assessed_run import TITLES, AssessedRun
-from tomodask.assessment.fields import local_mean
+from tomodask.assessment.measures import RECOVERED
+from tomodask.assessment.moho_recovery import false_relief_km, moho_findings, moho_recovery
 from tomodask.assessment.patterns import Pattern
 from tomodask.assessment.result import AssessmentResult
 from tomodask.assessment.trials import found_percent, invert_all, misfit_of, unlinked_findings
@@ -20,17 +22,18 @@ from tomodask.observations.picks import DEPTH, EPICENTRE
 from tomodask.rays.tracing import RayTracer
 from tomodask.storage.checkpoints import Arrays
 from tomodask.storage.store import Store
-from tomodask.tomography.run_store import RunStore
+from tomodask.tomography.run_store import MOHO, RunStore
 from tomodask.tomography.system.data import DataTerm, InputData
-
-RECOVERED = 0.7  # the least semblance (Zelt, 1998)
-_WINDOW = 1 / 3  # its standard deviation, in the pattern's sizes
-_FAINTEST = 0.01  # the share of the pattern's power below which there is nothing to recover
 
 
 def checkerboard(assessed: AssessedRun) -> AssessmentResult:
-    """Invert synthetic data from checkerboards of several sizes, and compare with the truth."""
-    return _recover(assessed, patterns.checkerboards(assessed))
+    """Invert synthetic data from checkerboards of several sizes, and compare with the truth.
+
+    A Moho that was solved for gets one more inversion, of relief alone. Laid over the velocities'
+    checkerboards it would cost nothing, but neither's leakage into the other could be told.
+    """
+    tested = patterns.checkerboards(assessed)
+    return _recover(assessed, tested, patterns.moho_checkerboard(assessed, tested[-1].size_km))
 
 
 def spike(assessed: AssessedRun) -> AssessmentResult:
@@ -38,32 +41,20 @@ def spike(assessed: AssessedRun) -> AssessmentResult:
     return _recover(assessed, patterns.spikes(assessed))
 
 
-def semblance(assessed: AssessedRun, pattern: Pattern, true: Floats, found: Floats) -> Floats:
-    """The local semblance of Zelt (1998): Σ(t + f)² / 2Σ(t² + f²) in a Gaussian window.
-
-    It is 1 where the true and the found field agree, 0.5 where nothing is found, and 0 where they
-    are opposite.
-    """
-    grid = assessed.grid
-    axes_km = grid.east_km, grid.north_km, grid.depth_km
-    widths_km = _WINDOW * np.array([pattern.size_km, pattern.size_km, pattern.layer_km])
-    shared, power, found_power = (
-        local_mean(field, axes_km, widths_km) for field in (true * found, true**2, found**2)
-    )
-    has_pattern = power > max(_FAINTEST * power.max(), 1e-8)
-    return np.where(has_pattern, 0.5 + shared / np.maximum(power + found_power, 1e-12), np.nan)
-
-
-def _recover(assessed: AssessedRun, tested: Sequence[Pattern]) -> AssessmentResult:
+def _recover(
+    assessed: AssessedRun, tested: Sequence[Pattern], of_moho: Pattern | None = None
+) -> AssessmentResult:
     run, random = assessed.run, assessed.random("noise")
     picks, *others = run.terms
     noise_s = picks.synthetic_noise_s(run.cluster, random)
     noises_s = [noise_s, *(term.synthetic_noise_s(run.cluster, random, noise_s) for term in others)]
     inputs = {
         pattern.title: partial(_synthetic_input, assessed, _predicted(assessed, pattern), noises_s)
-        for pattern in tested
+        for pattern in (*tested, of_moho)
+        if pattern is not None
     }
-    trials = invert_all(assessed, inputs)
+    all_trials = invert_all(assessed, inputs)
+    trials = all_trials[: len(tested)]
     models = [_fields(assessed, *pair) for pair in zip(tested, trials, strict=True)]
     tests = [_numbers(assessed, *each) for each in zip(tested, trials, models, strict=True)]
     sizes_km = np.array([pattern.size_km for pattern in tested])
@@ -76,12 +67,17 @@ def _recover(assessed: AssessedRun, tested: Sequence[Pattern]) -> AssessmentResu
             f"smallest size recovered in {TITLES[wave]}",
         )
     waves = assessed.run.store.observations().wave[assessed.run.store.selected().used]
-    numbers = {
+    numbers: dict[str, Any] = {
         "tests": tests,
         "noise_rms_s": {p: measures.rms(noise_s[waves == i]) for i, p in assessed.waves.items()},
         "recovered_from_semblance": RECOVERED,
     }
-    findings = _findings(assessed, tested, numbers) + unlinked_findings(assessed, trials)
+    *findings, of_noise = _findings(assessed, tested, numbers)
+    if of_moho is not None:
+        fields, numbers["moho"] = moho_recovery(assessed, of_moho, all_trials[-1])
+        model = model.assign(fields)
+        findings += moho_findings(assessed, numbers["moho"])
+    findings += [of_noise, *unlinked_findings(assessed, all_trials)]
     return AssessmentResult(model, numbers, findings, patterns=tested)
 
 
@@ -91,7 +87,10 @@ def _predicted(assessed: AssessedRun, pattern: Pattern) -> Arrays:
 
     def trace() -> Arrays:
         anomaly = (1 + run.slowness.values(0)) / (1 + pattern.percent / 100) - 1
-        truth.write({"anomaly": anomaly.astype(np.float32)})
+        arrays = {"anomaly": anomaly.astype(np.float32)}
+        if pattern.relief_km is not None:
+            arrays[MOHO] = run.store.values(0, MOHO) + pattern.relief_km
+        truth.write(arrays, {"blocks": list(arrays)})
         return {
             type(term).__name__: np.concatenate(
                 run.cluster.map(partial(_predict, term, assessed.last, truth), term.partitions())
@@ -107,7 +106,11 @@ def _predict(term: DataTerm[Any], last: int, truth: Store, partition: Any) -> Fl
 
 
 def _tracer_in(store: RunStore, truth: Store) -> RayTracer:
-    return RayTracer(store.model_with(truth.read("anomaly"), 0))
+    model = store.model_with(truth.read("anomaly"), 0)
+    if model.moho is not None and MOHO in truth.attributes()["blocks"]:
+        surface = replace(model.moho.surface, depth_km=truth.read(MOHO))
+        model = replace(model, moho=replace(model.moho, surface=surface))
+    return RayTracer(model)
 
 
 def _synthetic_input(assessed: AssessedRun, predicted: Arrays, noises_s: list[Floats]) -> InputData:
@@ -124,9 +127,10 @@ def _with_ratio(percent: Floats) -> dict[str, Floats]:
 
 def _fields(assessed: AssessedRun, pattern: Pattern, trial: RunStore) -> xr.Dataset:
     true, found = _with_ratio(pattern.percent), _with_ratio(found_percent(assessed, trial))
-    model = xr.Dataset()
+    model, axes_km = xr.Dataset(), list(vars(assessed.grid).values())
+    sizes_km = np.array([pattern.size_km, pattern.size_km, pattern.layer_km])
     for name, waves in assessed.quantities.items():
-        local = semblance(assessed, pattern, true[name], found[name])
+        local = measures.semblance(true[name], found[name], axes_km, sizes_km)
         fields, title = (
             assessed.on_output_grid(np.array([true[name], found[name], local])),
             TITLES[name],
@@ -164,6 +168,8 @@ def _numbers(
             f"recovered_share_{key}": measures.mean(local >= RECOVERED),
             f"rms_{key}_percent": measures.rms(found),
         }
+    if assessed.solves_moho:
+        numbers["rms_moho_error_km"] = false_relief_km(assessed, pattern, trial)
     return numbers | {
         "median_hypocentre_error_km": measures.median(_mislocation_km(assessed, trial)),
         "misfit": misfit_of(trial),
@@ -171,9 +177,11 @@ def _numbers(
 
 
 def _mislocation_km(assessed: AssessedRun, trial: RunStore) -> Floats:
-    found = trial.hypocentres(trial.last_iteration())
+    earthquakes = assessed.result.events[assessed.is_used_earthquake].set_index("event_id")
     ids = trial.located_events()["event_id"]
-    true = assessed.result.events.set_index("event_id").loc[ids]
+    is_earthquake = ids.isin(earthquakes.index).to_numpy()
+    found = trial.hypocentres(trial.last_iteration())[is_earthquake]
+    true = earthquakes.loc[ids[is_earthquake]]
     epicentres = trial.frame().to_degrees(*found[:, EPICENTRE].T)
     apart_km = distance_km(*epicentres, true["longitude"], true["latitude"])
     return np.hypot(apart_km, found[:, DEPTH] - true["depth_km"].to_numpy())
@@ -197,6 +205,8 @@ def _findings(
                 parts.append(
                     f"{TITLES[name]} has no input and shows {test[f'rms_{key}_percent']:.2g}% rms"
                 )
+        if test.get("rms_moho_error_km") is not None:
+            parts.append(f"the Moho is off by {test['rms_moho_error_km']:.2g} km rms")
         where = f"{pattern.title}, where rays are dense" if pattern.percent.any() else "noise alone"
         findings.append(f"With {where}: {'; '.join(parts) or 'no place has enough rays'}.")
     noise = " and ".join(f"{s:.2g} s for {p.upper()}" for p, s in numbers["noise_rms_s"].items())

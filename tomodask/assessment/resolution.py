@@ -63,7 +63,7 @@ def resolution(assessed: AssessedRun) -> AssessmentResult:
 
     limits = _limits(assessed, diagonal)
     resolved = (hits >= limits["min_hits"]) & (diagonal >= limits["min_diagonal"])
-    resolved &= spread_km <= limits["max_spread_km"]
+    resolved &= (spread_km <= limits["max_spread_km"]) & assessed.is_rock
     if (fixed := assessed.run.slowness.fixed()) is not None:
         resolved &= assessed.on_output_grid(fixed[None].astype(np.float32)) < 0.5
     rule = (

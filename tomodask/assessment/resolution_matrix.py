@@ -1,8 +1,8 @@
 """The resolution matrix R of one grid, which takes true anomalies to those that are found.
 
 A row of R is a node's averaging kernel. It runs over the nodes of both waves, with the
-hypocentres and all other unknowns free. The slowness is the first block, so a node's column in the
-system is also its row in R.
+hypocentres and all other unknowns free. What is found is the whole slowness: the anomaly at the
+node, and the 1-D model's change at its depth.
 """
 
 import itertools
@@ -17,6 +17,7 @@ from scipy.spatial.distance import cdist
 
 from tomodask.arrays import Floats, Integers
 from tomodask.assessment.linear import LinearisedRun, add_up
+from tomodask.assessment.whole_velocity import whole_slowness_matrix
 from tomodask.errors import InputError
 from tomodask.solver.difference_block import DifferenceBlock
 from tomodask.solver.row_block import RowBlock
@@ -39,6 +40,12 @@ def places_km(nodes: NodeGrid) -> Floats:
     return np.column_stack([east_km, north_km, nodes.node_depth_km])
 
 
+def to_whole_slowness(linear: LinearisedRun) -> csr_array:
+    """The matrix T that takes a solution to the whole change of slowness at the nodes."""
+    places = places_km(linear.grids[GRID])
+    return whole_slowness_matrix(linear.assessed, linear.layouts[GRID], places)
+
+
 def hit_counts(linear: LinearisedRun) -> Floats:
     """How many rays touch each node, by wave."""
     task = partial(_hits_of_block, linear.grids[GRID].count)
@@ -47,7 +54,7 @@ def hit_counts(linear: LinearisedRun) -> Floats:
 
 
 def exact_matrix(linear: LinearisedRun) -> Floats:
-    """R = (G'G + L'L)⁻¹ G'G by dense algebra, with G the data's rows and L the regularisation's."""
+    """R = T (G'G + L'L)⁻¹ G'G, densely, with G the data's rows and L the regularisation's."""
     layout, data = linear.layouts[GRID], linear.equations.data(GRID)
     normal_of, slowness = partial(_normal_of_block, layout.size), layout.columns[SLOWNESS]
     [of_data] = linear.cluster.reduce(normal_of, data, add_up)
@@ -55,7 +62,8 @@ def exact_matrix(linear: LinearisedRun) -> Floats:
     scale = 1 / np.sqrt(np.maximum(np.diag(whole), 1e-30))[:, None]
     whole *= scale * scale.T
     whole[np.diag_indices(len(whole))] += 1e-9  # without smoothing, it is singular
-    return (scale * solve(whole, scale * of_data[:, slowness], assume_a="pos"))[slowness]
+    found = scale * solve(whole, scale * of_data[:, slowness], assume_a="pos")
+    return to_whole_slowness(linear) @ found
 
 
 def exact_moments(linear: LinearisedRun) -> Arrays:
@@ -77,7 +85,7 @@ def probed_moments(linear: LinearisedRun, count: int) -> Arrays:
     assessed, nodes = linear.assessed, linear.grids[GRID]
     signs = assessed.random("signs").choice([-1.0, 1.0], 2 * nodes.count)
     colours, places = _colours(nodes, count), places_km(nodes)
-    layout = linear.layouts[GRID]
+    layout, to_whole = linear.layouts[GRID], to_whole_slowness(linear)
 
     def probe(batch: range) -> Arrays:
         firsts = signs * hadamard(count)[list(batch)][:, colours]
@@ -90,7 +98,7 @@ def probed_moments(linear: LinearisedRun, count: int) -> Arrays:
         truths = [layout.join({SLOWNESS: truth}) for truth in (*firsts, *(walks * firsts))]
         # As anomalies of a few percent, for which the solver's rounding is made.
         found = np.array(linear.solve([linear.simulated(GRID, truth / 50) for truth in truths]))
-        first, second = np.split(50 * found[:, layout.columns[SLOWNESS]], 2)
+        first, second = np.split(50 * found @ to_whole.T, 2)
         return {"sums": np.sum([firsts * first, first**2, (second - walks * first) ** 2], axis=1)}
 
     sums = [
@@ -103,24 +111,27 @@ def probed_moments(linear: LinearisedRun, count: int) -> Arrays:
 
 
 def kernels(linear: LinearisedRun, unknowns: Sequence[int]) -> Floats:
-    """These rows of R. With H the normal matrix and G'G the picks' part, a row is G'G H⁻¹ e.
+    """These rows of R. With H the normal matrix and G'G the picks' part, a row is G'G H⁻¹ t.
 
-    H⁻¹ e comes from one more equation that pulls on the unknown, by Sherman and Morrison's formula.
+    Here t is that row of T. H⁻¹ t comes from one more equation that pulls on the node's slowness,
+    by Sherman and Morrison's formula.
     """
+    to_whole = to_whole_slowness(linear)
+    pulls = [_PULL * to_whole[[unknown]] for unknown in unknowns]
     zero_data = linear.simulated(GRID, np.zeros(linear.layouts[GRID].size))
     pulled = [
         replace(
             zero_data,
-            blocks=[*zero_data.blocks, partial(_pull, unknown, len(zero_data.start))],
-            entries=[*zero_data.entries, 1],
+            blocks=[*zero_data.blocks, partial(RowBlock.from_sparse, pull, np.ones(1))],
+            entries=[*zero_data.entries, pull.nnz],
             tolerance=_KERNEL_TOLERANCE,
             step_type=np.float64,
         )
-        for unknown in unknowns
+        for pull in pulls
     ]
     columns = []
-    for unknown, values in zip(unknowns, linear.solve(pulled), strict=True):
-        if (slack := 1 - _PULL * values[unknown]) < 1e-9:
+    for pull, values in zip(pulls, linear.solve(pulled), strict=True):
+        if (slack := 1 - (pull @ values).item()) < 1e-9:
             raise InputError(
                 "neither rays nor smoothing hold the node at assess.kernel_at; choose a point amid "
                 "the rays"
@@ -128,10 +139,6 @@ def kernels(linear: LinearisedRun, unknowns: Sequence[int]) -> Floats:
         columns.append(values / (_PULL * slack))
     rows = [-adjoint for _, adjoint in linear.misfits([zero_data] * len(columns), columns)]
     return np.array(rows)[:, linear.layouts[GRID].columns[SLOWNESS]]
-
-
-def _pull(unknown: int, size: int) -> RowBlock:
-    return RowBlock.from_sparse(csr_array(([_PULL], [unknown], [0, 1]), (1, size)), np.ones(1))
 
 
 def _hits_of_block(count: int, load: Loader) -> list[Floats]:

@@ -24,7 +24,7 @@ class AssessmentResult:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Assessed:
-    """What an assessment's folder holds. Only the uncertainty has `events`."""
+    """What an assessment's folder holds. Only "uncertainty" and "start" have `events`."""
 
     folder: Path
     summary: dict[str, Any]

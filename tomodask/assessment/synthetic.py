@@ -12,7 +12,7 @@ from tomodask.catalog.tables import Catalog
 from tomodask.earth.coordinates import Frame, distance_km, unwrap_longitude
 from tomodask.earth.model1d import Model1D
 from tomodask.earth.model3d import Model3D, RegularGrid
-from tomodask.earth.phases import WAVES
+from tomodask.earth.phases import FIRST_ARRIVAL, NAMES, REFLECTED, WAVES
 from tomodask.rays.tracing import RayTracer
 from tomodask.results.run_files import Result
 
@@ -22,6 +22,7 @@ _IZMIR_VP_KM_S = np.array([3.1, 4.2, 4.7, 6.2, 6.5, 7.5, 7.7, 8.5])
 IZMIR_MODEL = Model1D(
     np.array([-2, 2, 10, 12, 18, 25, 30, 50]), _IZMIR_VP_KM_S, _IZMIR_VP_KM_S / 1.75
 )
+_APART_S = 0.3  # a later arrival is not picked nearer to the first
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Recipe:
     clusters: int = 0  # with some, events gather about so many places, taking them in turn
     cluster_km: float = 2.0  # their standard deviation
     seed: int = 1
+    reflected_share: float = 0.0  # of the picks that a PmP or SmS follows, if the model has a Moho
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +97,17 @@ def make_study(recipe: Recipe, model: Model3D | None = None) -> SyntheticStudy:
     station, event, wave = station[picked], event[picked], wave[picked]
 
     model = model or checkerboard(recipe)
-    times_s = RayTracer(model).trace(events_km[event], stations_km[station], wave).times_s
+    tracer, branch = RayTracer(model), np.full(len(wave), FIRST_ARRIVAL)
+    times_s = tracer.trace(events_km[event], stations_km[station], wave).times_s
+    if recipe.reflected_share:
+        rows = np.flatnonzero(random.random(len(event)) < recipe.reflected_share)
+        ends = events_km[event[rows]], stations_km[station[rows]], wave[rows]
+        later = tracer.trace(*ends, np.full(len(rows), REFLECTED))
+        is_seen = later.found_branches == REFLECTED
+        is_seen &= later.times_s > times_s[rows] + _APART_S
+        station, event, wave = (np.append(v, v[rows[is_seen]]) for v in (station, event, wave))
+        branch = np.append(branch, later.found_branches[is_seen])
+        times_s = np.append(times_s, later.times_s[is_seen])
     times_s += random.normal(0, np.array(recipe.noise_s)[wave])
     is_blunder = random.random(len(event)) < recipe.blunder_share
     times_s += is_blunder * random.uniform(0.5, 3, len(event)) * random.choice([-1, 1], len(event))
@@ -109,6 +121,8 @@ def make_study(recipe: Recipe, model: Model3D | None = None) -> SyntheticStudy:
         "phase": np.array(WAVES)[wave],
         "time": origins[event] + np.round(times_s * 1e3).astype("timedelta64[ms]"),
     }
+    if recipe.reflected_share:
+        picks["phase_name"] = np.array(NAMES)[wave, branch]
     elevation_m = np.round(-1e3 * stations_km[:, 2], 1)
     stations = {"station": codes, **in_degrees(stations_km), "elevation_m": elevation_m}
     true_events = {

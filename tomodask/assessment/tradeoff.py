@@ -10,13 +10,14 @@ import xarray as xr
 
 from tomodask.arrays import Floats
 from tomodask.assessment.assessed_run import TITLES, AssessedRun
-from tomodask.assessment.linear import add_up, residuals_of
+from tomodask.assessment.linear import add_up, from_fitted_reference, residuals_of
 from tomodask.assessment.measures import rounded
 from tomodask.assessment.result import AssessmentResult
+from tomodask.assessment.whole_velocity import reference_change
 from tomodask.storage.checkpoints import Arrays
 from tomodask.tomography.cross_validation import folds_of, withheld_misfit
 from tomodask.tomography.equations import Equations
-from tomodask.tomography.run_store import SLOWNESS
+from tomodask.tomography.run_store import REFERENCE, SLOWNESS
 from tomodask.tomography.system.arrival_times import ArrivalTimes
 from tomodask.tomography.system.data import StoredEquations
 
@@ -91,7 +92,7 @@ def _curve(assessed: AssessedRun, smoothings: Sequence[float], length_km: float)
     grids = [fold % len(equations.grids) for fold in range(len(folds))]
     solutions = equations.solve(
         [
-            equations.system(grid, smoothing, withheld=withheld)
+            equations.system(grid, smoothing, from_fitted_reference(equations, grid), withheld)
             for smoothing in smoothings
             for grid, withheld in zip(grids, folds, strict=True)
         ]
@@ -105,18 +106,28 @@ def _curve(assessed: AssessedRun, smoothings: Sequence[float], length_km: float)
     [sums] = run.cluster.reduce(partial(_fit_of_block, by_fold), by_block, add_up)
 
     misfits, anomalies, converged = [], [], []
-    nodes = [equations.grids[grid] for grid in grids]
     for index, (squares, weights) in enumerate(sums):
         own = solutions[index * len(folds) : (index + 1) * len(folds)]
-        unknowns = [
-            equations.layouts[grid].split(solution.values)[SLOWNESS]
-            for grid, solution in zip(grids, own, strict=True)
-        ]
         misfits.append([squares / max(weights, 1e-30), withheld_misfit(own)])
-        anomalies.append(run.slowness.from_unknowns(unknowns, nodes))
+        anomalies.append(_whole_anomaly(assessed, equations, grids, [s.values for s in own]))
         converged.append(float(all(solution.converged for solution in own)))
     found = {"misfits": misfits, "anomalies": anomalies, "converged": converged}
     return {name: np.array(values) for name, values in found.items()}
+
+
+def _whole_anomaly(
+    assessed: AssessedRun, equations: Equations, grids: Sequence[int], solutions: Sequence[Floats]
+) -> Floats:
+    """The relative change of slowness from the start, averaged over these grids' solutions."""
+    nodes = [equations.grids[grid] for grid in grids]
+    parts = [equations.layouts[grid].split(x) for grid, x in zip(grids, solutions, strict=True)]
+    change = {
+        block.name: block.from_unknowns([part[block.name] for part in parts], nodes)
+        - block.departure(0)
+        for block in equations.model_blocks
+        if block.name in (SLOWNESS, REFERENCE)
+    }
+    return (1 + change[SLOWNESS]) * np.exp(reference_change(assessed, change)) - 1
 
 
 def _fit_of_block(by_fold: list[list[Floats]], folds: Sequence[StoredEquations]) -> list[Floats]:

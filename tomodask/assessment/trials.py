@@ -8,6 +8,7 @@ from typing import Any
 
 from tomodask.arrays import Floats
 from tomodask.assessment.assessed_run import AssessedRun
+from tomodask.assessment.whole_velocity import departure_percent
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import InputError
 from tomodask.location.starting_model import StartingModel
@@ -15,7 +16,7 @@ from tomodask.settings import Settings
 from tomodask.storage.keys import key_of
 from tomodask.tomography.pipeline import Stage, run_stages
 from tomodask.tomography.run import Run
-from tomodask.tomography.run_store import RunStore, fit_stage
+from tomodask.tomography.run_store import MOHO, REFERENCE, RunStore, fit_stage
 from tomodask.tomography.system.data import InputData
 
 _MOST_AT_ONCE = 4  # each holds a model and its tables in every worker's cache
@@ -33,17 +34,22 @@ def real_input(assessed: AssessedRun) -> InputData:
 def invert_all(
     assessed: AssessedRun, inputs: Mapping[str, Callable[[], InputData]]
 ) -> list[RunStore]:
-    """Invert each input from location on, side by side where there are workers to spare."""
+    """Invert each input from location on, side by side where there are workers to spare.
+
+    A catalog with a 1-D model starts from that, and from nothing that the run has found.
+    """
     cluster, blocks = assessed.run.cluster, len(assessed.run.store.blocks())
     at_once = min(len(inputs), _MOST_AT_ONCE, -(-cluster.capacity().threads // blocks))
     root = (assessed.work.group / "trials").path
+    # A trial's start may have parts that the run's lacks, or that its format did not keep.
+    names = list(dict.fromkeys([*assessed.run.store.block_names(), REFERENCE, MOHO]))
     runs = {
         label: Run(
             RunStore.at(root, key_of(assessed.work.key, label)),
             assessed.run.settings,
             cluster.branch(f"{label}:", at_once),
             _start(assessed),
-            block_names=assessed.run.store.block_names(),
+            block_names=names,
             repeats=assessed.run.store,
         )
         for label in inputs
@@ -53,6 +59,8 @@ def invert_all(
         catalog, differential, moho = inputs[label]()
         settings = _settings(assessed, catalog)
         run = replace(runs[label], settings=settings, differential=differential, measured_moho=moho)
+        if catalog.model is not None:
+            run = replace(run, start=None)
         try:
             return run_stages(run, catalog, lambda _: run.store, partial(_run_stage, assessed))
         except InputError as error:
@@ -68,10 +76,8 @@ def invert_all(
 
 
 def found_percent(assessed: AssessedRun, trial: RunStore) -> Floats:
-    """The velocities' departure from the starting model, by wave, on the run's regular grid."""
-    start, found = trial.model(0), trial.model(trial.last_iteration())
-    change = replace(found, anomaly=100 * ((1 + start.anomaly) / (1 + found.anomaly) - 1))
-    return change.resampled(assessed.frame, assessed.grid).anomaly
+    """The whole velocities' departure from the start, by wave, on the run's regular grid."""
+    return departure_percent(trial.model(trial.last_iteration()), trial.model(0), assessed.grid)
 
 
 def misfit_of(trial: RunStore) -> dict[str, float | None]:
@@ -102,14 +108,18 @@ def _settings(assessed: AssessedRun, catalog: Catalog) -> Settings:
     changes: dict[str, Any] = {
         **assessed.chosen,
         **{f"selection.{name}": None for name in _SELECTED_BY_THE_RUN},
-        "inversion.minimum_1d": False,  # the start is the run's
+        # A run of format 1 held its 1-D model, whatever this setting's default is.
+        "inversion.reference": "refine" if assessed.run.store.solves_reference() else "given",
         "data.dt": (),  # the trial is handed its differential times
-        "data.moho": None,  # the run's start already follows it
+        "data.moho": None,  # and its depths of the Moho
         "location.check_coordinates": False,
     }
     if assessed.run.store.observations().branch is None:
         changes["location.use_phase_names"] = False
-    if assessed.result.summary["update"]["kind"] != "full":  # an update's few would be too few
+    if catalog.model is None:
+        changes["inversion.minimum_1d"] = False  # the start is the run's
+    # An update's few would be too few, and another start may need more.
+    if assessed.result.summary["update"]["kind"] != "full" or catalog.model is not None:
         del changes["inversion.iterations"]
     for name in ("known_position", "known_time"):
         changes[f"location.{name}"] = [i for i in getattr(settings.location, name) if i in ids]

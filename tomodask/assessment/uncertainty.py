@@ -7,17 +7,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.ndimage import convolve1d
+from scipy.special import ndtr
 
 from tomodask.arrays import Floats
 from tomodask.assessment.assessed_run import AssessedRun
-from tomodask.assessment.calibration import NOISE, Component, RandomEarths, anomaly_percent
+from tomodask.assessment.calibration import (
+    NOISE,
+    Component,
+    RandomEarths,
+    anomaly_percent,
+    relief_km,
+)
+from tomodask.assessment.fields import local_mean
 from tomodask.assessment.linear import LinearisedRun
 from tomodask.assessment.measures import median, rounded
 from tomodask.assessment.result import AssessmentResult
 from tomodask.assessment.simulation import Realisation, saved_change
-from tomodask.catalog.selection import USED
+from tomodask.assessment.whole_velocity import reference_change
 from tomodask.double_difference.event_pairs import CORRELATION
+from tomodask.earth.model3d import RegularGrid
 from tomodask.location.uncertainty import covariances, ellipsoids, hypocentre_derivatives
 from tomodask.observations import robust
 from tomodask.observations.picks import EPICENTRE
@@ -25,7 +33,7 @@ from tomodask.results import rounding
 from tomodask.storage.checkpoints import Arrays
 from tomodask.storage.store import Store
 from tomodask.tomography.differential.stored import read_pairs
-from tomodask.tomography.run_store import SLOWNESS, EventBlock, RunStore
+from tomodask.tomography.run_store import MOHO, SLOWNESS, EventBlock, RunStore
 from tomodask.tomography.system.arrival_times import ArrivalTimes
 from tomodask.tomography.system.hypocentres import LinkedHypocentres
 
@@ -58,16 +66,19 @@ def uncertainty(assessed: AssessedRun) -> AssessmentResult:
         assessed, sums["detail"]
     )
     relative = dict(zip(_TITLES, assessed.on_output_grid(np.sqrt(squares)), strict=True))
-    model = xr.Dataset(
-        {
-            f"{name}_std": assessed.variable(
-                relative[name] * assessed.result.model[name].to_numpy(),
-                assessed.result.model[name].attrs["units"],
-                f"standard deviation of {title}",
-            )
-            for name, title in _TITLES.items()
-        }
-    )
+    model, own = xr.Dataset(), assessed.result.model
+    deviations = {name: relative[name] * own[name].to_numpy() for name in _TITLES}
+    if assessed.solves_moho:
+        moho_std_km = _moho_std_km(assessed, sums[MOHO])
+        model["moho_depth_std"] = assessed.variable(
+            moho_std_km, "km", "standard deviation of the Moho's depth"
+        )
+        of_side = _wrong_side_errors(assessed, moho_std_km)
+        deviations = {name: np.hypot(deviations[name], of_side[name]) for name in _TITLES}
+    for name, title in _TITLES.items():
+        model[f"{name}_std"] = assessed.variable(
+            deviations[name], own[name].attrs["units"], f"standard deviation of {title}"
+        )
     events = _events(assessed, sums["shifts"], sums.get(LinkedHypocentres.name))
     numbers = _numbers(assessed, model, events, variances)
     typical = median(relative["vp"][assessed.well_sampled[0]])
@@ -79,6 +90,8 @@ def uncertainty(assessed: AssessedRun) -> AssessmentResult:
         for block in assessed.run.blocks
         if block.name in sums
     }
+    if assessed.solves_moho:  # most of its map lies beyond the rays
+        numbers["unknowns"][MOHO]["std"] = numbers["median_moho_std_km"]["measured"]
     return AssessmentResult(model, numbers, _findings(assessed, numbers), events)
 
 
@@ -97,9 +110,13 @@ def _sample(earths: RandomEarths, variances: dict[Component, float], batch: rang
     sums["squares"], sums["detail"] = np.zeros((2, len(_TITLES), *assessed.grid.shape))
     for group in simulation.saved:
         found = linear.equations.departures([next(solutions) for _ in grids])
-        errors = {name: found[name] - true for name, true in saved_change(group).items()}
+        true = saved_change(group)
+        errors = {
+            b.name: found[b.name] - true.get(b.name, 0.0) for b in linear.equations.model_blocks
+        }
         Realisation(errors).save(group)
-        sums["squares"] += _cell_squares(_with_ratio(errors.pop(SLOWNESS) / slowness))
+        whole = errors.pop(SLOWNESS) / slowness + reference_change(assessed, errors)
+        sums["squares"] += _cell_squares(_with_ratio(whole), assessed.grid)
         sums["detail"] += _detail(assessed, found[SLOWNESS])
         for name, error in errors.items():
             sums[name] += error**2
@@ -109,16 +126,40 @@ def _sample(earths: RandomEarths, variances: dict[Component, float], batch: rang
     return {**sums, "shifts": np.concatenate(linear.cluster.map(task, run.store.blocks()))}
 
 
+def _moho_std_km(assessed: AssessedRun, squares_km2: Floats) -> Floats:
+    """The root of the Moho's mean square errors, blurred over half a spacing, on model.nc's map."""
+    axes_km = assessed.grid.east_km, assessed.grid.north_km
+    blurred = local_mean(squares_km2, axes_km, np.full(2, assessed.spacing_km / 2))
+    return assessed.on_output_map(np.sqrt(blurred))
+
+
+def _wrong_side_errors(assessed: AssessedRun, moho_std_km: Floats) -> dict[str, Floats]:
+    """The rms error that a point has because it may lie on the other side of the Moho.
+
+    With a jump J, at a distance d from a Moho of standard deviation s, it is J √Φ(-d / s).
+    """
+    model, (*on_map_km, depth_km) = assessed.final_model, assessed.output_places_km
+    assert model.moho is not None
+    sides_km = model.moho.level_km + np.array([-1e-6, 0])
+    vp, vs = (model.reference.velocity_at(sides_km, wave) for wave in (0, 1))
+    apart_km = np.abs(depth_km - model.moho.surface.depth_at(*on_map_km))
+    share = np.sqrt(ndtr(-apart_km / np.maximum(moho_std_km, 1e-6)))
+    return {"vp": np.ptp(vp) * share, "vs": np.ptp(vs) * share, "vpvs": np.ptp(vp / vs) * share}
+
+
 def _with_ratio(anomaly: Floats) -> Floats:
     """The P and S slowness anomalies, and to first order that of Vp/Vs."""
     return np.array([*anomaly, anomaly[1] - anomaly[0]])
 
 
-def _cell_squares(fields: Floats) -> Floats:
+def _cell_squares(fields: Floats, grid: RegularGrid) -> Floats:
     """Mean squares over the cells. Rays see the field between its points, where it is smaller."""
     between = fields
-    for axis in (1, 2, 3):
-        between = convolve1d(between, [1 / 6, 2 / 3, 1 / 6], axis, mode="nearest")
+    for axis_km in vars(grid).values():  # each turns its axis into the last
+        # The overlaps of the points' tent functions, each over its own integral.
+        gaps_km = np.diag(np.diff(axis_km), 1) + np.diag(np.diff(axis_km), -1)
+        overlaps = (2 * np.eye(len(axis_km)) + gaps_km / gaps_km.sum(axis=1, keepdims=True)) / 3
+        between = np.tensordot(between, overlaps, (1, 1))
     return fields * between
 
 
@@ -133,7 +174,7 @@ def _local_variance_factor(assessed: AssessedRun, expected: Floats) -> Floats:
 
     A window holds few independent values, so it counts for half and the average for half.
     """
-    shown = _detail(assessed, assessed.run.store.model(assessed.last).anomaly)
+    shown = _detail(assessed, assessed.final_model.anomaly)
     shown, expected = (assessed.blurred(detail, _WINDOW_SPACINGS) for detail in (shown, expected))
     # Where the draws show next to nothing, the run's detail says nothing either.
     floor = _FAINT_DETAIL * expected.max(axis=(1, 2, 3), keepdims=True) + 1e-20
@@ -194,10 +235,12 @@ def _numbers(
     events: pd.DataFrame,
     variances: dict[Component, float],
 ) -> dict[str, Any]:
-    dense, empty = assessed.well_sampled, assessed.ray_counts == 0
+    dense, empty = assessed.well_sampled, (assessed.ray_counts == 0) & assessed.is_rock
     places = {"vp": [0], "vs": [1], "vpvs": [0, 1]}
-    used = events["status"] == USED
-    return {
+    used, included = assessed.is_used_earthquake, list(INCLUDED)
+    if assessed.run.store.solves_reference():
+        included.append("the errors of the 1-D model")
+    numbers: dict[str, Any] = {
         "samples": assessed.options.samples,
         "median_std": {
             name: {
@@ -218,9 +261,28 @@ def _numbers(
                 for wave in "ps"
             },
         },
-        "included": INCLUDED,
-        "not_included": NOT_INCLUDED,
+        "included": included,
+        "not_included": [*NOT_INCLUDED, *_held_parts(assessed)],
     }
+    if assessed.solves_moho:
+        included.append("those of the Moho, near which a point may lie on its other side")
+        std_km, measured = model["moho_depth_std"].to_numpy(), assessed.moho_measured
+        numbers["median_moho_std_km"] = {
+            "measured": median(std_km[measured]),
+            "without_rays": median(std_km[assessed.result.model["moho_rays"].to_numpy() == 0]),
+        }
+        numbers["calibration"]["rms_moho_km"] = [*map(rounded, relief_km(variances))]
+    return numbers
+
+
+def _held_parts(assessed: AssessedRun) -> list[str]:
+    """What the run did not solve for, and the bars therefore take as true."""
+    parts = []
+    if not assessed.run.store.solves_reference():
+        parts.append("the errors of the 1-D model, which was held")
+    if assessed.final_model.moho is not None and not assessed.solves_moho:
+        parts.append("the depth of the Moho, which was left alone")
+    return parts
 
 
 def _findings(assessed: AssessedRun, numbers: dict[str, Any]) -> list[str]:
@@ -236,15 +298,29 @@ def _findings(assessed: AssessedRun, numbers: dict[str, Any]) -> list[str]:
         ]
         if parts:
             findings.append(f"The median standard deviation of {title} is {', and '.join(parts)}.")
+    if assessed.solves_moho:
+        places = "rays measure it", "none reaches it"
+        parts = [
+            f"{km:.2g} km where {place}"
+            for km, place in zip(numbers["median_moho_std_km"].values(), places, strict=True)
+            if km is not None
+        ]
+        if parts:
+            findings.append(
+                f"The median standard deviation of the Moho's depth is {', and '.join(parts)}."
+            )
     if len(assessed.waves) == 1:
         findings.append(
             "One phase has no picks. Its errors assume anomalies as large as the other's, and "
             "unrelated to them."
         )
+    if None not in (axes_km := numbers["median_major_axis_km"]).values():
+        findings.append(
+            "The median earthquake's longest one-sigma semi-axis is {with_model:.2g} km, against "
+            "{model_fixed:.2g} km with the model held fixed.".format(**axes_km)
+        )
     return [
         *findings,
-        "The median hypocentre's longest one-sigma semi-axis is {with_model:.2g} km, against "
-        "{model_fixed:.2g} km with the model held fixed.".format(**numbers["median_major_axis_km"]),
-        f"Included: {'; '.join(INCLUDED)}.",
-        f"Not included: {'; '.join(NOT_INCLUDED)}.",
+        f"Included: {'; '.join(numbers['included'])}.",
+        f"Not included: {'; '.join(numbers['not_included'])}.",
     ]

@@ -24,7 +24,8 @@ _COMMANDS = {
         " --set assess.kernel_at=27.0,38.4,8",
     ),
     "tradeoff": ("Draw misfit against model variance, over smoothing and damping.", ""),
-    "uncertainty": ("Put error bars on the velocities and the hypocentres.", ""),
+    "uncertainty": ("Put error bars on the velocities, the Moho and the hypocentres.", ""),
+    "start": ("Invert again from four other 1-D models, and map where the answers agree.", ""),
 }
 
 

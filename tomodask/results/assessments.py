@@ -12,7 +12,7 @@ from tomodask.errors import InputError
 from tomodask.results.model_reading import read_dataset
 from tomodask.storage.files import children_of
 
-_ORDER = ("resolution", "checkerboard", "spike", "odd-even", "uncertainty", "tradeoff")
+_ORDER = ("resolution", "checkerboard", "spike", "odd-even", "start", "uncertainty", "tradeoff")
 
 
 @dataclass(frozen=True, eq=False)

@@ -45,6 +45,8 @@ class Assess(Section):
     """The same for Vs; "auto" is Vp's. Another value or sign tests Vp/Vs."""
     shift_s_cells: float = 0.0
     """Moves the S pattern along the rows by this share of a cell, which also tests Vp/Vs."""
+    moho_relief_km: Auto | Annotated[float, Field(ge=0, le=30)] = "auto"
+    """Height of the Moho's checkerboard. "auto" follows the run's own relief. 0 leaves it out."""
     noise_s: Auto | tuple[Seconds, Seconds] = "auto"
     """Standard deviation of the synthetic [P, S] noise. "auto" is the run's."""
     shapes: tuple[Shape, ...] = Field(
@@ -79,6 +81,8 @@ class Assess(Section):
     """The same for the damping. By default, a quarter and a sixteenth of the run's length."""
     samples: int = Field(32, ge=8, le=10_000)
     """Random models that are inverted for the error bars."""
+    agreement_percent: Annotated[float, Field(gt=0, le=50)] = 1.0
+    """The greatest standard deviation of Vp and of Vs among the starts, where they agree."""
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:

@@ -1,21 +1,29 @@
-"""The assessments' figures other than slices and sections: curves and averaging kernels."""
+"""The assessments' figures other than slices and sections: curves, kernels and maps."""
 
 import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
+from tomodask.arrays import Flags
 from tomodask.assessment.assessed_run import TITLES
+from tomodask.assessment.start import RUN
 from tomodask.earth.region import KM_PER_DEGREE
 from tomodask.plotting import style
+from tomodask.plotting.charts.crust import profile
 from tomodask.plotting.colours import P_COLOUR, S_COLOUR, Scale
+from tomodask.plotting.maps import draw_stations, map_axes
 from tomodask.plotting.model_view import ModelView
+from tomodask.plotting.panels import Cut, draw_cut
 
 _KERNEL_REACH = 3  # in greatest spreads
+_START_COLOURS = {"slow": "#D55E00", "fast": "#0072B2", "layered": "#009E73", "smooth": "#CC79A7"}
+_LEFT, _RIGHT, _GAP, _TITLE, _FOOT, _TALLEST = 12.0, 3.5, 5.0, 4.8, 18.0, 110.0  # in mm
 
 
 @style.paper_style()
@@ -61,6 +69,53 @@ def tradeoff_curves(numbers: dict[str, Any]) -> Figure:
     for index, axes in enumerate((left, right)):
         axes.set_title(f"({style.letter(index)})", loc="left")
     left.legend()
+    return figure
+
+
+@style.paper_style()
+def start_profiles(view: ModelView, starts: dict[str, dict[str, Any]]) -> Figure:
+    """Plot each inversion's 1-D model, as it started and as it ended."""
+    figure, (top_km, bottom_km) = style.new_figure(style.PAGE_MM, 85), view.depth_range_km
+    views = list(itertools.product(view.phases, ("starting", "final")))
+    all_axes, shown_km = figure.subplots(1, len(views), sharey=True), np.linspace(top_km, bottom_km)
+    for index, (axes, (phase, stage)) in enumerate(zip(all_axes, views, strict=True)):
+        for name, each in starts.items():
+            line = profile(pd.DataFrame(each[f"{stage}_model"]), phase, top_km)
+            dashes = "--" if name == RUN else "-"
+            colour = _START_COLOURS.get(name, "black")
+            axes.plot(*line, dashes, color=colour, label=name, zorder=2 + (name == RUN))
+        shown_km_s = [
+            np.interp(shown_km, rows["depth_km"], rows[f"v{phase.lower()}_km_s"])
+            for each in starts.values()
+            for rows in (each["starting_model"], each["final_model"])
+        ]
+        limits = np.min(shown_km_s) - 0.2, np.max(shown_km_s) + 0.2
+        axes.set(xlabel=f"V{phase.lower()} (km/s)", xlim=limits, ylim=(bottom_km, top_km))
+        axes.set_title(f"({style.letter(index)}) {stage.capitalize()}", loc="left")
+    all_axes[0].set_ylabel("Depth (km)")
+    all_axes[0].legend(loc="lower left")
+    return figure
+
+
+@style.paper_style()
+def moho_maps(view: ModelView, maps: Sequence[tuple[xr.DataArray, Scale, Flags | None]]) -> Figure:
+    """Draw fields on latitude and longitude side by side, each faded outside its mask."""
+    figure_width = style.COLUMN_MM if len(maps) == 1 else style.PAGE_MM
+    margins = _LEFT + _RIGHT + _GAP * (len(maps) - 1)
+    width = min((figure_width - margins) / len(maps), _TALLEST / view.region.shape)
+    height = width * view.region.shape
+    figure = style.new_figure(figure_width, _TITLE + height + _FOOT, layout=None)
+    for index, (field, scale, mask) in enumerate(maps):
+        left = _LEFT + index * (width + _GAP)
+        axes = style.axes_at(figure, left, _TITLE, width, height)
+        map_axes(axes, view, view.region, legends=index == 0)
+        veil = None if mask is None else 1.0 * mask
+        draw_cut(axes, Cut(view.longitude, view.latitude, field.to_numpy(), veil), scale)
+        draw_stations(axes, *view.places(view.stations))
+        axes.set_title(f"({style.letter(index)})" * (len(maps) > 1), loc="left", y=1)
+        axes.tick_params(labelleft=index == 0)
+        bar = style.axes_at(figure, left + 0.06 * width, _TITLE + height + 7, 0.88 * width, 2.4)
+        style.colour_bar(bar, scale)
     return figure
 
 

@@ -12,8 +12,10 @@ from matplotlib.figure import Figure
 from tomodask.arrays import Floats
 from tomodask.assessment.assessed_run import TITLES, WELL_SAMPLED_RAYS, AssessedRun
 from tomodask.assessment.result import AssessmentResult
+from tomodask.assessment.start import MOHO_AGREEMENT_KM
 from tomodask.digits import round_up
 from tomodask.plotting.assessments import charts
+from tomodask.plotting.colours import Scale, fit_limits
 from tomodask.plotting.model_view import ModelView
 from tomodask.plotting.panels import Panel, panel_of
 from tomodask.plotting.quantities import QUANTITIES, UNCERTAINTIES
@@ -22,6 +24,7 @@ from tomodask.plotting.slices import slice_panels
 
 _SLICES = 3
 _FADED = "Grey parts have few rays."
+_UNMEASURED = "In grey parts, too few rays reach the Moho to measure it."
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,7 @@ def figures_of(name: str, assessed: AssessedRun, found: AssessmentResult) -> lis
         "resolution": of_resolution,
         "tradeoff": of_tradeoff,
         "uncertainty": of_uncertainty,
+        "start": of_starts,
     }[name]
     return draw(assessed, ModelView(assessed.result, assessed.run.settings, assessed=False), found)
 
@@ -67,6 +71,8 @@ def of_recovery(assessed: AssessedRun, view: ModelView, found: AssessmentResult)
         if "dvpvs" in fields and abs(fields["true_dvpvs"]).max() > 0.01:
             ratio = _input_and_recovered(view, fields, "pvs")
             plots.append(_slices(view, f"{pattern.name}-vpvs", text("Vp/Vs"), ratio, depths_km))
+    if "moho" in found.numbers:
+        plots += _of_moho_recovery(assessed, view, found)
     if not any(pattern.percent.any() for pattern in tested):
         return plots
     local = [
@@ -90,6 +96,83 @@ def of_recovery(assessed: AssessedRun, view: ModelView, found: AssessmentResult)
             "grey parts none is."
         )
         plots.append(_slices(view, "smallest-size", caption, panels))
+    return plots
+
+
+def _of_moho_recovery(
+    assessed: AssessedRun, view: ModelView, found: AssessmentResult
+) -> list[Plot]:
+    model, numbers = found.model, found.numbers["moho"]
+    reach_km = round_up(0.999 * numbers["input_km"])
+    relief = partial(Scale, "ratio", -reach_km, reach_km)
+    maps = [
+        (model["true_moho_relief"], relief("Input sinking (km)"), None),
+        (model["moho_relief"], relief("Found sinking (km)"), assessed.moho_measured),
+        (model["recovery_moho"], Scale("sequential", 0.5, 1, "Semblance"), None),
+    ]
+    what = f"Synthetic test with {numbers['size_km']:g} km cells of relief on the Moho"
+    # On the scale of the velocities' own test, to which the leakage is to be compared.
+    reach = round_up(0.999 * max(float(abs(found.patterns[-1].percent).max()), 1))
+    leakage = [
+        Panel(
+            model[f"moho_leakage_dv{wave}"],
+            f"False {TITLES[wave]} anomaly (%)",
+            limits=(-reach, reach),
+            mask=view.mask(f"v{wave}"),
+        )
+        for wave in assessed.waves.values()
+    ]
+    return [
+        Plot(
+            "moho",
+            f"{what}: (a) the input, (b) what is recovered, (c) their semblance. {_UNMEASURED}",
+            partial(charts.moho_maps, view, maps),
+        ),
+        _sections(
+            view,
+            "moho-leakage",
+            f"{what}: the anomalies that are found, although the input has none. {_FADED}",
+            leakage,
+        ),
+    ]
+
+
+def of_starts(assessed: AssessedRun, view: ModelView, found: AssessmentResult) -> list[Plot]:
+    """The starting and the final 1-D models, and maps and sections of the answers' spread."""
+    model, limit = found.model, found.numbers["agreement_percent"]
+    spreads = [
+        Panel(
+            model[f"v{name}_spread"],
+            f"{TITLES[name]} spread (%)",
+            "sequential",
+            (0, round_up(3 * limit)),
+            view.mask(f"v{name}"),
+        )
+        for name in assessed.quantities
+    ]
+    wave = next(iter(assessed.waves.values()))
+    own = replace(
+        panel_of(view, f"dv{wave}"), mask=model["agrees"] > 0, label=f"{TITLES[wave]} (%)"
+    )
+    caption = (
+        "The standard deviation among the run and its four repeats, in {}, grey where rays are few. "
+        f"Last come the run's anomalies, grey unless the five agree within {limit:g}%."
+    ).format
+    plots = [
+        Plot(
+            "models",
+            "The 1-D models that the run and its four repeats started from, and their answers' "
+            "mean profiles where the rays pass.",
+            partial(charts.start_profiles, view, found.numbers["starts"]),
+        ),
+        _slices(view, "slices", caption("depth slices"), [*spreads, own]),
+        _sections(view, "sections", caption("sections"), [spreads[0], own]),
+    ]
+    if "moho_depth_spread" in model:
+        scale = Scale("sequential", 0, 3 * MOHO_AGREEMENT_KM, "Spread of the Moho's depth (km)")
+        maps = [(model["moho_depth_spread"], scale, assessed.moho_measured)]
+        text = f"The standard deviation of the Moho's depth among the five answers. {_UNMEASURED}"
+        plots.append(Plot("moho", text, partial(charts.moho_maps, view, maps)))
     return plots
 
 
@@ -173,10 +256,17 @@ def of_uncertainty(assessed: AssessedRun, view: ModelView, found: AssessmentResu
         if set(QUANTITIES[name].phases) <= set(view.phases)
     ]
     caption = "One standard deviation, in {}. It grows where rays are few.".format
-    return [
+    plots = [
         _slices(view, "slices", caption("depth slices"), panels),
         _sections(view, "sections", caption("sections"), panels[:2]),
     ]
+    if "moho_depth_std" in model:
+        std_km, on_map = model["moho_depth_std"], view.in_view.any(axis=0)
+        highest_km = fit_limits("sequential", [std_km.to_numpy()[on_map]])[1]
+        maps = [(std_km, Scale("sequential", 0, highest_km, "Moho uncertainty (km)"), None)]
+        text = "One standard deviation of the Moho's depth. It grows where few rays reach the Moho."
+        plots.append(Plot("moho", text, partial(charts.moho_maps, view, maps)))
+    return plots
 
 
 def _input_and_recovered(view: ModelView, fields: xr.Dataset, name: str) -> list[Panel]:
