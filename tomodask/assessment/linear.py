@@ -16,6 +16,9 @@ from tomodask.tomography.run_store import MOHO, REFERENCE
 from tomodask.tomography.system.moho import MohoDepth
 
 _BATCH = 32  # solves between two checkpoints, unless the workers can take more
+# LSQR parts the 1-D model from the anomaly last. The run goes on from one iteration to the next,
+# but these solves start afresh, and at the run's tolerance would be about a tenth off.
+_TOLERANCE_WITH_REFERENCE = 3e-5
 
 
 class LinearisedRun:
@@ -29,7 +32,10 @@ class LinearisedRun:
     def system(self, grid: int, data: Sequence[Loader] | None = None) -> System:
         """The run's own system, or that with other data in place of each partition's."""
         smoothing = self.assessed.chosen["inversion.smoothing"]
-        return self.equations.system(grid, smoothing, data=data)
+        system = self.equations.system(grid, smoothing, data=data)
+        if not self.assessed.run.store.solves_reference():
+            return system
+        return replace(system, tolerance=min(system.tolerance, _TOLERANCE_WITH_REFERENCE))
 
     def simulated(self, grid: int, truth: Floats, adds_real_data: bool = False) -> System:
         """The system with the data G x of these unknowns: free of noise, or added to its own."""

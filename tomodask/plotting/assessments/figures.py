@@ -131,7 +131,8 @@ def _of_moho_recovery(
         _sections(
             view,
             "moho-leakage",
-            f"{what}: the anomalies that are found, although the input has none. {_FADED}",
+            f"{what}: the anomalies that are found, although the input has none. The line is the "
+            f"run's own Moho. {_FADED}",
             leakage,
         ),
     ]
@@ -155,8 +156,8 @@ def of_starts(assessed: AssessedRun, view: ModelView, found: AssessmentResult) -
         panel_of(view, f"dv{wave}"), mask=model["agrees"] > 0, label=f"{TITLES[wave]} (%)"
     )
     caption = (
-        "The standard deviation among the run and its four repeats, in {}, grey where rays are few. "
-        f"Last come the run's anomalies, grey unless the five agree within {limit:g}%."
+        "The standard deviation among the run and its four repeats, in {}, grey where rays are "
+        f"few. Last come the run's anomalies, grey unless the five agree within {limit:g}%."
     ).format
     plots = [
         Plot(
@@ -249,9 +250,17 @@ def of_tradeoff(assessed: AssessedRun, view: ModelView, found: AssessmentResult)
 
 def of_uncertainty(assessed: AssessedRun, view: ModelView, found: AssessmentResult) -> list[Plot]:
     """Slices and sections of the model's standard deviations."""
-    model = found.model
+    model, is_clear = found.model, view.in_view
+    if "moho_depth_std" in model:  # the far larger errors beside the Moho do not set the scale
+        apart_km = abs(view.depth_km[:, None, None] - view.model["moho_depth"].to_numpy())
+        is_clear = is_clear & (apart_km > 3 * model["moho_depth_std"].to_numpy())
+
+    def limits(name: str) -> tuple[float, float] | None:
+        is_beside_moho = (view.in_view & ~is_clear).any()
+        return fit_limits("sequential", [model[name].values[is_clear]]) if is_beside_moho else None
+
     panels = [
-        Panel(model[name], QUANTITIES[name].label, "sequential")
+        Panel(model[name], QUANTITIES[name].label, "sequential", limits(name))
         for name in UNCERTAINTIES
         if set(QUANTITIES[name].phases) <= set(view.phases)
     ]
