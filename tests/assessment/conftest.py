@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 import tomodask
+from tests.assessment import crust as synthetic_crust
 from tomodask.plotting.assessments import figures
 
 COARSE = {
@@ -29,6 +30,18 @@ def invert_coarsely(study):
 def coarse(invert_coarsely, tmp_path_factory):
     """A run that is small enough for the exact resolution matrix. It is never assessed itself."""
     return invert_coarsely(tmp_path_factory.mktemp("coarse") / "run")
+
+
+@pytest.fixture(scope="session")
+def crust():
+    return synthetic_crust.crust_study()
+
+
+@pytest.fixture(scope="session")
+def crust_run(crust, tmp_path_factory):
+    """A run that solves for its Moho."""
+    out, settings = tmp_path_factory.mktemp("crust") / "run", synthetic_crust.SETTINGS
+    return tomodask.invert(catalog=crust.catalog, out=out, settings=settings, workers=1)
 
 
 @pytest.fixture

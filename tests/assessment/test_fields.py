@@ -22,6 +22,14 @@ def test_a_band_has_unit_variance_and_no_long_waves():
     assert abs(band.filtered(np.ones(GRID.shape))[30, 30, 30]) < 0.01 * whole
 
 
+def test_a_band_on_the_map_has_unit_variance_and_no_long_waves():
+    plane = RegularGrid(np.arange(200.0), np.arange(200.0), np.zeros(1))
+    band, level = BandField(plane, 3.0), np.ones(plane.shape)
+    assert band.draw(np.random.default_rng(0)).var() == pytest.approx(1, abs=0.1)
+    whole = RandomField(plane, 3.0).filtered(level)[100, 100, 0]
+    assert abs(band.filtered(level)[100, 100, 0]) < 0.01 * whole
+
+
 def test_cells_alternate_with_gaps_and_soft_edges():
     wave = square_wave(np.array([0, 4, 5, 7, 14, 28, -14]), 10, 4, np.array(1.0))
     assert wave == pytest.approx([1, 1, 0.5, 0, -1, 1, -1])

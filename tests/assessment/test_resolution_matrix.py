@@ -36,6 +36,12 @@ def test_the_matrix_predicts_what_the_solver_finds(linear, exact):
     assert np.linalg.norm(found - expected) < 0.05 * np.linalg.norm(expected)
 
 
+def test_a_change_of_the_whole_crust_comes_back_whole(linear, exact):
+    """The 1-D model takes it up, so the anomaly alone would show next to none of it."""
+    is_dense = matrix.hit_counts(linear).ravel() > 100
+    assert np.median(exact.sum(axis=1)[is_dense]) == pytest.approx(1, abs=0.05)
+
+
 def test_a_kernel_is_a_row_and_not_a_column(linear, exact):
     unknown = np.argsort(np.diag(exact))[-len(exact) // 4]
     [row] = matrix.kernels(linear, [unknown])

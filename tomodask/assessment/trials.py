@@ -114,6 +114,7 @@ def _settings(assessed: AssessedRun, catalog: Catalog) -> Settings:
         "data.moho": None,  # and its depths of the Moho
         "location.check_coordinates": False,
     }
+    del changes["grid.depth_spacing_km"]  # it follows the spacing, and a number would make it even
     if assessed.run.store.observations().branch is None:
         changes["location.use_phase_names"] = False
     if catalog.model is None:
