@@ -19,7 +19,8 @@ CHEAP = {"samples": 8, "probes": 16, "smoothings": 30, "damping_lengths_km": 5}
 
 
 @pytest.mark.usefixtures("no_figures")
-def test_a_layer_comes_back_although_the_1d_model_takes_it_up(run):
+def test_a_layer_comes_back_although_the_1d_model_takes_it_up(invert_coarsely, tmp_path):
+    run = invert_coarsely(tmp_path, {"inversion.iterations": 4})
     everywhere = [[25, 37], [29, 37], [29, 40], [25, 40]]
     layer = {"polygon": everywhere, "depth_km": [-10, 60], "p_percent": -4}
     found = tomodask.assess("spike", run, settings={"assess.shapes": [layer]}, workers=1)

@@ -81,6 +81,9 @@ def probed_moments(linear: LinearisedRun, count: int) -> Arrays:
     squares (Bekas and others, 2007). Neighbours' signs follow different rows of a Hadamard matrix,
     and cancel exactly. The second is wz, for a field w whose squared differences average to the
     distance. Then (R(wz) - w Rz)² averages to the sum weighted by distance.
+
+    What comes back through the 1-D model is spread over a whole level, so its small part of the
+    diagonal has a large scatter. It is averaged over the level.
     """
     assessed, nodes = linear.assessed, linear.grids[GRID]
     signs = assessed.random("signs").choice([-1.0, 1.0], 2 * nodes.count)
@@ -99,7 +102,9 @@ def probed_moments(linear: LinearisedRun, count: int) -> Arrays:
         # As anomalies of a few percent, for which the solver's rounding is made.
         found = np.array(linear.solve([linear.simulated(GRID, truth / 50) for truth in truths]))
         first, second = np.split(50 * found @ to_whole.T, 2)
-        return {"sums": np.sum([firsts * first, first**2, (second - walks * first) ** 2], axis=1)}
+        through_1d = first - 50 * found[: len(first), layout.columns[SLOWNESS]]
+        terms = firsts * first, first**2, (second - walks * first) ** 2, firsts * through_1d
+        return {"sums": np.sum(terms, axis=1)}
 
     sums = [
         assessed.checkpointed(f"probe-{batch.start + 1}-{batch.stop}", partial(probe, batch))[
@@ -107,7 +112,11 @@ def probed_moments(linear: LinearisedRun, count: int) -> Arrays:
         ]
         for batch in linear.batches(count, 2)
     ]
-    return {"moments": np.sum(sums, axis=0) / count}
+    diagonal, squares, weighted, of_1d = np.sum(sums, axis=0) / count
+    level = np.unique(nodes.node_depth_km, return_inverse=True)[1]
+    level = np.append(level, level + level.max() + 1)  # of P, and then of S
+    diagonal += (np.bincount(level, of_1d) / np.bincount(level))[level] - of_1d
+    return {"moments": np.array([diagonal, squares, weighted])}
 
 
 def kernels(linear: LinearisedRun, unknowns: Sequence[int]) -> Floats:
