@@ -63,8 +63,9 @@ def test_a_held_model_stays_in_the_answer(crust, tmp_path):
     assert summary["depends_on_start"] == ["velocities", "hypocentres"]
     assert summary["rms_spread_vp_percent"] > 2 and summary["moho"] is None
     assert "Warning" in summary["findings"][0] and '"refine"' in summary["findings"][0]
-    own, *others = summary["starts"].values()
+    own, *others, _ = summary["starts"].values()
     assert all(each["mean_abs_s"] > own["mean_abs_s"] for each in others)  # its model is the true
+    assert "smooth start uses only" in summary["findings"][-1]  # it has nothing to reflect from
 
 
 @pytest.mark.long

@@ -87,7 +87,7 @@ def _predicted(assessed: AssessedRun, pattern: Pattern) -> Arrays:
 
     def trace() -> Arrays:
         anomaly = (1 + run.slowness.values(0)) / (1 + pattern.percent / 100) - 1
-        arrays = {"anomaly": anomaly.astype(np.float32)}
+        arrays: dict[str, Floats] = {"anomaly": anomaly.astype(np.float32)}
         if pattern.relief_km is not None:
             arrays[MOHO] = run.store.values(0, MOHO) + pattern.relief_km
         truth.write(arrays, {"blocks": list(arrays)})

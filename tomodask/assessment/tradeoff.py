@@ -35,22 +35,21 @@ def tradeoff(assessed: AssessedRun) -> AssessmentResult:
     for length_km in _ladder(own_km, options.damping_lengths_km, _LENGTHS):
         work = partial(_curve, assessed, smoothings, length_km)
         found = assessed.checkpointed(f"damping-{length_km:g}km", work)
-        for smoothing, (data, withheld), anomaly, converged in zip(
+        for smoothing, (data, withheld), (anomaly, whole), converged in zip(
             smoothings, found["misfits"], found["anomalies"], found["converged"], strict=True
         ):
-            percent = 100 / (1 + assessed.on_output_grid(anomaly).clip(-0.9)) - 100
             points.append(
                 {
                     "smoothing": smoothing,
                     "damping_length_km": length_km,
                     "data_variance_s2": rounded(data),
-                    "model_variance_percent2": _variance(assessed, percent),
+                    "model_variance_percent2": _variance(assessed, _percent(assessed, anomaly)),
                     "withheld_misfit": round(float(withheld), 5),
                     "converged": bool(converged),
                 }
             )
             if length_km == own_km:
-                models.append(percent)
+                models.append(_percent(assessed, whole))
     model = xr.Dataset(
         {
             f"dv{wave}": assessed.variable(
@@ -75,8 +74,16 @@ def _ladder(own: float, given: Sequence[float], factors: Sequence[float]) -> lis
     return sorted({own, *(given or (float(f"{f * (own or 1):.3g}") for f in factors))})
 
 
+def _percent(assessed: AssessedRun, slowness: Floats) -> Floats:
+    """A relative change of slowness, as one of velocity on model.nc's axes."""
+    return 100 / (1 + assessed.on_output_grid(slowness).clip(-0.9)) - 100
+
+
 def _variance(assessed: AssessedRun, percent: Floats) -> float | None:
-    """The mean square anomaly where rays pass, over both waves."""
+    """The mean square anomaly where rays pass, over both waves.
+
+    The 1-D model's change is left out, since neither smoothing nor damping acts on it.
+    """
     return rounded(np.sum(percent[assessed.sampled] ** 2) / max(assessed.sampled.sum(), 1))
 
 
@@ -109,16 +116,16 @@ def _curve(assessed: AssessedRun, smoothings: Sequence[float], length_km: float)
     for index, (squares, weights) in enumerate(sums):
         own = solutions[index * len(folds) : (index + 1) * len(folds)]
         misfits.append([squares / max(weights, 1e-30), withheld_misfit(own)])
-        anomalies.append(_whole_anomaly(assessed, equations, grids, [s.values for s in own]))
+        anomalies.append(_changes(assessed, equations, grids, [s.values for s in own]))
         converged.append(float(all(solution.converged for solution in own)))
     found = {"misfits": misfits, "anomalies": anomalies, "converged": converged}
     return {name: np.array(values) for name, values in found.items()}
 
 
-def _whole_anomaly(
+def _changes(
     assessed: AssessedRun, equations: Equations, grids: Sequence[int], solutions: Sequence[Floats]
 ) -> Floats:
-    """The relative change of slowness from the start, averaged over these grids' solutions."""
+    """The anomaly and the whole relative change of slowness from the start, in these solutions."""
     nodes = [equations.grids[grid] for grid in grids]
     parts = [equations.layouts[grid].split(x) for grid, x in zip(grids, solutions, strict=True)]
     change = {
@@ -127,7 +134,8 @@ def _whole_anomaly(
         for block in equations.model_blocks
         if block.name in (SLOWNESS, REFERENCE)
     }
-    return (1 + change[SLOWNESS]) * np.exp(reference_change(assessed, change)) - 1
+    whole = (1 + change[SLOWNESS]) * np.exp(reference_change(assessed, change)) - 1
+    return np.array([change[SLOWNESS], whole])
 
 
 def _fit_of_block(by_fold: list[list[Floats]], folds: Sequence[StoredEquations]) -> list[Floats]:
