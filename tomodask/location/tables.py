@@ -281,9 +281,7 @@ def station_table(
     `corrections_s`, of shape (2, len(rows)), belongs to these `rows` of `stations`. The other
     stations get zeros.
     """
-    observations = selected.observations
-    key = (2 * observations.station + observations.wave)[selected.used]
-    counts = np.bincount(key, minlength=corrections_s.size).reshape(-1, 2).T
+    counts = selected.picks_by_station(len(rows))
     found = {
         "correction_p_s": rounded(corrections_s[0], 4),
         "correction_s_s": rounded(corrections_s[1], 4),

@@ -15,6 +15,9 @@ CURVATURE = 0.012  # the expected change in the rise of ln Vp, from one knot to 
 _TOP_SIGMAS = (0.5, 0.1)
 _RISE_SIGMAS = (0.025, 0.004)
 _JUMP_SIGMAS = (0.1, 0.02)
+# Under a sharp Moho, down to twice its depth, ln Vp may change by only this share of that. A steep
+# gradient there would stand in for the jump, and lift the Moho.
+_MANTLE_SHARE, _UPPERMOST = 0.1, 2.0
 _STRAIGHT = 0.003  # a row that lies so near the line between its neighbours, in ln v, is no kink
 
 
@@ -59,6 +62,7 @@ def departure_prior(
     knots_km: Floats,
     finest_km: float,
     curvature: float = CURVATURE,
+    moho_km: float | None = None,
     jump_sigmas: Floats | None = None,
 ) -> Floats:
     """Tikhonov regularisation of a departure at these knots, as rows on (ln Vp, ln Vs).
@@ -73,6 +77,8 @@ def departure_prior(
     rises = np.diff(np.eye(len(knots_km)), axis=0, prepend=0)
     looseness = 1 + 4 * np.exp(-(depth_km - knots_km[0]) / 3)  # for cracks and sediments
     sigmas = np.outer(_RISE_SIGMAS, looseness * np.sqrt(thickness_km / step_km))
+    if moho_km is not None:
+        sigmas[0, (knots_km[:-1] >= moho_km) & (depth_km < _UPPERMOST * moho_km)] *= _MANTLE_SHARE
     sigmas[:, is_jump] = np.array(_JUMP_SIGMAS)[:, None]
     if jump_sigmas is not None:
         sigmas[:, is_jump] *= jump_sigmas / _JUMP_SIGMAS[0]

@@ -158,7 +158,7 @@ class ReferenceFitter:
             layering,
             self.frame.radius_km,
             self.depth_range_km,
-            departure_prior(layering.depth_km, finest_km, jump_sigmas=jump_sigmas),
+            departure_prior(layering.depth_km, finest_km, moho_km=moho_km, jump_sigmas=jump_sigmas),
             expected_km_s,
             is_fixed_layer=np.zeros(layering.count, bool),
             low_velocity_layers=bool((np.diff(expected_km_s) < -1e-6).any()),

@@ -190,3 +190,8 @@ class SelectedPicks:
     observations: Observations
     used: Flags  # the picks that enter the inversion. The other events are still relocated.
     traced: Flags  # the picks whose rays are traced
+
+    def picks_by_station(self, station_count: int) -> Integers:
+        """How many picks are used, by wave and station."""
+        key = (2 * self.observations.station + self.observations.wave)[self.used]
+        return np.bincount(key, minlength=2 * station_count).reshape(-1, 2).T

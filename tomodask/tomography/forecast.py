@@ -99,7 +99,12 @@ def measure_sample(
     )
     deepest_km = np.maximum(sources_km[:, 2], np.minimum(lengths_km / 6, 45))[near]
     grid = design.regular_grid(
-        settings.grid, spacing_km, ends_km, deepest_km, store.depth_range_km()[0]
+        settings.grid,
+        spacing_km,
+        ends_km,
+        deepest_km,
+        store.depth_range_km()[0],
+        store.solves_reference(),
     )
     return {
         "spacing_km": spacing_km,

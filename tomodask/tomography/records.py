@@ -41,6 +41,7 @@ class LocationRecord(FitRecord):
     blocks: NotRequired[list[str]]  # the kinds of unknown; earlier runs had only the first two
     solves_moho: NotRequired[bool]
     moho_rays: NotRequired[int]  # the used rays that reach the Moho
+    station_picks: NotRequired[list[list[int]]]  # the used ones, by wave and station
 
 
 class SolveRecord(TypedDict):

@@ -19,6 +19,7 @@ from tomodask.results.run_files import Result
 from tomodask.results.summary import count_all, versions, warn_of_data
 from tomodask.settings.inversion import Inversion
 from tomodask.tomography.crust_summary import moho_summary, rays_at_moho, reference_warnings
+from tomodask.tomography.grids.design import CELLS_PER_SPACING
 from tomodask.tomography.records import SolveRecord
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import FORMAT_VERSION, STATION_CORRECTIONS, EventBlock, RunStore
@@ -65,7 +66,7 @@ def _columns_of_block(
 
 def summarise(run: Run, catalog: Catalog, result: Result, stages: list[str]) -> Record:
     """summary.json: the counts, the fit, what was solved for and what was chosen."""
-    store, last, grid = run.store, run.store.last_iteration(), run.store.grid()
+    store, last = run.store, run.store.last_iteration()
     solves = [store.solve_record(iteration) for iteration in range(1, last + 1)]
     summary = {
         "format_version": FORMAT_VERSION,
@@ -85,7 +86,7 @@ def summarise(run: Run, catalog: Catalog, result: Result, stages: list[str]) -> 
         "chosen": {
             "location.min_depth_km": store.depth_range_km()[0],
             "grid.spacing_km": store.spacing_km(),
-            "grid.depth_spacing_km": round(float(grid.depth_km[1] - grid.depth_km[0]), 6),
+            "grid.depth_spacing_km": _level_km(run),
             "inversion.iterations": last,
             "inversion.smoothing": solves[-1]["smoothing"] if solves else None,
             "inversion.damping_length_km": run.slowness.prior().damping_length_km,
@@ -106,13 +107,19 @@ def summarise(run: Run, catalog: Catalog, result: Result, stages: list[str]) -> 
     return summary | {"warnings": warnings}
 
 
+def _level_km(run: Run) -> float:
+    """The distance between the grid's levels, but for any closer ones near the surface."""
+    level_km = run.settings.grid.depth_spacing_km
+    return run.store.spacing_km() / CELLS_PER_SPACING if level_km == "auto" else level_km
+
+
 def _unknowns(run: Run, last: int) -> list[dict[str, Any]]:
     """Each kind of unknown that was solved for: its number on the first grid, and its values."""
     nodes, entries = run.store.nodes(last)[0], []
     for block in run.blocks:
         if count := block.size(nodes):
             values = block.values(last)
-            on_nodes = block.to_unknowns(values, nodes)
+            on_nodes = block.to_unknowns(block.shown(last), nodes)
             entries.append(
                 {
                     "name": block.name,

@@ -16,6 +16,7 @@ CELLS_PER_SPACING = 2  # the regular grid is this much finer than the nodes that
 _MARGIN_CELLS = 4
 _SPACINGS_PER_RAY = (9, 7)
 _DEPTH_GROWTH = 0.1  # levels lie this share of their depth apart, once that exceeds their spacing
+_BASIN_LEVEL_KM, _MOST_DIVISIONS = 3.0, 4
 _COMFORTABLE_POINTS = 1_000_000
 _MAX_POINTS = 60_000_000
 _SPACING_RANGE_KM = (1e-4, 1000.0)
@@ -42,11 +43,17 @@ def node_spacing_km(settings: Grid, ray_km: float, stations_km: Floats, pick_cou
 
 
 def regular_grid(
-    settings: Grid, spacing_km: float, ends_km: Floats, deepest_km: Floats, top_km: float
+    settings: Grid,
+    spacing_km: float,
+    ends_km: Floats,
+    deepest_km: Floats,
+    top_km: float,
+    shows_basins: bool = False,
 ) -> RegularGrid:
     """A box about the rays, given their two ends and their greatest depths.
 
-    Where a few stray rays would make it huge, it leaves up to 1% of them sticking out.
+    Where a few stray rays would make it huge, it leaves up to 1% of them sticking out. With
+    `shows_basins`, levels that are left to the data lie closer together near the surface.
     """
     cell_km = spacing_km / CELLS_PER_SPACING
     level_km = cell_km if settings.depth_spacing_km == "auto" else settings.depth_spacing_km
@@ -61,6 +68,8 @@ def regular_grid(
         depth_km = _levels(
             level_km, top_km, max([float(np.quantile(deepest_km, 1 - share)), *settings.depths_km])
         )
+        if shows_basins and settings.depth_spacing_km == "auto" and not settings.depths_km:
+            depth_km = _finer_near_surface(depth_km, level_km, top_km)
         if settings.depths_km:
             is_apart = np.abs(depth_km[:, None] - settings.depths_km).min(axis=1) > level_km / 3
             depth_km = np.union1d(depth_km[is_apart], np.round(settings.depths_km, 6))
@@ -142,6 +151,15 @@ def node_grids(
     if settings.is_adaptive:
         return [NodeGrid.adaptive(lattice, grid, derivative_weight_sum_km) for lattice in lattices]
     return [NodeGrid.regular(lattice, grid, settings.depths_km) for lattice in lattices]
+
+
+def _finer_near_surface(depth_km: Floats, level_km: float, top_km: float) -> Floats:
+    """Divide the levels above one level's depth, if they are too far apart to show a basin."""
+    step_km = level_km / min(math.ceil(level_km / _BASIN_LEVEL_KM), _MOST_DIVISIONS)
+    if step_km == level_km:
+        return depth_km
+    fine_km = step_km * np.arange(math.floor(top_km / step_km), round(level_km / step_km))
+    return np.union1d(fine_km.round(6), depth_km[depth_km > level_km / 2])
 
 
 def _levels(level_km: float, top_km: float, deepest_km: float) -> Floats:

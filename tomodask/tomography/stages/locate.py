@@ -58,6 +58,7 @@ def locate(run: Run) -> LocationRecord:
         "blocks": [block.name for block in run.blocks],
         "solves_moho": _solves_moho(run, moho_rays),
         "moho_rays": moho_rays,
+        "station_picks": selected.picks_by_station(store.station_count()).tolist(),
     }
 
 
@@ -93,7 +94,9 @@ def _design_grid(
         ends_km = np.vstack([ends_km, places_km.min(axis=0), places_km.max(axis=0)])
         deepest_km = np.append(deepest_km[some], deepest_km.max())
     top_km = min(run.store.depth_range_km()[0], float(ends_km[:, DEPTH].min()))
-    grid = design.regular_grid(settings, spacing_km, ends_km, deepest_km, top_km)
+    grid = design.regular_grid(
+        settings, spacing_km, ends_km, deepest_km, top_km, run.store.solves_reference()
+    )
     if previous is not None:
         grid = design.enclosing(grid, previous.grid())
     return grid, spacing_km, ray_km

@@ -31,7 +31,7 @@ class MohoDepth(ModelBlock):
     """
 
     name = MOHO
-    title = "Depth of the Moho"
+    title = "Relief of the Moho"
     unit = "km"
     depends_on_path = True
     smoothing_setting = "inversion.moho_smoothing"
@@ -80,6 +80,10 @@ class MohoDepth(ModelBlock):
         start_km = self.values(0)
         is_drawn = self.store.start_record().get("moho_follows_data")
         return np.full_like(start_km, self.start.level_km) if is_drawn else start_km
+
+    def shown(self, iteration: int) -> Floats:
+        """The relief about the mean."""
+        return self.values(iteration) - self.values(iteration).mean()
 
     def carried_over(self, previous: RunStore) -> Floats:
         moho, grid = previous.model(previous.last_iteration()).moho, self.store.grid()

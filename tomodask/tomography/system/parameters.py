@@ -131,6 +131,10 @@ class ModelBlock(ParameterBlock):
         """The values that an iteration left. Iteration 0 has the starting ones."""
         return self.store.values(iteration, self.name)
 
+    def shown(self, iteration: int) -> Floats:
+        """The values whose rms the summary gives."""
+        return self.values(iteration)
+
     def expected_values(self) -> Floats:
         """The values that the regularisation draws towards."""
         return self.values(0)

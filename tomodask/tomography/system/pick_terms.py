@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import block_diag, csr_array, diags_array, vstack
 
 from tomodask.arrays import Floats, Integers
 from tomodask.earth.model3d import RegularGrid
@@ -16,6 +16,9 @@ from tomodask.tomography.grids.nodes import NodeGrid
 from tomodask.tomography.run_store import STATION_CORRECTIONS, RunStore
 from tomodask.tomography.system.parameters import Derivatives, ModelBlock, PickedRays
 from tomodask.tomography.system.sparse_rows import SparseRows
+
+_ENOUGH_PICKS = 20  # for a station to count fully in the mean of the corrections
+_MEAN_SHARE = 0.01  # of one correction's expected size, that their mean may have
 
 
 class PickTerms(ModelBlock):
@@ -100,6 +103,19 @@ class StationCorrections(PickTerms):
         reference, of_p_s = self.store.reference(), self.settings.inversion.station_correction_s
         vpvs = float(np.median(reference.vp_km_s / reference.vs_km_s))
         return np.outer([of_p_s, of_p_s * vpvs], np.ones(self.store.station_count()))
+
+    def regularisation(self, nodes: NodeGrid, smoothing: float) -> csr_array:
+        """The damping and, where the 1-D model is solved for, a mean of zero for each wave.
+
+        A delay that all stations share belongs to that model. Left free, it would let the model
+        and all the earthquakes slide up or down together, with next to no change of the fit.
+        """
+        damping = super().regularisation(nodes, smoothing)
+        if not self.store.solves_reference():
+            return damping
+        weight = np.minimum(self.store.location_record()["station_picks"], _ENOUGH_PICKS)
+        means = block_diag([csr_array([row / max(row.sum(), 1)]) for row in weight])
+        return vstack([damping, means / (_MEAN_SHARE * self._expected_s.min())], format="csr")
 
     def starting_values(self, grid: RegularGrid) -> Floats:
         return self.store.start_corrections_s()

@@ -57,7 +57,9 @@ class Reference(ModelBlock):
         finest_km = thinnest_layer_km(self.store.prepared.attributes()["network_km"])
         picks = self.store.location_record()["used_picks"]
         stiffness = math.sqrt(max(picks / _EFFECTIVE_PICKS, 1.0))
-        return stiffness * departure_prior(self.knots.depth_km, finest_km)
+        moho = self.store.start_moho()
+        moho_km = moho.level_km if moho else None
+        return stiffness * departure_prior(self.knots.depth_km, finest_km, moho_km=moho_km)
 
     def regularisation(self, nodes: NodeGrid, smoothing: float) -> csr_array:
         return csr_array(self.prior_matrix())
