@@ -26,7 +26,7 @@ def with_jumps_spread(model: Model1D, jumps_km: Floats) -> Model1D:
     """
     if not len(jumps_km):
         return model
-    all_km = discontinuities_km(model)
+    all_km = np.union1d(discontinuities_km(model), jumps_km)  # one may have shrunk to nothing
     bounds_km = np.concatenate([[min(model.depth_km[0], all_km[0] - 1)], all_km, [np.inf]])
     halves_km = np.minimum(np.diff(bounds_km) / 2, _WIDEST_RAMP_KM)
     index = np.searchsorted(all_km, jumps_km)

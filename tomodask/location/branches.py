@@ -101,6 +101,13 @@ def _choose_branches(
     return np.where(repeated_branches(observations, found, cost), names, sought)
 
 
+def branch_penalties(observations: Observations, located: LocatedEvents) -> Floats:
+    """What each pick has paid for its branch, beside its misfit."""
+    if observations.branch is None or located.branch is None or located.sought_branch is None:
+        return np.zeros(len(observations.wave))
+    return _penalties(observations.branch, located.sought_branch, located.branch)
+
+
 def _penalties(names: Integers, sought: Integers, found: Integers) -> Floats:
     """What each pick pays for its branch. One that does not exist counts as that which stood in."""
     return _PENALTIES[names, np.where(sought == FIRST_ARRIVAL, FIRST_ARRIVAL, found)]

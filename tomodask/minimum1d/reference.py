@@ -16,6 +16,8 @@ from tomodask.earth.model1d import MANTLE_VP_KM_S, Model1D, discontinuities_km, 
 from tomodask.earth.moho import ENOUGH_RAYS, stretched_depths_km
 from tomodask.earth.phases import CRUSTAL, MANTLE, P_WAVE
 from tomodask.earth.reshaping import parted_at_moho, with_jumps_spread, with_sharp_moho
+from tomodask.location.branches import branch_penalties
+from tomodask.observations import robust
 from tomodask.location.grid_search import aperture_km
 from tomodask.location.travel_times import layered_times
 from tomodask.minimum1d.coupled_problem import (
@@ -35,7 +37,7 @@ _SIGNIFICANT = 3.0  # standard deviations of a jump that is kept
 _LEAST_JUMP_SIGMA, _MOHO_JUMP_SIGMA = 0.01, 0.1  # of ln Vp
 _MOHO_SIGMA_KM = 10.0
 _USUAL_MOHO_KM = 35.0
-_CLEAR_GAIN = 0.01  # of the typical residual, to overturn a smooth or a sharp Moho
+_CLEARLY_BETTER, _NO_WORSE = 0.95, 1.01  # the misfit with a sharp Moho, over that without
 _FIRST_STEPS, _STEPS = 2, 6  # before and after the events are searched for again
 
 
@@ -121,8 +123,13 @@ class ReferenceFitter:
         parameters = smooth.solution.parameters
         sharp = self._solve(self._problem(expected, moho_km), start, parameters)
         # The Earth has a Moho, but a given model without one is believed until the picks object.
-        allowed_s = smooth.solution.misfit_s * (1 - _CLEAR_GAIN if is_given else 1 + _CLEAR_GAIN)
-        return sharp if is_needed or sharp.solution.misfit_s < allowed_s else smooth
+        noise_s = smooth.solution.noise_s
+        ratio = _misfit(sharp, smooth.problem.observations, noise_s) / _misfit(
+            smooth, smooth.problem.observations, noise_s
+        )
+        return (
+            sharp if is_needed or ratio < (_CLEARLY_BETTER if is_given else _NO_WORSE) else smooth
+        )
 
     def _has_pn(self, smooth: _Fit) -> bool:
         """Whether enough first arrivals of crustal events dive into a smooth model's mantle."""
@@ -187,6 +194,15 @@ class ReferenceFitter:
         if self.measured_moho_km is not None:
             return False
         return self._are_enough(reaches_moho) if self.solves_moho is None else self.solves_moho
+
+
+def _misfit(fit: _Fit, picks: Observations, noise_s: Floats) -> float:
+    """The robust misfit of these picks, with what they pay for taking an unexpected branch."""
+    located = fit.solution.located
+    cost = robust.misfit(located.residual_s * robust.inverse_sigma(picks, noise_s))
+    return float(
+        (cost + branch_penalties(fit.problem.observations, located))[picks.weight > 0].sum()
+    )
 
 
 def _is_significant(fit: _Fit, signs: Floats) -> Flags:
