@@ -16,7 +16,8 @@ _WIDEST_RAMP_KM = 10.0  # on either side of a jump that is spread out
 _CRUST_KEPT = 0.6  # the share of a smooth crust that holds no trace of the mantle
 _LOWER_CRUST_KM_S = (6.7, 7.2)  # the Vp that is assumed just above a new Moho
 _LOWER_CRUST_RISE_KM_S = 0.3
-_UPPER_MANTLE_KM_S = 7.9
+UPPERMOST_MANTLE = 2.0  # reaches down to this many times the Moho's depth
+_PN_KM_S, _MANTLE_GRADIENT_PER_S = 8.0, 0.002  # typical of it
 
 
 def with_jumps_spread(model: Model1D, jumps_km: Floats) -> Model1D:
@@ -55,7 +56,27 @@ def with_sharp_moho(smooth: Model1D, moho_km: float) -> Model1D:
     vpvs, base = vp_km_s / vs_km_s, len(crust_km)
     vp_km_s[base] = np.clip(vp_km_s[base - 1] + _LOWER_CRUST_RISE_KM_S, *_LOWER_CRUST_KM_S)
     vp_km_s[:base] = np.minimum(vp_km_s[:base], _LOWER_CRUST_KM_S[1])
-    vp_km_s[base + 1 :] = np.maximum(vp_km_s[base + 1 :], _UPPER_MANTLE_KM_S)
+    vp_km_s[base + 1 :] = np.maximum(vp_km_s[base + 1 :], _PN_KM_S)
+    return with_typical_mantle(Model1D(depth_km, vp_km_s, vp_km_s / vpvs), moho_km)
+
+
+def with_typical_mantle(model: Model1D, moho_km: float) -> Model1D:
+    """Give the uppermost mantle, under a sharp Moho, a Vp of 8 km/s that hardly rises.
+
+    The model's own steps and gradients there are mostly a Moho that was smeared. Its deeper mantle
+    is kept from its next row on, and Vp/Vs at each depth.
+    """
+    bottom_km, rows_km = UPPERMOST_MANTLE * moho_km, model.depth_km
+    is_deep = rows_km > 1.5 * bottom_km
+    depth_km = np.concatenate([rows_km[rows_km <= moho_km], [bottom_km], rows_km[is_deep]])
+    vp_km_s, vs_km_s = velocities_at_rows(model, depth_km)
+    vpvs, top = vp_km_s / vs_km_s, int(np.searchsorted(depth_km, moho_km)) + 1
+    typical_km_s = _PN_KM_S + _MANTLE_GRADIENT_PER_S * (
+        depth_km[top:].clip(max=bottom_km) - moho_km
+    )
+    vp_km_s[top:] = np.where(
+        depth_km[top:] > bottom_km, vp_km_s[top:].clip(typical_km_s), typical_km_s
+    )
     return Model1D(depth_km, vp_km_s, vp_km_s / vpvs)
 
 

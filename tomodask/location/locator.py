@@ -63,6 +63,7 @@ class GridSearchLocator:
     max_distance_km: float  # picks at stations further off are not traced
     moho_km: float | None = None  # parts the crustal branch from the mantle's, in a 1-D model
     ground: Surface | None = field(default=None, compare=False)  # no earthquake lies above it
+    has_depth_prior: bool = False  # see depth_prior.py
     identity: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -144,6 +145,7 @@ class GridSearchLocator:
             tolerance_km=min(self.network_km / 2000, 0.1),
             max_steps=10,
             ground=self.ground,
+            has_depth_prior=self.has_depth_prior,
         )
         is_near = observations.distances_km(searched.hypocentres) <= self.max_distance_km
         inverse_sigma = robust.inverse_sigma(observations, noise_s)

@@ -77,6 +77,9 @@ class LocationPipeline:
             return Locations(*tables, start.model.reference.to_frame(), counts)
 
         # 2. The picks' noise is as set, or else the model's run's, or else that of a sample.
+        if shares := start.summary.get("late_shares"):
+            observations = replace(arranged.observations, late_shares=tuple(shares.values()))
+            arranged = replace(arranged, observations=observations)
         corrections_s = start.corrections_s(catalog.stations.iloc[arranged.station_rows])
         corrected = arranged.observations.corrected(corrections_s)
         sample = checked_sample(corrected, locator, self.settings, check)
@@ -220,4 +223,5 @@ def locator_for_network(
         settings.selection.max_distance_km,
         start.summary.get("moho_km", reference.moho_km),
         ground,
+        has_depth_prior=start.summary.get("reference") == "refined",  # as that run had
     )

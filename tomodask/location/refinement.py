@@ -23,11 +23,15 @@ import numpy as np
 from tomodask.arrays import Flags, Floats, Integers
 from tomodask.earth.surface import Surface
 from tomodask.kernels import inline_kernel, kernel
+from tomodask.location.depth_prior import DepthPrior
 from tomodask.location.travel_times import TravelTimes
 from tomodask.observations.picks import Observations
 from tomodask.observations.robust import CAUCHY_WIDTH, misfit
 
 _IRLS_ITERATIONS = 5
+# With a depth prior: an event at the ground starts this share of the prior's reach below it, and a
+# step may take an event only so much of the way up.
+_FIRST_DEPTH_SHARE, _MOST_RISE = 0.2, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +67,7 @@ class TrustRegion:
     tolerance_km: float  # a shorter step is taken on the linearised times, and is the last
     max_steps: int
     ground: Surface | None = None  # no earthquake lies above it
+    has_depth_prior: bool = False  # see depth_prior.py
 
     def depth_bounds_km(self, hypocentres: Floats) -> Floats:
         """The least and the greatest depth at each of these epicentres: (events, 2)."""
@@ -108,17 +113,26 @@ def refine_hypocentres(
         times.update(np.flatnonzero(events[event] & traced), trial[:, :3].take(event, axis=0))
         residual = np.where(traced, observations.time_s - trial[event, 3] - times.times_s, 0.0)
         residual = observations.without_clock_errors(residual)
-        return residual, observations.sum_by_event(misfit(residual * inverse_sigma))
+        of_picks = observations.sum_by_event(misfit(residual * inverse_sigma))
+        return residual, of_picks + prior.misfit(below_ground_km(trial))
+
+    def below_ground_km(trial: Floats) -> Floats:
+        return trial[:, 2] - limits.depth_bounds_km(trial)[:, 0]
 
     def sinking_km(trial: Floats) -> Floats:
         """How far each earthquake must sink to lie below the ground."""
         if limits.ground is None:
             return np.zeros(len(trial))
-        above_km = limits.depth_bounds_km(trial)[:, 0] - trial[:, 2]
-        return np.maximum(above_km, 0) * ~observations.held[:, 2]
+        return np.maximum(-below_ground_km(trial), 0) * ~observations.held[:, 2]
 
     hypocentres = observations.with_known_parts(hypocentres)
     hypocentres[:, 2] += sinking_km(hypocentres)
+    prior = DepthPrior(np.zeros(observations.event_count))
+    if limits.has_depth_prior:
+        prior = DepthPrior.of(observations.with_weight(inverse_sigma), hypocentres)
+        is_at_ground = below_ground_km(hypocentres) < 1e-6
+        hypocentres[:, 2] += _FIRST_DEPTH_SHARE * prior.reach_km * is_at_ground
+        hypocentres[:, 2] = np.minimum(hypocentres[:, 2], limits.depth_range_km[1])
     active = np.ones(observations.event_count, bool)
     residual_s, misfits = evaluate(hypocentres, active)
     gradient = observations.without_clock_errors(times.gradients_s_km).copy()
@@ -128,6 +142,8 @@ def refine_hypocentres(
     has_stale_rays = np.zeros_like(active)  # last traced for a step that was rejected
     for _ in range(limits.max_steps):
         depth_bounds_km = limits.depth_bounds_km(hypocentres) - hypocentres[:, 2:3]
+        of_prior = prior.normal_equation(-depth_bounds_km[:, 0])
+        depth_bounds_km[prior.reach_km > 0, 0] *= _MOST_RISE
         _gauss_newton_steps(
             observations.first_pick,
             active,
@@ -138,6 +154,7 @@ def refine_hypocentres(
             inverse_sigma,
             radius_km,
             depth_bounds_km,
+            of_prior,
             steps,
         )
         steps[:, 2] += sinking_km(hypocentres + steps)
@@ -180,6 +197,7 @@ def _gauss_newton_steps(
     inverse_sigma: Floats,
     radius_km: Floats,
     depth_bounds_km: Floats,
+    of_prior: Floats,
     steps: Floats,
 ) -> None:
     """Fill `steps` with each active event's best step on the linearised times, by IRLS.
@@ -190,6 +208,8 @@ def _gauss_newton_steps(
     means ḡ and r̄ eliminates the origin time, and leaves three normal equations:
 
         Σ wᵢ (gᵢ - ḡ)(gᵢ - ḡ)ᵀ d = Σ wᵢ (gᵢ - ḡ) rᵢ,    t = r̄ - ḡ·d.
+
+    `of_prior` is (events, 2), and is added to the two sides of the equation for z.
     """
     for event in range(len(active)):
         x, y, z, t = 0.0, 0.0, 0.0, 0.0
@@ -222,9 +242,9 @@ def _gauss_newton_steps(
                     xz - mx * sz,
                     yy - my * sy,
                     yz - my * sz,
-                    zz - mz * sz,
+                    zz - mz * sz + of_prior[event, 0],
                 ),
-                (xr - mx * sr, yr - my * sr, zr - mz * sr),
+                (xr - mx * sr, yr - my * sr, zr - mz * sr + of_prior[event, 1]),
                 radius_km[event],
                 depth_bounds_km[event],
             )

@@ -65,6 +65,7 @@ class CoupledProblem:
     moho_km: float | None = None  # parts Pg from Pn
     effective_picks: float = np.inf  # more picks than this count as this many, beside the prior
     chooses_branches: bool = False  # whether a pick may take another branch than it names
+    has_depth_prior: bool = False  # see location/depth_prior.py
     moho_sigma_km: float = 0.0  # the prior σ of the Moho's depth; 0 holds it at `moho_km`
 
 
@@ -195,7 +196,7 @@ def _typical_residual_s(observations: Observations, residual_s: Floats) -> float
     return float(np.mean(np.sqrt(np.abs(residual_s * observations.weight))) ** 2)
 
 
-def _model_of(problem: CoupledProblem, parameters: ModelParameters) -> tuple[Model1D, float | None]:
+def model_of(problem: CoupledProblem, parameters: ModelParameters) -> tuple[Model1D, float | None]:
     """The model, stretched so that its Moho lies where it has moved to, and that Moho's depth."""
     model = problem.layering.model(parameters.velocities_km_s)
     if problem.moho_km is None or parameters.moho_km is None:
@@ -209,7 +210,7 @@ def _relocate(
 ) -> tuple[LocatedEvents, LayeredTimes]:
     """Locate the events in the model of `parameters`. Return them, and their rays."""
     observations = problem.observations.corrected(parameters.corrections_s)
-    (model, moho_km), network_km = _model_of(problem, parameters), aperture_km(observations)
+    (model, moho_km), network_km = model_of(problem, parameters), aperture_km(observations)
     depths_km, starts = problem.depth_range_km, parameters.hypocentres
     if search or starts is None:
         tables = build_search_tables(model, problem.radius_km, observations.receiver_km, depths_km)
@@ -223,6 +224,7 @@ def _relocate(
         first_step_km=network_km / 10,
         tolerance_km=min(network_km / 1000, 0.05),
         max_steps=6,
+        has_depth_prior=problem.has_depth_prior,
     )
     inverse_sigma = robust.inverse_sigma(observations, noise_s)
     rounds = int(problem.chooses_branches)
@@ -240,7 +242,7 @@ def _by_moho_depth(
     picks = replace(problem.observations, branch=times.found_branches)
     moho_km, times_s = parameters.moho_km or problem.moho_km or 0.0, []
     for depth_km in (moho_km, moho_km + _MOHO_STEP_KM):
-        model, _ = _model_of(problem, replace(parameters, moho_km=depth_km))
+        model, _ = model_of(problem, replace(parameters, moho_km=depth_km))
         moved = layered_times(model, problem.radius_km, picks, depth_km)
         moved.update(np.arange(len(picks.wave)), located.hypocentres[picks.event, POSITION])
         times_s.append(np.where(moved.found_branches == picks.branch, moved.times_s, np.nan))

@@ -8,6 +8,7 @@ import numpy as np
 
 from tomodask.arrays import Floats
 from tomodask.earth.model1d import Model1D, discontinuities_km
+from tomodask.earth.reshaping import UPPERMOST_MANTLE
 
 CURVATURE = 0.012  # the expected change in the rise of ln Vp, from one knot to the next
 # The prior σ of the departures of ln Vp and of ln Vp/Vs: at the top, of their change from one knot
@@ -17,7 +18,10 @@ _RISE_SIGMAS = (0.025, 0.004)
 _JUMP_SIGMAS = (0.1, 0.02)
 # Under a sharp Moho, down to twice its depth, ln Vp may change by only this share of that. A steep
 # gradient there would stand in for the jump, and lift the Moho.
-_MANTLE_SHARE, _UPPERMOST = 0.1, 2.0
+_MANTLE_SHARE = 0.1
+# Of ln Vp at the top of the mantle. Real Pn picks overrule it. Without them it keeps the mantle's
+# branch from slowing down to fit the early half of a wide scatter of crustal picks.
+_PN_SIGMA = 0.005
 _STRAIGHT = 0.003  # a row that lies so near the line between its neighbours, in ln v, is no kink
 
 
@@ -70,7 +74,8 @@ def departure_prior(
     The rows are the top value and first differences of ln Vp, its second differences, and the top
     value and first differences of ln Vp/Vs. Each is divided by its expected size, which grows as
     the root of the distance between the knots, as a random walk would. `jump_sigmas` gives that of
-    ln Vp at each discontinuity, across which nothing else is smoothed.
+    ln Vp at each discontinuity, across which nothing else is smoothed. Given a Moho, a
+    last row of ln Vp holds the top of the mantle.
     """
     thickness_km, depth_km = np.diff(knots_km), knots_km[1:]
     is_jump, step_km = thickness_km == 0, knot_step_km(knots_km[:-1], finest_km)
@@ -78,7 +83,9 @@ def departure_prior(
     looseness = 1 + 4 * np.exp(-(depth_km - knots_km[0]) / 3)  # for cracks and sediments
     sigmas = np.outer(_RISE_SIGMAS, looseness * np.sqrt(thickness_km / step_km))
     if moho_km is not None:
-        sigmas[0, (knots_km[:-1] >= moho_km) & (depth_km < _UPPERMOST * moho_km)] *= _MANTLE_SHARE
+        sigmas[0, (knots_km[:-1] >= moho_km) & (depth_km < UPPERMOST_MANTLE * moho_km)] *= (
+            _MANTLE_SHARE
+        )
     sigmas[:, is_jump] = np.array(_JUMP_SIGMAS)[:, None]
     if jump_sigmas is not None:
         sigmas[:, is_jump] *= jump_sigmas / _JUMP_SIGMAS[0]
@@ -90,4 +97,7 @@ def departure_prior(
     weight = step_km[inner + 1] / (curvature * np.sqrt(span))
     bending = (gradients[inner + 1] - gradients[inner]) * weight[:, None]
     of_vp = np.vstack([rises / vp_sigma[:, None], bending])
+    if moho_km is not None:
+        of_pn = np.arange(len(knots_km)) == np.searchsorted(knots_km, moho_km) + 1
+        of_vp = np.vstack([of_vp, of_pn / _PN_SIGMA])
     return np.vstack([np.kron([1, 0], of_vp), np.kron([1, -1], rises / vpvs_sigma[:, None])])

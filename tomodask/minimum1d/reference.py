@@ -15,15 +15,20 @@ from tomodask.earth.coordinates import Frame
 from tomodask.earth.model1d import MANTLE_VP_KM_S, Model1D, discontinuities_km, sharp_moho_km
 from tomodask.earth.moho import ENOUGH_RAYS, stretched_depths_km
 from tomodask.earth.phases import CRUSTAL, MANTLE, P_WAVE
-from tomodask.earth.reshaping import parted_at_moho, with_jumps_spread, with_sharp_moho
-from tomodask.location.branches import branch_penalties
-from tomodask.observations import robust
+from tomodask.earth.reshaping import (
+    parted_at_moho,
+    with_jumps_spread,
+    with_sharp_moho,
+    with_typical_mantle,
+)
+from tomodask.location.branches import branch_penalties, measure_late_shares
 from tomodask.location.grid_search import aperture_km
 from tomodask.location.travel_times import layered_times
 from tomodask.minimum1d.coupled_problem import (
     CoupledProblem,
     CoupledSolution,
     ModelParameters,
+    model_of,
     posterior_covariance,
     sampled_depths_km,
     solve_coupled_problem,
@@ -31,13 +36,14 @@ from tomodask.minimum1d.coupled_problem import (
 from tomodask.minimum1d.departure_prior import departure_prior, knots_following, regular_knots_km
 from tomodask.minimum1d.layering import Layering, thinnest_layer_km
 from tomodask.minimum1d.smooth_model import EFFECTIVE_PICKS, solve_smooth_problem
+from tomodask.observations import robust
 from tomodask.observations.picks import DEPTH, POSITION, Observations
 
 _SIGNIFICANT = 3.0  # standard deviations of a jump that is kept
 _LEAST_JUMP_SIGMA, _MOHO_JUMP_SIGMA = 0.01, 0.1  # of ln Vp
 _MOHO_SIGMA_KM = 10.0
-_USUAL_MOHO_KM = 35.0
-_CLEARLY_BETTER, _NO_WORSE = 0.95, 1.01  # the misfit with a sharp Moho, over that without
+_USUAL_MOHO_KM, _USUAL_CROSSOVER_KM, _DEEPEST_MOHO_KM = 35.0, 170.0, 75.0
+_CLEARLY_BETTER = 0.95  # the misfit with a sharp Moho, over that without
 _FIRST_STEPS, _STEPS = 2, 6  # before and after the events are searched for again
 
 
@@ -46,6 +52,7 @@ class FittedReference(NamedTuple):
 
     model: Model1D
     expected: Model1D
+    late_shares: tuple[float, float]  # see `measure_late_shares`
 
 
 class _Fit(NamedTuple):
@@ -75,13 +82,11 @@ class ReferenceFitter:
 
     def fit(self, given: Model1D | None, vpvs: float | None) -> FittedReference:
         """Fit from a given model, or else from a generic crust with this Vp/Vs."""
-        if given is None:
-            picks = self.observations.first_arrivals()
-            fit = _Fit(*solve_smooth_problem(picks, self.frame, vpvs, self.depth_range_km))
-        else:
-            fit = self._fit_given(given)
-        if fit.problem.moho_km is None:
-            fit = self._with_moho_if_needed(fit, is_given=given is not None)
+        fit = None if given is None else self._fit_given(given)
+        if fit is None:
+            fit = self._fit_generic(vpvs, None if given is None else sharp_moho_km(given))
+        elif fit.problem.moho_km is None:
+            fit = self._with_moho_if_better(fit)
 
         depth_km, level_km = fit.problem.layering.depth_km, fit.problem.moho_km
         velocities_km_s = fit.solution.parameters.velocities_km_s
@@ -90,12 +95,20 @@ class ReferenceFitter:
             moho_km = fit.solution.parameters.moho_km or level_km
             depth_km = stretched_depths_km(depth_km, level_km, round(moho_km, 1)).round(3)
         return FittedReference(
-            Model1D(depth_km, *velocities_km_s.round(3)), Model1D(depth_km, *fit.problem.prior_km_s)
+            Model1D(depth_km, *velocities_km_s.round(3)),
+            Model1D(depth_km, *fit.problem.prior_km_s),
+            _with_late_shares(fit).observations.late_shares,
         )
 
-    def _fit_given(self, given: Model1D) -> _Fit:
-        """Fit with all of a model's jumps, and then without those that are not significant."""
-        jumps_km, moho_km = discontinuities_km(given), sharp_moho_km(given)
+    def _fit_given(self, given: Model1D) -> _Fit | None:
+        """Fit with all of a model's jumps, and then without those that are not significant.
+
+        Layers whose jumps are all refused have no shape left to offer. If the picks are enough to
+        find one, there is no fit, so that the answer is that from no model at all.
+        """
+        if (moho_km := sharp_moho_km(given)) is not None:
+            given = with_typical_mantle(given, moho_km)
+        jumps_km = discontinuities_km(given)
         is_moho = jumps_km == moho_km
         expected = with_jumps_spread(given, jumps_km[~is_moho])
         sizes = np.log(
@@ -105,38 +118,58 @@ class ReferenceFitter:
         fit = self._solve(self._problem(expected, moho_km, given, sigmas), given)
         if is_moho.all():
             return fit
-        unwanted_km = jumps_km[~(is_moho | _is_significant(fit, np.sign(sizes)))]
+        is_kept = ~is_moho & _is_significant(fit, np.sign(sizes))
+        if not is_kept.any() and len(self.observations.wave) >= EFFECTIVE_PICKS:
+            return None
+        unwanted_km = jumps_km[~(is_moho | is_kept)]
         expected, start = (with_jumps_spread(each, unwanted_km) for each in (given, fit.model))
-        return self._solve(self._problem(expected, moho_km), start, fit.solution.parameters)
+        problem = replace(self._problem(expected, moho_km), observations=fit.problem.observations)
+        return self._solve(problem, start, fit.solution.parameters)
 
-    def _with_moho_if_needed(self, smooth: _Fit, is_given: bool) -> _Fit:
-        """Give a smooth model a sharp Moho if that is asked for, or if enough rays call for one."""
-        named = self.observations.branch
-        is_needed = bool(self.solves_moho) or self.measured_moho_km is not None
-        is_needed |= named is not None and self._are_enough(named > CRUSTAL)
-        if smooth.model.vp_km_s[0] >= MANTLE_VP_KM_S or not (is_needed or self._has_pn(smooth)):
+    def _fit_generic(self, vpvs: float | None, given_moho_km: float | None) -> _Fit:
+        """Fit a smooth model, and then one with a Moho if there is any sign of one."""
+        picks = self.observations.first_arrivals()
+        smooth = _Fit(*solve_smooth_problem(picks, self.frame, vpvs, self.depth_range_km))
+        has_moho = self._needs_moho() or self._has_pn(smooth)
+        if given_moho_km is not None and (self.solves_moho is False or not has_moho):
+            return self._sharpened(smooth, given_moho_km)
+        return self._sharpened(smooth) if has_moho else smooth
+
+    def _with_moho_if_better(self, smooth: _Fit) -> _Fit:
+        """The Earth has a Moho, but a given model without one is believed until picks object."""
+        if self._needs_moho():
+            return self._sharpened(smooth)
+        if not self._has_pn(smooth):
             return smooth
-        moho_km = self.measured_moho_km or _mantle_top_km(smooth.model) or _USUAL_MOHO_KM
+        sharp, picks = self._sharpened(smooth), smooth.problem.observations
+        with_jump, without = (
+            _misfit(fit, picks, smooth.solution.noise_s) for fit in (sharp, smooth)
+        )
+        return sharp if with_jump < _CLEARLY_BETTER * without else smooth
+
+    def _sharpened(self, smooth: _Fit, moho_km: float | None = None) -> _Fit:
+        """Fit again with a sharp Moho, which starts where the smooth model's mantle does."""
+        if smooth.model.vp_km_s[0] >= MANTLE_VP_KM_S:  # there is no crust
+            return smooth
+        moho_km = self.measured_moho_km or moho_km or _mantle_top_km(smooth.model) or _USUAL_MOHO_KM
         expected, start = (
             with_sharp_moho(each, moho_km) for each in (smooth.expected, smooth.model)
         )
-        parameters = smooth.solution.parameters
-        sharp = self._solve(self._problem(expected, moho_km), start, parameters)
-        # The Earth has a Moho, but a given model without one is believed until the picks object.
-        noise_s = smooth.solution.noise_s
-        ratio = _misfit(sharp, smooth.problem.observations, noise_s) / _misfit(
-            smooth, smooth.problem.observations, noise_s
-        )
-        return (
-            sharp if is_needed or ratio < (_CLEARLY_BETTER if is_given else _NO_WORSE) else smooth
-        )
+        return self._solve(self._problem(expected, moho_km), start, smooth.solution.parameters)
+
+    def _needs_moho(self) -> bool:
+        """Whether the settings, measured depths or the picks' names call for a Moho."""
+        named = self.observations.branch
+        if self.solves_moho or self.measured_moho_km is not None:
+            return True
+        return named is not None and self._are_enough(named > CRUSTAL)
 
     def _has_pn(self, smooth: _Fit) -> bool:
-        """Whether enough first arrivals of crustal events dive into a smooth model's mantle."""
+        """Whether enough crustal events' rays dive into a smooth model's mantle, or ought to."""
+        picks, hypocentres = smooth.problem.observations, smooth.solution.located.hypocentres
         if (moho_km := _mantle_top_km(smooth.model)) is None:
-            return False
-        picks = smooth.problem.observations
-        sources_km = smooth.solution.located.hypocentres[picks.event, POSITION]
+            return self._are_enough(picks.distances_km(hypocentres) > _USUAL_CROSSOVER_KM)
+        sources_km = hypocentres[picks.event, POSITION]
         times = layered_times(smooth.model, self.frame.radius_km, picks, moho_km)
         times.update(np.flatnonzero(sources_km[:, DEPTH] < moho_km), sources_km)
         return self._are_enough(times.found_branches == MANTLE)
@@ -172,6 +205,7 @@ class ReferenceFitter:
             moho_km=moho_km,
             effective_picks=EFFECTIVE_PICKS,
             chooses_branches=moho_km is not None,
+            has_depth_prior=True,
         )
 
     def _solve(
@@ -182,8 +216,11 @@ class ReferenceFitter:
         parameters = ModelParameters(velocities_km_s, np.zeros((2, problem.station_count)))
         if earlier is not None:
             parameters = replace(earlier, velocities_km_s=velocities_km_s)
-        first = solve_coupled_problem(problem, parameters, _FIRST_STEPS if earlier is None else 0)
+        first = solve_coupled_problem(problem, parameters, 0)
+        problem = _with_late_shares(_Fit(problem, first))
+        first = solve_coupled_problem(problem, first.parameters, _FIRST_STEPS)
         parameters, branch = first.parameters, first.located.branch
+        problem = _with_late_shares(_Fit(problem, first))
         depths_km = sampled_depths_km(self.depth_range_km, first.located.hypocentres)
         problem = replace(problem, depth_range_km=depths_km)
         if branch is not None and self._frees_moho(branch > CRUSTAL):
@@ -194,6 +231,18 @@ class ReferenceFitter:
         if self.measured_moho_km is not None:
             return False
         return self._are_enough(reaches_moho) if self.solves_moho is None else self.solves_moho
+
+
+def _with_late_shares(fit: _Fit) -> CoupledProblem:
+    """The problem, with the shares of late arrivals that this fit shows among its picks."""
+    problem, picks = fit.problem, fit.problem.observations
+    if problem.moho_km is None:
+        return problem
+    model, moho_km = model_of(problem, fit.solution.parameters)
+    times = layered_times(model, problem.radius_km, picks, moho_km)
+    inverse_sigma = robust.inverse_sigma(picks, fit.solution.noise_s)
+    shares = measure_late_shares(picks, inverse_sigma, fit.solution.located.hypocentres, times)
+    return replace(problem, observations=replace(picks, late_shares=shares))
 
 
 def _misfit(fit: _Fit, picks: Observations, noise_s: Floats) -> float:
@@ -226,4 +275,4 @@ def _mantle_top_km(smooth: Model1D) -> float | None:
     depth_km = round(
         float(np.interp(MANTLE_VP_KM_S, smooth.vp_km_s[rows], smooth.depth_km[rows])), 1
     )
-    return depth_km if depth_km > 0 else None
+    return depth_km if 0 < depth_km <= _DEEPEST_MOHO_KM else None

@@ -20,6 +20,8 @@ HYPOCENTRE_UNKNOWNS = 4
 EAST, NORTH, DEPTH, ORIGIN_TIME = range(HYPOCENTRE_UNKNOWNS)
 EPICENTRE, POSITION = slice(DEPTH), slice(ORIGIN_TIME)
 S_OVER_P_NOISE = 1.7  # how much larger the error of an S pick usually is
+# Beyond the crossover, the shares of unnamed P and S picks that are the late, crustal wave.
+USUAL_LATE_SHARES = (0.25, 0.25)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,7 @@ class Observations:
     known: Floats | None = None  # (events, 4): hypocentres of shots, with NaN for what is not known
     branch: Integers | None = None  # as each pick names it; None to time all as first arrivals
     s_minus_p: Flags | None = None  # the picks at stations with a bad clock, if there are any
+    late_shares: tuple[float, float] = USUAL_LATE_SHARES
 
     @property
     def event_count(self) -> int:
@@ -180,6 +183,7 @@ class Observations:
             None if self.known is None else self.known[events],
             None if self.branch is None else self.branch[picks],
             None if self.s_minus_p is None else self.s_minus_p[picks],
+            self.late_shares,
         )
 
 

@@ -25,7 +25,7 @@ _RATIO = 2.0  # from one smoothing that is tried to the next
 # errors, which a rough model predicts a little, so real data have a long flat minimum.
 _INDIFFERENCE = 0.004
 # The same for a block with a smoothing of its own, which only a part of the picks depend on.
-_OWN_RANGE, _OWN_INDIFFERENCE = (0.2, 20.0), 0.001
+_OWN_RANGE, _OWN_INDIFFERENCE = (0.5, 20.0), 0.001
 
 
 def folds_of(store: RunStore) -> list[Flags]:

@@ -81,6 +81,7 @@ def summarise(run: Run, catalog: Catalog, result: Result, stages: list[str]) -> 
         "given_model1d": store.start_record().get("given_model1d"),
         "moho": moho_summary(run, result.model),
         **result.summary,
+        "late_shares": dict(zip("ps", store.late_shares(), strict=True)),
         "wadati_vpvs": store.record("prepare")["wadati_vpvs"],
         "noise_s": dict(zip("ps", rounded(store.noise_s(last), 4).tolist(), strict=True)),
         "chosen": {

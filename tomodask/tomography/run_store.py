@@ -21,7 +21,7 @@ from tomodask.earth.surface import Surface
 from tomodask.errors import InputError
 from tomodask.location.refinement import LocatedEvents
 from tomodask.observations.arrangement import ArrangedPicks
-from tomodask.observations.picks import Observations, SelectedPicks
+from tomodask.observations.picks import USUAL_LATE_SHARES, Observations, SelectedPicks
 from tomodask.rays.tracing import RayPaths, RayTracer
 from tomodask.storage.checkpoints import Checkpoints
 from tomodask.storage.files import children_of
@@ -244,7 +244,11 @@ class RunStore(Checkpoints):
         observations = _observations_from(rows, self.prepared.read("stations_km"))
         attributes = self.prepared.attributes()
         if attributes.get("has_branches"):
-            observations = replace(observations, branch=self.prepared.read("branch", picks))
+            observations = replace(
+                observations,
+                branch=self.prepared.read("branch", picks),
+                late_shares=self.late_shares(),
+            )
         if attributes.get("has_s_minus_p"):
             observations = replace(observations, s_minus_p=self.prepared.read("s_minus_p", picks))
         known = self.prepared.read("known", block.events if block else slice(None))
@@ -311,10 +315,21 @@ class RunStore(Checkpoints):
 
     # Models
 
-    def write_reference(self, model: Model1D, knots: ReferenceKnots | None) -> None:
-        """Store the starting 1-D model, with the knots at which it is solved for, if it is."""
+    def write_reference(
+        self, model: Model1D, knots: ReferenceKnots | None, late_shares: tuple[float, float]
+    ) -> None:
+        """Store the starting 1-D model, any knots to solve for it at, and its `late_shares`."""
         attributes = {"knots": np.vstack(knots).tolist()} if knots else {}
+        attributes["late_shares"] = list(late_shares)
         (self.group / "model1d").write({"rows": model.to_frame().to_numpy()}, attributes)
+
+    def late_shares(self) -> tuple[float, float]:
+        """The shares of unnamed P and S picks beyond the crossover that are the crustal wave."""
+        group = self.group / "model1d"
+        of_p, of_s = (group.attributes() if group.exists() else {}).get(
+            "late_shares", USUAL_LATE_SHARES
+        )
+        return of_p, of_s
 
     def solves_reference(self) -> bool:
         return "knots" in (self.group / "model1d").attributes()

@@ -71,6 +71,7 @@ def relocate_events(
         tolerance_km=min(spacing_km / 40, 0.2),
         max_steps=6,
         ground=store.ground(),
+        has_depth_prior=store.solves_reference(),
     )
     inverse_sigma = robust.inverse_sigma(observations, noise_s)
     located = refine_with_branches(

@@ -26,6 +26,7 @@ from tomodask.minimum1d.starting_model import (
     with_moho,
 )
 from tomodask.observations.arrangement import delays_s
+from tomodask.observations.picks import USUAL_LATE_SHARES
 from tomodask.settings import Settings
 from tomodask.tomography.forecast import measure_sample
 from tomodask.tomography.records import StartRecord
@@ -42,6 +43,7 @@ class _Start(NamedTuple):
     corrections_s: Floats
     knots: ReferenceKnots | None  # None if the 1-D model is held
     source: str
+    late_shares: tuple[float, float] = USUAL_LATE_SHARES
 
 
 def choose_start_model(run: Run, given: Model1D | None) -> StartRecord:
@@ -88,18 +90,30 @@ def locator_of(store: RunStore, max_distance_km: float) -> GridSearchLocator:
     """A locator for the run's stations in its starting model."""
     network = store.prepared.read("stations_km"), store.prepared.attributes()["network_km"]
     limits = store.depth_range_km(), max_distance_km
-    return GridSearchLocator(store.start_model(), *network, *limits, ground=store.ground())
+    return GridSearchLocator(
+        store.start_model(),
+        *network,
+        *limits,
+        ground=store.ground(),
+        has_depth_prior=store.solves_reference(),
+    )
 
 
 def _write(store: RunStore, start: _Start) -> None:
-    store.write_reference(start.model.reference, start.knots)
+    store.write_reference(start.model.reference, start.knots, start.late_shares)
     store.write_start(start.model, start.corrections_s)
 
 
 def _start_of(other: RunStore, corrections_s: Floats) -> _Start:
     """The start of another run in the same frame."""
     knots = other.reference_knots() if other.solves_reference() else None
-    return _Start(other.start_model(), corrections_s, knots, other.start_record()["source"])
+    return _Start(
+        other.start_model(),
+        corrections_s,
+        knots,
+        other.start_record()["source"],
+        other.late_shares(),
+    )
 
 
 def _refines(run: Run) -> bool:
@@ -126,14 +140,20 @@ def _from_3d(run: Run, model: Model3D, corrections_s: Floats, points: MohoPoints
         regular_km = regular_knots_km(*store.depth_range_km(), finest_km)
         depth_km = knots_following(model.reference, regular_km, finest_km)
         knots = ReferenceKnots(depth_km, np.zeros((2, len(depth_km))))
-    return _Start(model.resampled(store.frame()), corrections_s, knots, "3-D")
+    return _Start(model.resampled(store.frame()), corrections_s, knots, "3-D", _late_shares_of(run))
+
+
+def _late_shares_of(run: Run) -> tuple[float, float]:
+    """Those of the run that the start comes from, if it comes from one."""
+    shares = run.start.summary.get("late_shares") if run.start else None
+    return (shares["p"], shares["s"]) if shares else USUAL_LATE_SHARES
 
 
 def _from_1d(
     run: Run, model: Model1D | None, corrections_s: Floats, points: MohoPoints | None
 ) -> _Start:
     store, settings, knots = run.store, run.settings, None
-    source = "fitted" if model is None else "given"
+    late_shares, source = USUAL_LATE_SHARES, "fitted" if model is None else "given"
     if settings.inversion.minimum_1d:
         (model, corrections_s), source = _minimum_1d(run, model), "minimum"
     measured_km = None if points is None else level_km_of(points)
@@ -141,7 +161,7 @@ def _from_1d(
         _check_moho(model, settings)
     if _refines(run):
         task = partial(_refine, store, model, corrections_s, measured_km)
-        model, expected = run.cluster.run(task, settings)
+        model, expected, late_shares = run.cluster.run(task, settings)
         ratios = [model.vp_km_s / expected.vp_km_s, model.vs_km_s / expected.vs_km_s]
         knots = ReferenceKnots(model.depth_km, np.log(ratios))
     elif model is None:
@@ -153,7 +173,7 @@ def _from_1d(
         raise InputError("the 1-D model has no crust, so it has no Moho; give one that has")
     network_km = store.prepared.attributes()["network_km"]
     model_3d = model_without_anomalies(store.frame(), model, network_km)
-    return _Start(model_3d, corrections_s, knots, source)
+    return _Start(model_3d, corrections_s, knots, source, late_shares)
 
 
 def _check_moho(model: Model1D, settings: Settings) -> None:

@@ -12,13 +12,15 @@ smoothed updates would keep adding noise.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, kron, vstack
+from scipy.sparse import block_diag, csr_array, diags_array, kron, vstack
 
 from tomodask.arrays import Flags, Floats, Integers
+from tomodask.earth.model3d import RegularGrid
 from tomodask.earth.phases import WAVES
 from tomodask.tomography.grids.nodes import NodeGrid
 
 _FIXING = 1e5  # one over the anomaly that a fixed node may have
+_MEAN_SIGMA = 1e-3  # the mean anomaly that a level may have
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,25 @@ def slowness_regularisation(
         held = np.flatnonzero(np.tile(fixed, len(WAVES)))
         parts.append(_rows([held], [np.full(len(held), _FIXING)], len(WAVES) * nodes.count))
     return vstack(parts, format="csr")
+
+
+def zero_level_means(nodes: NodeGrid, grid: RegularGrid, coverage_km: Floats) -> csr_array:
+    """Rows that hold each wave's mean anomaly at zero on each level, weighted by ray length.
+
+    What a level has in common belongs to the 1-D model. Left to the anomaly, which is hardly
+    damped, it would get round all that is known of that model.
+    """
+    above, lower_share = nodes.interpolation
+    to_lines, parts = nodes.lattice.to_grid(grid).T, []
+    for of_wave_km in coverage_km:
+        length_km = (to_lines @ of_wave_km.reshape(-1, grid.shape[2])) * (above >= 0)
+        line, level = np.nonzero(length_km)
+        weight = length_km[line, level] / length_km.sum(axis=0)[level] / _MEAN_SIGMA
+        node, share = above[line, level], lower_share[line, level]
+        places = np.tile(level, 2), np.append(node, np.minimum(node + 1, nodes.count - 1))
+        values = np.append(weight * (1 - share), weight * share)
+        parts.append(csr_array((values, places), shape=(grid.shape[2], nodes.count)))
+    return block_diag(parts, format="csr")
 
 
 def volumes_km3(nodes: NodeGrid) -> Floats:

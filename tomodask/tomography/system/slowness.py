@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from tomodask.arrays import Flags, Floats
 from tomodask.cluster.worker_cache import cached
@@ -18,7 +18,11 @@ from tomodask.tomography.grids.nodes import NodeGrid
 from tomodask.tomography.run_store import SLOWNESS, RunStore
 from tomodask.tomography.system.jacobian import depth_cells, slowness_jacobian
 from tomodask.tomography.system.parameters import Derivatives, ModelBlock, PickedRays
-from tomodask.tomography.system.regularisation import SlownessPrior, slowness_regularisation
+from tomodask.tomography.system.regularisation import (
+    SlownessPrior,
+    slowness_regularisation,
+    zero_level_means,
+)
 from tomodask.tomography.system.sparse_rows import SparseRows
 
 _DAMPING_RAYS = 2.0  # the default damping length, in typical ray lengths
@@ -62,7 +66,11 @@ class Slowness(ModelBlock):
         fixed = self.fixed()
         if fixed is not None:
             fixed = nodes.from_grid(fixed[None].astype(np.float32), self.store.grid())[0] > 0.5
-        return slowness_regularisation(nodes, self.prior(), smoothing, fixed)
+        rows = slowness_regularisation(nodes, self.prior(), smoothing, fixed)
+        if not self.store.solves_reference():
+            return rows
+        coverage_km = self.store.derivative_weight_sum_km(self.store.last_iteration())
+        return vstack([rows, zero_level_means(nodes, self.store.grid(), coverage_km)], format="csr")
 
     def starting_values(self, grid: RegularGrid) -> Floats:
         return self.store.start_model().resampled(self.store.frame(), grid).anomaly
