@@ -12,6 +12,7 @@ NAMES = (
     "assessments",
     "commands",
     "rays",
+    "branches",
     "solver",
     "scale",
     "projection",

@@ -86,6 +86,20 @@ MUTATIONS = (
         "time_s[second] - time_s[first]",
         "tests/double_difference/test_relocate.py::test_picks_alone_are_enough",
     ),
+    (
+        "the sign of the Moho's relief",
+        "rays/medium.py",
+        "surface.depth_km - less_km",
+        "less_km - surface.depth_km",
+        "tests/rays/test_branches.py::test_first_arrivals_near_the_crossover",
+    ),
+    (
+        "rays through the air",
+        "rays/medium.py",
+        "has_ground=model.ground is not None",
+        "has_ground=False",
+        "tests/rays/test_ground.py::test_a_ray_is_taut_under_a_trough",
+    ),
 )
 
 

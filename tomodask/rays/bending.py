@@ -8,7 +8,10 @@ Each node has two motions. One is sideways. The other is in the vertical plane: 
 or level if the node sits on a discontinuity that the path crosses, which gives Snell's law there.
 Other nodes stay between the discontinuities, so a head wave is a path pressed against the one above
 it. A reflected ray has one node held on the Moho, which moves like one that crosses it. No node
-rises above the ground.
+rises above the ground, and one that presses against it stays put, lest it slip off a valley's floor.
+
+Under a Moho with relief, free nodes move on straight lines in the Earth, and the others keep their
+reference depth. In reference depth alone, the time would have a crease wherever the stretching has.
 """
 
 import math
@@ -18,24 +21,26 @@ import numpy as np
 
 from tomodask.arrays import Floats
 from tomodask.kernels import inline_kernel, kernel
-from tomodask.rays.medium import CEILING, FAR_KM, FLOOR, Medium, layer_at
+from tomodask.rays.ground import end_heights, least_depth
+from tomodask.rays.medium import CEILING, FAR_KM, FLOOR, Medium, layer_at, reference_depth
 from tomodask.rays.path import (
     ACROSS,
     ALONG,
     DOWN,
+    FLOOR_GAP_KM,
     SECOND_DERIVATIVE,
     TENSION,
     Track,
     copy_path,
-    end_heights,
     is_reflection,
-    least_depth,
+    node_depth,
+    on_map,
     time_and_gradient,
 )
 
 MAX_STEPS = 30
+_CONTACT_KM = 1e-3  # a node that is this near the ground touches it
 _MEMORY = 4  # the past steps that L-BFGS keeps
-_FLOOR_GAP_KM = 1e-3  # a point on a discontinuity counts as below it, so free nodes stay above
 
 # Columns of `Scratch.nodes`: a node's direction of motion in the vertical plane, and its limits.
 _MOVE_ALONG, _MOVE_DOWN, _SHALLOWEST, _DEEPEST, _ON_DISCONTINUITY, _FREE = range(6)
@@ -43,6 +48,8 @@ _MOVE_ALONG, _MOVE_DOWN, _SHALLOWEST, _DEEPEST, _ON_DISCONTINUITY, _FREE = range
 # the elimination leaves.
 _BEFORE, _AFTER, _PIVOT, _COUPLING, _SIDE_PIVOT = range(6, 11)
 _GROUND = 11  # the least depth at the node's present place
+_SLIDE_ALONG, _SLIDE_DOWN = 12, 13  # a free node's direction along the path
+_TRUE_DEPTH, _GROUNDED = 14, 15
 # Rows of `Scratch.vectors`, whose entries are each node's two motions in turn.
 _SLOPE, _STEP, _PAST_STEPS, _PAST_CHANGES = 0, 1, 2, 2 + _MEMORY
 # Rows of `Scratch.products`, named as by Nocedal and Wright (2006), algorithm 7.4.
@@ -65,7 +72,7 @@ class Scratch(NamedTuple):
             np.zeros((count, 3)),
             np.zeros((count, 2)),
             np.zeros((count, 3)),
-            np.zeros((count, 12)),
+            np.zeros((count, 16)),
             np.zeros((2 + 2 * _MEMORY, 2 * count)),
             np.zeros((2, _MEMORY)),
         )
@@ -87,7 +94,7 @@ def bend(
         _keep_underground(medium, track, path, count, nodes)
     reach_km = 0.1 * (track.distance_km + abs(path[0, DOWN] - path[count - 1, DOWN]))
     time_s = time_and_gradient(medium, track, path, count, gradient, scratch.stiffness)
-    _project_gradient(path, count, gradient, nodes, vectors[_SLOPE])
+    _project_gradient(medium, track, path, count, gradient, nodes, vectors[_SLOPE])
     remembered = 0
     for _ in range(MAX_STEPS):
         _choose_step(count, remembered, scratch)
@@ -100,7 +107,17 @@ def bend(
         length = min(1.0, reach_km / longest_km)
         copy_path(path, count, scratch.previous)
         while True:  # backtracking line search
-            _move(scratch.previous, count, nodes, vectors[_STEP], length, is_refracted, path)
+            _move(
+                medium,
+                track,
+                scratch.previous,
+                count,
+                nodes,
+                vectors[_STEP],
+                length,
+                is_refracted,
+                path,
+            )
             if medium.has_ground:
                 _keep_underground(medium, track, path, count, nodes)
             new_time_s = time_and_gradient(medium, track, path, count, gradient, scratch.stiffness)
@@ -119,7 +136,7 @@ def bend(
         step, change = vectors[_PAST_STEPS + slot], vectors[_PAST_CHANGES + slot]
         for i in range(size):
             step[i], change[i] = length * vectors[_STEP, i], -vectors[_SLOPE, i]
-        _project_gradient(path, count, gradient, nodes, vectors[_SLOPE])
+        _project_gradient(medium, track, path, count, gradient, nodes, vectors[_SLOPE])
         for i in range(size):
             change[i] += vectors[_SLOPE, i]
         curvature = _dot(step, change, size)
@@ -143,35 +160,44 @@ def _dot(first: Floats, second: Floats, size: int) -> float:
 def _choose_directions(
     medium: Medium, track: Track, path: Floats, count: int, nodes: Floats
 ) -> bool:
-    """Set each node's direction and depth limits. Return whether a discontinuity is crossed."""
+    """Set each node's direction and depth limits. Return whether a discontinuity is crossed.
+
+    Angles are those in the Earth. _MOVE_DOWN and _SLIDE_DOWN are in terms of the reference depth.
+    """
     is_refracted, layer = False, 0
+    here = after = node_depth(medium, track, path, 0)
+    back_along, back_down = 0.0, 0.0  # the unit vector of the segment before the node
     for i in range(count - 1):
+        before_km, here, after = here[0], after, node_depth(medium, track, path, i + 1)
+        depth_km, dip, _, stretch = here
         above_km = medium.layers[CEILING, layer]
         layer = layer_at(medium.layers, 0.5 * (path[i, DOWN] + path[i + 1, DOWN]), layer)
         on_discontinuity = i > 0 and medium.layers[CEILING, layer] != above_km
         on_discontinuity |= i > 0 and is_reflection(medium, track, path, i)
         is_refracted |= on_discontinuity
         nodes[i, _ON_DISCONTINUITY] = on_discontinuity
-        nodes[i, _MOVE_ALONG], nodes[i, _MOVE_DOWN] = 1.0, 0.0
+        nodes[i, _MOVE_DOWN] = nodes[i, _SLIDE_ALONG] = nodes[i, _SLIDE_DOWN] = 0.0
         nodes[i, _SHALLOWEST] = nodes[i, _DEEPEST] = path[i, DOWN]
         nodes[i, _GROUND] = -FAR_KM
+        move_along, move_down = 1.0, dip
         if i > 0 and not on_discontinuity:
-            along = path[i + 1, ALONG] - path[i - 1, ALONG]
-            down = path[i + 1, DOWN] - path[i - 1, DOWN]
+            along, down = path[i + 1, ALONG] - path[i - 1, ALONG], after[0] - before_km
             per_km = 1 / math.sqrt(along * along + down * down + 1e-12)
-            nodes[i, _MOVE_ALONG], nodes[i, _MOVE_DOWN] = -down * per_km, along * per_km
+            move_along, move_down = -down * per_km, along * per_km
+            nodes[i, _MOVE_DOWN] = (move_down - dip * move_along) / stretch
+            nodes[i, _SLIDE_ALONG] = along * per_km
+            nodes[i, _SLIDE_DOWN] = (path[i + 1, DOWN] - path[i - 1, DOWN]) * per_km
             nodes[i, _SHALLOWEST] = medium.layers[CEILING, layer]
-            nodes[i, _DEEPEST] = max(medium.layers[FLOOR, layer] - _FLOOR_GAP_KM, path[i, DOWN])
-    last = count - 1
-    nodes[last, _ON_DISCONTINUITY] = nodes[last, _MOVE_ALONG] = nodes[last, _MOVE_DOWN] = 0.0
-    # How far a unit move of either end turns each segment.
-    for i in range(count - 1):
-        along, down = path[i + 1, ALONG] - path[i, ALONG], path[i + 1, DOWN] - path[i, DOWN]
+            nodes[i, _DEEPEST] = max(medium.layers[FLOOR, layer] - FLOOR_GAP_KM, path[i, DOWN])
+        nodes[i, _MOVE_ALONG] = move_along
+        # How far a unit move turns each of the node's two segments.
+        nodes[i, _BEFORE] = back_along * move_down - back_down * move_along
+        along, down = path[i + 1, ALONG] - path[i, ALONG], after[0] - depth_km
         per_km = 1 / math.sqrt(along * along + down * down + 1e-12)
-        nodes[i, _AFTER] = (along * nodes[i, _MOVE_DOWN] - down * nodes[i, _MOVE_ALONG]) * per_km
-        nodes[i + 1, _BEFORE] = (
-            along * nodes[i + 1, _MOVE_DOWN] - down * nodes[i + 1, _MOVE_ALONG]
-        ) * per_km
+        back_along, back_down = along * per_km, down * per_km
+        nodes[i, _AFTER] = back_along * move_down - back_down * move_along
+    last = count - 1
+    nodes[last, _ON_DISCONTINUITY] = nodes[last, _BEFORE] = nodes[last, _SLIDE_ALONG] = 0.0
     return is_refracted
 
 
@@ -183,13 +209,19 @@ def _keep_underground(
     heights_km = end_heights(medium, track, path, count)
     for i in range(1, count - 1):
         ground_km = least_depth(medium, track, heights_km, path[i, ALONG], path[i, ACROSS])
-        nodes[i, _GROUND] = min(ground_km, nodes[i, _DEEPEST])
-        path[i, DOWN] = max(path[i, DOWN], nodes[i, _GROUND])
+        nodes[i, _GROUND] = ground_km if ground_km <= nodes[i, _DEEPEST] else -FAR_KM
+        path[i, DOWN] = max(path[i, DOWN], min(ground_km, nodes[i, _DEEPEST]))
 
 
 @inline_kernel
 def _project_gradient(
-    path: Floats, count: int, gradient: Floats, nodes: Floats, slope: Floats
+    medium: Medium,
+    track: Track,
+    path: Floats,
+    count: int,
+    gradient: Floats,
+    nodes: Floats,
+    slope: Floats,
 ) -> None:
     """Fill `slope` with the time's derivative by each node's two motions, in s/km.
 
@@ -197,16 +229,27 @@ def _project_gradient(
     """
     slope[0] = slope[1] = slope[2 * count - 2] = slope[2 * count - 1] = 0.0
     for i in range(1, count - 1):
+        through_dip = 0.0
+        if medium.has_relief and not nodes[i, _ON_DISCONTINUITY]:
+            nodes[i, _TRUE_DEPTH], dip, side_dip, stretch = node_depth(medium, track, path, i)
+            nodes[i, _MOVE_DOWN] = (nodes[i, _SLIDE_ALONG] - dip * nodes[i, _MOVE_ALONG]) / stretch
+            through_dip = gradient[i, DOWN] * side_dip / stretch
         in_plane = (
             gradient[i, ALONG] * nodes[i, _MOVE_ALONG] + gradient[i, DOWN] * nodes[i, _MOVE_DOWN]
         )
         rising = in_plane * nodes[i, _MOVE_DOWN]
-        shallowest_km = max(nodes[i, _SHALLOWEST], nodes[i, _GROUND])
-        is_held = (rising > 0 and path[i, DOWN] <= shallowest_km) or (
-            rising < 0 and path[i, DOWN] >= nodes[i, _DEEPEST]
+        is_grounded = rising > 0 and path[i, DOWN] <= nodes[i, _GROUND] + _CONTACT_KM
+        nodes[i, _GROUNDED] = is_grounded
+        is_held = (
+            is_grounded
+            or (rising > 0 and path[i, DOWN] <= nodes[i, _SHALLOWEST])
+            or (rising < 0 and path[i, DOWN] >= nodes[i, _DEEPEST])
         )
         nodes[i, _FREE] = not is_held
-        slope[2 * i], slope[2 * i + 1] = in_plane * nodes[i, _FREE], gradient[i, ACROSS]
+        slope[2 * i] = in_plane * nodes[i, _FREE]
+        slope[2 * i + 1] = (
+            0.0 if is_grounded else gradient[i, ACROSS] - through_dip * nodes[i, _FREE]
+        )
 
 
 @inline_kernel
@@ -249,7 +292,7 @@ def _solve_tension(count: int, stiffness: Floats, nodes: Floats, step: Floats) -
         step[2 * i] += coupling * pivot * step[2 * i - 2]
         step[2 * i + 1] += before * side_pivot * step[2 * i - 1]
         pivot = nodes[i, _FREE] / (diagonal - coupling * coupling * pivot)
-        side_pivot = 1 / (before + after - before * before * side_pivot)
+        side_pivot = (1 - nodes[i, _GROUNDED]) / (before + after - before * before * side_pivot)
         coupling = after * nodes[i, _AFTER] * nodes[i + 1, _BEFORE]
         nodes[i, _PIVOT], nodes[i, _COUPLING], nodes[i, _SIDE_PIVOT] = pivot, coupling, side_pivot
     for i in range(count - 2, 0, -1):
@@ -260,6 +303,8 @@ def _solve_tension(count: int, stiffness: Floats, nodes: Floats, step: Floats) -
 
 @inline_kernel
 def _move(
+    medium: Medium,
+    track: Track,
     start: Floats,
     count: int,
     nodes: Floats,
@@ -276,13 +321,21 @@ def _move(
             first, last = last, i
             while last < count - 1 and not nodes[last, _ON_DISCONTINUITY]:
                 last += 1
-            slide_km = length * step[2 * first] * nodes[first + 1, _MOVE_DOWN]
-            last_km = length * step[2 * last] * nodes[last - 1, _MOVE_DOWN]
+            slide_km = length * step[2 * first] * nodes[first + 1, _SLIDE_ALONG]
+            last_km = length * step[2 * last] * nodes[last - 1, _SLIDE_ALONG]
             slide_step_km = (last_km - slide_km) / (last - first)
         slide_km = 0.0 if nodes[i, _ON_DISCONTINUITY] else slide_km + slide_step_km
+        if nodes[i, _GROUNDED]:
+            for axis in range(3):
+                path[i, axis] = start[i, axis]
+            continue
         move_km = length * step[2 * i]
         along, down = nodes[i, _MOVE_ALONG], nodes[i, _MOVE_DOWN]
-        depth_km = start[i, DOWN] + move_km * down - slide_km * along
-        path[i, ALONG] = start[i, ALONG] + move_km * along + slide_km * down
+        depth_km = start[i, DOWN] + move_km * down + slide_km * nodes[i, _SLIDE_DOWN]
+        path[i, ALONG] = start[i, ALONG] + move_km * along + slide_km * nodes[i, _SLIDE_ALONG]
         path[i, ACROSS] = start[i, ACROSS] + length * step[2 * i + 1]
+        if medium.has_relief and nodes[i, _FREE] and not nodes[i, _ON_DISCONTINUITY]:
+            depth_km = nodes[i, _TRUE_DEPTH] + move_km * nodes[i, _SLIDE_ALONG] - slide_km * along
+            east_km, north_km = on_map(track, path[i, ALONG], path[i, ACROSS])
+            depth_km = reference_depth(medium, east_km, north_km, depth_km)
         path[i, DOWN] = min(max(depth_km, nodes[i, _SHALLOWEST]), nodes[i, _DEEPEST])

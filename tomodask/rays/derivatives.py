@@ -11,10 +11,15 @@ import numpy as np
 
 from tomodask.arrays import Flags, Floats, Integers
 from tomodask.kernels import inline_kernel, kernel
-from tomodask.rays.medium import Medium, anomaly_at, mean_slowness, moho_share, true_depth
+from tomodask.rays.medium import (
+    Medium,
+    anomaly_at,
+    mean_slowness,
+    moho_share,
+    true_depth,
+    unrounded,
+)
 from tomodask.rays.tracing import RayPaths
-
-_ROUNDING_KM = 1e-4  # storage may have rounded a head wave to just above its discontinuity
 
 
 class MohoDerivatives(NamedTuple):
@@ -85,9 +90,8 @@ def _segment(medium: Medium, wave: int, start: Floats, end: Floats) -> _Segment:
     scale = 1 + 0.25 * (east_km**2 + north_km**2) / medium.radius_km**2
     level_squared = ((end[0] - start[0]) ** 2 + (end[1] - start[1]) ** 2) / scale**2
     length_km = math.sqrt(shrink**2 * level_squared + down_km**2 + 1e-12)
-    mean, by_from, by_to, _, _ = mean_slowness(
-        medium.layers, wave, start[2] + _ROUNDING_KM, end[2] + _ROUNDING_KM, 0
-    )
+    start_km, end_km = unrounded(start[2] * 1.0, end[2] * 1.0)
+    mean, by_from, by_to, _, _ = mean_slowness(medium.layers, wave, start_km, end_km, 0)
     anomaly, _, _, by_depth = anomaly_at(medium, wave, east_km, north_km, depth_km)
     tension = mean * (1 + anomaly) / length_km
     weighted_km = length_km * (1 + anomaly)
@@ -149,8 +153,8 @@ def _fill_knots(
         for node in range(first_node[ray], (first_node[ray + 1] - 1) * wanted[ray]):
             start, end = nodes[node], nodes[node + 1]
             time_s = _segment(medium, int(waves[ray]), start, end).reference_time_s
-            upper_km = min(start[2], end[2]) + _ROUNDING_KM
-            lower_km = max(start[2], end[2]) + 1.01 * _ROUNDING_KM
+            start_km, end_km = unrounded(start[2] * 1.0, end[2] * 1.0)
+            upper_km, lower_km = min(start_km, end_km), max(start_km, end_km) + 1e-9
             pace_s_km, below = time_s / (lower_km - upper_km), 0
             while upper_km < lower_km:
                 while below <= last and knots_km[below] <= upper_km:

@@ -21,7 +21,18 @@ from tomodask.arrays import Floats, Integers
 from tomodask.earth.phases import FIRST_ARRIVAL, MANTLE, REFLECTED
 from tomodask.kernels import inline_kernel, kernel
 from tomodask.rays.bending import Scratch, bend
-from tomodask.rays.medium import CEILING, FAR_KM, Medium, reference_depth
+from tomodask.rays.ground import lower_to_ground
+from tomodask.rays.medium import (
+    CEILING,
+    FAR_KM,
+    FLOOR,
+    ROUNDING_KM,
+    Medium,
+    layer_at,
+    moho_share,
+    reference_depth,
+    surface_at,
+)
 from tomodask.rays.path import (
     ACROSS,
     ALONG,
@@ -31,13 +42,12 @@ from tomodask.rays.path import (
     branch_of,
     ceiling_at,
     copy_path,
-    measure_spacing,
     on_map,
-    respace,
     time_and_gradient,
     track_between,
     travel_time,
 )
+from tomodask.rays.spacing import measure_spacing, respace
 from tomodask.rays.starts import BOTTOM, TIME, draw_start, list_starts
 from tomodask.rays.steering import SIDE_LANES, steer
 
@@ -45,9 +55,12 @@ _TOLERANCE_S = 1e-4
 _ROUGH_TOLERANCE_S = 2e-3
 _ROUGHNESS = 2.0  # starts are compared with segments this many times longer
 _MAX_BENT_STARTS = 4
-_LEAST_MANTLE_RUN = (
-    0.005  # of the distance; a shorter one is a reflection before the critical point
-)
+_MAX_ROUNDS = 4
+# Of the distance. A path with less in the mantle is a reflection before the critical point.
+_LEAST_MANTLE_RUN = 0.005
+_DELAY_S_PER_KM = 0.35  # of an Sn wave, for each km by which the Moho sinks under both its ends
+_SHORT_CUT_S_PER_KM = 0.1  # what bending may gain on a start that follows each km of relief
+_RELIEF_POINTS = 9  # at which the Moho is read along a track
 
 
 class Search(NamedTuple):
@@ -59,7 +72,6 @@ class Search(NamedTuple):
     contrast: float  # the share of its time by which anomalies may favour one path over another
     steering_km: float  # rays longer than this may have rivals to their left and right
     moho_level: int  # among the slices
-    relief_s: float  # the time by which the Moho's relief may favour one path over another
 
 
 class Workspace(NamedTuple):
@@ -76,7 +88,7 @@ class Workspace(NamedTuple):
 
     @classmethod
     def for_nodes(cls, count: int) -> "Workspace":
-        path, draft, best, starts = np.zeros((4, count, 3))
+        (path, draft, best), starts = np.zeros((3, count, 3)), np.zeros((count, 4))
         spacing, lanes = np.zeros((count, 2)), np.zeros((count, 3, 2 * SIDE_LANES + 1))
         return cls(path, draft, best, spacing, starts, np.zeros(3), lanes, Scratch.for_nodes(count))
 
@@ -168,7 +180,8 @@ def _warm_start(
     """Stretch the last path, in `slot`, to the new source, and write it into `path`.
 
     `ends_km` are the reference depths of source and receiver. Returns False if there is no path,
-    if it is of another branch, or if the source has moved far or across a discontinuity.
+    if it is of another branch, if the source has moved far, or if a segment would straddle a
+    discontinuity.
     """
     if count < 2:
         return False
@@ -176,7 +189,6 @@ def _warm_start(
     moved_km = math.sqrt((track.east_km - slot[0, 0]) ** 2 + (track.north_km - slot[0, 1]) ** 2)
     if abs(sunk_km) > 0.4 * search.step_km or moved_km > search.step_km:
         return False
-    ceiling_km = ceiling_at(medium, ends_km[0])
     old = track_between(medium.radius_km, slot[0], receiver, track.wave, track.branch)
     if old.distance_km < 4 * moved_km + 0.01:
         return False
@@ -189,19 +201,37 @@ def _warm_start(
         path[i, ACROSS] = (north_km * old.eastward - east_km * old.northward) * per_scale
         path[i, DOWN] = slot[i, 2]
         if has_discontinuities:  # storage has rounded the nodes that lie on one
-            discontinuity_km = ceiling_at(medium, path[i, DOWN] + 2e-4)
-            if path[i, DOWN] < discontinuity_km + 2e-4:
+            discontinuity_km = ceiling_at(medium, path[i, DOWN] + ROUNDING_KM)
+            if path[i, DOWN] < discontinuity_km + ROUNDING_KM:
                 path[i, DOWN] = discontinuity_km
-    if (
-        has_discontinuities
-        and ceiling_at(medium, 0.5 * (path[0, DOWN] + path[1, DOWN])) != ceiling_km
-    ):
+    ceiling_km = ceiling_at(medium, 0.5 * (path[0, DOWN] + path[1, DOWN]))
+    if ceiling_km != ceiling_at(medium, ends_km[0]):
         return False
     path[0, ALONG], path[0, ACROSS], path[0, DOWN] = 0.0, 0.0, ends_km[0]
     last = count - 1
     path[last, ALONG], path[last, ACROSS], path[last, DOWN] = track.distance_km, 0.0, ends_km[1]
+    layer = 0
+    for i in range(last if has_discontinuities else 0):
+        layer = layer_at(medium.layers, min(path[i, DOWN], path[i + 1, DOWN]), layer)
+        if max(path[i, DOWN], path[i + 1, DOWN]) > medium.layers[FLOOR, layer]:
+            return False
     branch = branch_of(medium, path, count)[0]
     return branch == track.branch or (track.branch == FIRST_ARRIVAL and branch != REFLECTED)
+
+
+@kernel
+def _bend_fully(
+    medium: Medium, track: Track, path: Floats, count: int, tolerance_s: float, scratch: Scratch
+) -> None:
+    """Bend a path, and again while that gains time if the Moho has relief.
+
+    A start may then be far from its ray, and the directions in which `bend` moves nodes go stale.
+    """
+    time_s = math.inf
+    for _ in range(_MAX_ROUNDS if medium.has_relief else 1):
+        before_s, time_s = time_s, bend(medium, track, path, count, tolerance_s, scratch)
+        if not before_s - time_s > 5 * tolerance_s:
+            break
 
 
 @kernel
@@ -220,20 +250,26 @@ def _bend_finely(
 
     `is_fine` says that it has short segments already. Returns the best path's time and node count.
     """
+    bent_capacity = (2 * capacity) // 3 if medium.has_ground else capacity  # lowering adds nodes
     for attempt in range(3):
         most = measure_spacing(
             medium, track, work.draft, count, search.step_km, MAX_TURN_RAD, work.spacing
         )
-        if is_fine and most < 1.5 and count <= capacity:
+        if is_fine and most < 1.5 and count <= bent_capacity:
             if attempt > 0:
                 break
         else:
-            count = respace(work.draft, count, work.spacing, work.path, capacity)
+            count = respace(work.draft, count, work.spacing, work.path, bent_capacity)
             copy_path(work.path, count, work.draft)
-        bend(medium, track, work.draft, count, _TOLERANCE_S, work.scratch)
+        _bend_fully(medium, track, work.draft, count, _TOLERANCE_S, work.scratch)
         if is_fine and attempt == 0:
             break
         is_fine = True
+    for rounds_left in range(_MAX_ROUNDS if medium.has_ground else -1, -1, -1):
+        bent_count, count = count, lower_to_ground(medium, track, work.draft, count, capacity)
+        if count == bent_count or rounds_left == 0:
+            break
+        bend(medium, track, work.draft, count, _TOLERANCE_S, work.scratch)
     time_s = travel_time(medium, track, work.draft, count)
     if not (time_s < best_s and _is_of_its_branch(medium, track, work.draft, count)):
         return best_s, best_count
@@ -252,6 +288,33 @@ def _is_of_its_branch(medium: Medium, track: Track, path: Floats, count: int) ->
     return branch == track.branch and (branch != MANTLE or has_run)
 
 
+@inline_kernel
+def _relief_range(medium: Medium, track: Track) -> tuple[float, float]:
+    """The least and the greatest relief of the Moho under a track, in km."""
+    if not medium.has_relief:
+        return 0.0, 0.0
+    least_km, greatest_km = math.inf, -math.inf
+    for point in range(_RELIEF_POINTS):
+        east_km, north_km = on_map(track, track.distance_km * point / (_RELIEF_POINTS - 1), 0.0)
+        relief_km = surface_at(medium.relief, east_km, north_km)[0]
+        least_km, greatest_km = min(least_km, relief_km), max(greatest_km, relief_km)
+    return least_km, greatest_km
+
+
+@kernel
+def _detour_s(medium: Medium, track: Track, count: int, work: Workspace) -> float:
+    """How much longer `work.draft` takes if it is lowered to the ground."""
+    copy_path(work.draft, count, work.path)
+    lowered = lower_to_ground(medium, track, work.path, count, len(work.path))
+    is_same = lowered == count
+    for i in range(count):
+        is_same &= work.path[i, DOWN] == work.draft[i, DOWN]
+    if is_same:
+        return 0.0
+    time_s = travel_time(medium, track, work.path, lowered)
+    return time_s - travel_time(medium, track, work.draft, count)
+
+
 @kernel
 def _rough_start(
     medium: Medium,
@@ -263,22 +326,12 @@ def _rough_start(
     work: Workspace,
 ) -> int:
     """Draw a starting path with long segments into `work.draft`, and return its node count."""
-    slices, distance_km = search.slices[track.wave], track.distance_km
-    is_reflected = track.branch == REFLECTED
-    count = draw_start(
-        slices,
-        medium.radius_km,
-        source_km,
-        receiver_km,
-        distance_km,
-        start,
-        is_reflected,
-        work.path,
-    )
+    slices = search.slices[track.wave]
+    count = draw_start(medium, slices, track, source_km, receiver_km, start, work.path)
     step_km, turn_rad = _ROUGHNESS * search.step_km, _ROUGHNESS * MAX_TURN_RAD
     measure_spacing(medium, track, work.path, count, step_km, turn_rad, work.spacing)
     count = respace(work.path, count, work.spacing, work.draft, len(work.draft))
-    if distance_km > search.steering_km:
+    if track.distance_km > search.steering_km:
         steer(medium, track, work.draft, count, work.lanes)
     return count
 
@@ -301,35 +354,41 @@ def _try_starts(
     of `work.best`, and are returned up to date. A start that is done with gets an infinite time.
     """
     starts, scratch = work.starts, work.scratch
+    least_km, greatest_km = _relief_range(medium, track)
     total, earliest_s = list_starts(
+        medium,
         search.slices[track.wave],
         search.legs[track.wave],
-        medium.radius_km,
+        track,
         source_km,
         receiver_km,
-        track.distance_km,
-        track.branch,
         search.moho_level,
         starts,
     )
     if total == 0:
         return best_s, best_count
     margin_s = search.contrast * earliest_s + 0.004 * earliest_s + 0.01
-    lowest_s = math.inf
-    for index in range(total):
-        if starts[index, TIME] > earliest_s + margin_s + search.relief_s:
+    latest_s = earliest_s + margin_s + _DELAY_S_PER_KM * max(-least_km, greatest_km)
+    lowest_s, longest_detour_s = math.inf, 0.0
+    for index in range(total if total > 1 else 0):  # a lone start needs no rank
+        if starts[index, TIME] > latest_s + longest_detour_s:
             starts[index, TIME] = math.inf
             continue
         count = _rough_start(medium, search, track, source_km, receiver_km, starts[index], work)
-        starts[index, TIME] = time_and_gradient(
+        time_s = time_and_gradient(
             medium, track, work.draft, count, scratch.gradient, scratch.stiffness
         )
-        lowest_s = min(lowest_s, starts[index, TIME])
+        # Bending takes back some of what a start loses by following the ground or the Moho.
+        detour_s = max(_detour_s(medium, track, count, work), 0.0) if medium.has_ground else 0.0
+        longest_detour_s = max(longest_detour_s, detour_s)
+        relief_km = moho_share(medium.moho_km, starts[index, BOTTOM])[0] * (greatest_km - least_km)
+        starts[index, TIME] = time_s - _SHORT_CUT_S_PER_KM * relief_km
+        lowest_s = min(lowest_s, time_s + detour_s)
 
     # Where rays focus, a start's time says less about where bending will take it.
     is_rugged = track.distance_km > search.steering_km
     lowest_bent_s = math.inf
-    for _ in range(_MAX_BENT_STARTS * (2 if is_rugged else 1)):
+    for _ in range(min(total, _MAX_BENT_STARTS * (2 if is_rugged or medium.has_relief else 1))):
         chosen = 0
         for index in range(total):
             if starts[index, TIME] < starts[chosen, TIME]:
@@ -338,13 +397,14 @@ def _try_starts(
             break
         count = _rough_start(medium, search, track, source_km, receiver_km, starts[chosen], work)
         starts[chosen, TIME] = math.inf
-        bend(medium, track, work.draft, count, _ROUGH_TOLERANCE_S, scratch)
+        _bend_fully(medium, track, work.draft, count, _ROUGH_TOLERANCE_S, scratch)
         time_s = travel_time(medium, track, work.draft, count)
-        if not is_rugged:
+        detour_s = _detour_s(medium, track, count, work) if medium.has_ground else 0.0
+        if not is_rugged and track.branch != REFLECTED:
             _drop_alike(medium, starts[:total], chosen, work.draft[:count], 0.3 * search.step_km)
         slack_s = 0.05 * margin_s if is_rugged else -2 * _ROUGH_TOLERANCE_S
         if time_s < min(lowest_bent_s + slack_s, best_s + 0.1 * margin_s):
-            lowest_bent_s = min(lowest_bent_s, time_s)
+            lowest_bent_s = min(lowest_bent_s, time_s + detour_s)
             best_s, best_count = _bend_finely(
                 medium, search, track, count, capacity, best_s, best_count, False, work
             )

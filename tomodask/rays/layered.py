@@ -160,7 +160,7 @@ def ray_parameter(
             if back_up_km < lower_km:
                 thickness_km, upper, lower = slice_part(slices, index, back_up_km, lower_km)
                 reached_km += crossing_km(slowness, max(thickness_km, 0.0), upper, lower)
-        if reached_km > 0.998 * distance_km:
+        if reached_km >= 0.998 * distance_km:
             return slowness
         slope = (reached_km - previous_km) / (tangent - previous_tangent)
         if tangent > 1e3 or not slope > 0:

@@ -22,6 +22,7 @@ from tomodask.rays.layered import (
     FLAT_DEPTH,
     FLAT_GRADIENT,
     UPPER_VELOCITY,
+    FlatPoint,
     cosine,
     direct_ray,
     flatten,
@@ -33,9 +34,10 @@ from tomodask.rays.medium import ground_distance
 
 _DIRECT = -1  # in place of the level at which a ray turns
 _SLICE_KM = 4.0
-_SLICE_CHANGE = 0.004  # of the velocity across a slice. Rays turn only between slices.
+_SLICE_CHANGE = 0.004  # of the velocity across a slice.
+_GRAZING_KM = 1e-3
 # Columns of what is kept of each traced ray.
-_SLOWNESS, _TURNING_LEVEL, _DISTANCE_KM, _SOURCE_DEPTH_KM = range(4)
+_SLOWNESS, _TURNING_LEVEL, _DISTANCE_KM, _SOURCE_DEPTH_KM, _DIVES = range(5)
 
 
 class _FlatEarth(NamedTuple):
@@ -76,7 +78,7 @@ class LayeredTimes:
         branches: Integers | None = None,
         moho_km: float | None = None,
     ) -> None:
-        self._model, slices = model, _cut(model, radius_km)
+        self._model, slices = model, _cut(model, radius_km, moho_km)
         moho_level = 0 if moho_km is None else np.searchsorted(slices[0, DEPTH], moho_km - 1e-6)
         reflects = moho_km in discontinuities_km(model)
         self._earth = _FlatEarth(
@@ -92,7 +94,7 @@ class LayeredTimes:
         _fill_receiver_legs(self._earth, depths_km, self._receiver_legs)
         self.times_s: Floats = np.full(len(waves), np.nan)
         self.gradients_s_km: Floats = np.zeros((len(waves), 3))
-        self._rays = np.zeros((len(waves), 4))
+        self._rays = np.zeros((len(waves), 5))
 
     def update(self, rays: Integers, sources_km: Floats) -> None:
         """Trace the listed rays from their rows of `sources_km`, which is (all rays, 3)."""
@@ -144,9 +146,11 @@ class LayeredTimes:
         return times_s
 
 
-def _cut(model: Model1D, radius_km: float) -> Floats:
+def _cut(model: Model1D, radius_km: float, moho_km: float | None) -> Floats:
     """Cut thick slices where the velocity is constant, and thin ones in a gradient."""
     depths_km = [model.depth_km[:1]]
+    if moho_km is not None:  # where Pg runs beyond grazing
+        depths_km.append(np.array([moho_km - _GRAZING_KM]))
     for row in range(1, len(model.depth_km)):
         change = max(abs(math.log(v[row] / v[row - 1])) for v in (model.vp_km_s, model.vs_km_s))
         top_km, bottom_km = model.depth_km[row - 1 : row + 1]
@@ -174,6 +178,49 @@ def _fill_legs_from(earth: _FlatEarth, wave: int, depth_km: float, legs: Floats)
         part = leg(slices, index, slowness, flat_km, slices[FLAT_DEPTH, index + 1])
         legs[level, DISTANCE] = part[DISTANCE] + earth.legs[wave, level, index + 1, DISTANCE]
         legs[level, DELAY] = part[DELAY] + earth.legs[wave, level, index + 1, DELAY]
+
+
+@inline_kernel
+def _velocity_at(slices: Floats, point: FlatPoint) -> float:
+    """The flattened velocity at a point, in km/s."""
+    index, flat_km = point
+    below_km = flat_km - slices[FLAT_DEPTH, index]
+    return slices[UPPER_VELOCITY, index] + slices[FLAT_GRADIENT, index] * below_km
+
+
+@inline_kernel
+def _dive(
+    slices: Floats,
+    down: Floats,
+    up: Floats,
+    index: int,
+    slowness: float,
+    time_s: float,
+    reach_km: float,
+    distance_km: float,
+) -> tuple[float, float]:
+    """The time and ray parameter of a ray that turns within a slice, in place of a level run.
+
+    The ray with the run has `slowness` and `time_s`, and would reach `reach_km` without it. If the
+    ray that turns at the slice's bottom goes too far, T(X) is the cubic between the two that has
+    their ray parameters as slopes (Hermite). Otherwise the ray with the run stands.
+    """
+    if index + 2 >= slices.shape[1]:
+        return time_s, slowness
+    span_km = down[index + 1, DISTANCE] + up[index + 1, DISTANCE] - reach_km
+    if not 0 < distance_km - reach_km < span_km < 1e5:
+        return time_s, slowness
+    deeper = 1 / _velocity_at(slices, FlatPoint(index, slices[FLAT_DEPTH, index + 1]))
+    is_smooth = abs(deeper * turning_velocity(slices, index + 1) - 1) < 1e-9
+    if not (is_smooth and deeper < slowness):
+        return time_s, slowness
+    change = deeper - slowness
+    delay_s = down[index + 1, DELAY] + up[index + 1, DELAY]
+    gain_s = change * (reach_km + span_km) + delay_s - (time_s - slowness * distance_km)
+    square, cube = 3 * gain_s - change * span_km, change * span_km - 2 * gain_s
+    part = (distance_km - reach_km) / span_km
+    slope = part * (2 * square + 3 * cube * part) / span_km
+    return time_s + min(part**2 * (square + cube * part), 0.0), slowness + min(slope, 0.0)
 
 
 @kernel
@@ -218,42 +265,55 @@ def _trace(
         branch = branches[ray] if lower.slice_index < earth.moho_level else FIRST_ARRIVAL
         branch = FIRST_ARRIVAL if branch == REFLECTED and not earth.reflects else branch
         last = earth.moho_level if branch == CRUSTAL else slices.shape[1] - 1
-        time_s, slowness, turning_level = math.inf, 0.0, _DIRECT
+        time_s, slowness, take_off, turning_level = math.inf, 0.0, 0.0, _DIRECT
         if branch == REFLECTED:
             slowness, delay_s = reflected_ray(slices, earth.moho_level, upper, lower, distance_km)
             time_s, turning_level, last = slowness * distance_km + delay_s, earth.moho_level, 0
+            take_off = slowness
         for level in range(last - 1, lower.slice_index, -1):
             if distance_km >= down[level, DISTANCE] + up[level, DISTANCE]:
                 trial = 1 / turning_velocity(slices, level)
                 trial_s = trial * distance_km + down[level, DELAY] + up[level, DELAY]
+                reach_km = down[level, DISTANCE] + up[level, DISTANCE]
+                slope = trial
+                if trial * slices[UPPER_VELOCITY, level] > 1 - 1e-9:  # not over a slow layer
+                    trial_s, slope = _dive(
+                        slices, down, up, level, trial, trial_s, reach_km, distance_km
+                    )
                 if trial_s < time_s:
-                    time_s, slowness, turning_level = trial_s, trial, level
+                    time_s, slowness, take_off, turning_level = trial_s, trial, slope, level
             if branch == MANTLE and level == earth.moho_level:
                 if turning_level != _DIRECT:
                     break
                 branch = FIRST_ARRIVAL  # too near for a mantle wave
         if branch not in (MANTLE, REFLECTED):
             trial, delay_s = direct_ray(slices, upper, lower, distance_km)
-            trial_s = trial * distance_km + delay_s
+            trial_s, slope = trial * distance_km + delay_s, trial
+            index = lower.slice_index
+            if index + 1 < last and abs(trial * _velocity_at(slices, lower) - 1) < 1e-9:
+                reach_km = leg(slices, upper.slice_index, trial, upper.flat_km, lower.flat_km)[
+                    DISTANCE
+                ]
+                trial_s, slope = _dive(
+                    slices, down, up, index, trial, trial_s, reach_km, distance_km
+                )
             if trial_s < time_s:
-                time_s, slowness, turning_level = trial_s, trial, _DIRECT
+                time_s, slowness, take_off, turning_level = trial_s, trial, slope, _DIRECT
         if earth.moho_level > 0 and branch != REFLECTED:
             is_deep = max(turning_level, lower.slice_index) >= earth.moho_level
             branch = MANTLE if is_deep else CRUSTAL
         found_branches[ray] = branch
 
-        index, flat_km = start
-        velocity = slices[UPPER_VELOCITY, index]
-        velocity += slices[FLAT_GRADIENT, index] * (flat_km - slices[FLAT_DEPTH, index])
-        vertical = cosine(slowness, velocity) / velocity / (1 - source[2] / earth.radius_km)
-        outward = slowness / max(distance_km, 1e-9)
+        velocity = _velocity_at(slices, start)
+        vertical = cosine(take_off, velocity) / velocity / (1 - source[2] / earth.radius_km)
+        outward = take_off / max(distance_km, 1e-9)
         times_s[ray] = time_s
         gradients_s_km[ray, 0] = outward * (source[0] - receiver[0])
         gradients_s_km[ray, 1] = outward * (source[1] - receiver[1])
-        gradients_s_km[ray, 2] = (
-            vertical if turning_level == _DIRECT and flat_km > end.flat_km else -vertical
-        )
-        traced[ray, _SLOWNESS], traced[ray, _TURNING_LEVEL] = slowness, turning_level
+        rises = turning_level == _DIRECT and take_off == slowness and start.flat_km > end.flat_km
+        gradients_s_km[ray, 2] = vertical if rises else -vertical
+        traced[ray, _SLOWNESS], traced[ray, _TURNING_LEVEL] = take_off, turning_level
+        traced[ray, _DIVES] = take_off != slowness
         traced[ray, _DISTANCE_KM], traced[ray, _SOURCE_DEPTH_KM] = distance_km, source[2]
 
 
@@ -278,9 +338,18 @@ def _share_times(
         upper = flatten(slices, earth.radius_km, min(source_km, receivers_km[ray, 2]))
         lower = flatten(slices, earth.radius_km, max(source_km, receivers_km[ray, 2]))
         bottom_km = lower.flat_km if turning_level == _DIRECT else slices[FLAT_DEPTH, turning_level]
-        run_km, fastest, run_slice, run_side = traced[ray, _DISTANCE_KM], 0.0, lower.slice_index, 0
+        stop = max(turning_level, lower.slice_index + 1)
+        if traced[ray, _DIVES]:  # on down to where v = 1 / p
+            index = max(turning_level, lower.slice_index)
+            gain = 1 / slowness - slices[UPPER_VELOCITY, index]
+            bottom_km, stop = (
+                slices[FLAT_DEPTH, index] + gain / slices[FLAT_GRADIENT, index],
+                index + 1,
+            )
+        run_km, fastest = traced[ray, _DISTANCE_KM], 0.0
+        run_slice, run_flat_km = lower.slice_index, lower.flat_km
         for first, from_km in (upper, lower):
-            for index in range(first, max(turning_level, lower.slice_index + 1)):
+            for index in range(first, stop):
                 thickness_km, above, below = layered.slice_part(slices, index, from_km, bottom_km)
                 if thickness_km > 0:
                     top_km = max(from_km, slices[FLAT_DEPTH, index])
@@ -290,18 +359,34 @@ def _share_times(
                     if distance_km > 1e5:  # it grazes this slice, and that run is added below
                         distance_km = 0.0
                     run_km -= distance_km
-                    middle = 0.5 * (shares[index, 0] + shares[index, 1])
-                    _add(times_s[ray], rows[index], middle, slowness * distance_km + delay_s)
+                    # The mean depth by time, since cos² i is about linear in depth.
+                    entering, leaving = cosine(slowness, above), cosine(slowness, below)
+                    mean_km = top_km + thickness_km * (1 + entering / (entering + leaving)) / 3
+                    time_s = slowness * distance_km + delay_s
+                    _add(times_s[ray], slices, rows, shares, index, mean_km, time_s)
                     if max(above, below) > fastest:
-                        fastest, run_slice, run_side = max(above, below), index, int(below > above)
+                        fastest, run_slice = max(above, below), index
+                        run_flat_km = top_km + thickness_km * (below > above)
         # The rest of the distance is a horizontal run, at the fastest depth that the ray reaches.
         below = slices[UPPER_VELOCITY, turning_level]
         if turning_level != _DIRECT and below >= fastest and abs(slowness * below - 1) < 1e-9:
-            run_slice, run_side = turning_level, 0
-        _add(times_s[ray], rows[run_slice], shares[run_slice, run_side], slowness * run_km)
+            run_slice, run_flat_km = turning_level, slices[FLAT_DEPTH, turning_level]
+        _add(times_s[ray], slices, rows, shares, run_slice, run_flat_km, slowness * run_km)
 
 
 @inline_kernel
-def _add(times_s: Floats, rows: Integers, lower_share: float, time_s: float) -> None:
-    times_s[rows[0]] += (1 - lower_share) * time_s
-    times_s[rows[1]] += lower_share * time_s
+def _add(
+    times_s: Floats,
+    slices: Floats,
+    rows: Integers,
+    shares: Floats,
+    index: int,
+    flat_km: float,
+    time_s: float,
+) -> None:
+    """Share the time that is spent at a flat depth in a slice between the rows about it."""
+    top_km = slices[FLAT_DEPTH, index]
+    part = (flat_km - top_km) / (slices[FLAT_DEPTH, index + 1] - top_km)
+    lower_share = shares[index, 0] + part * (shares[index, 1] - shares[index, 0])
+    times_s[rows[index, 0]] += (1 - lower_share) * time_s
+    times_s[rows[index, 1]] += lower_share * time_s

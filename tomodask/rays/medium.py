@@ -17,6 +17,7 @@ from tomodask.earth.surface import Surface
 from tomodask.kernels import inline_kernel
 
 FAR_KM = 1e4  # stands for no limit in depth
+ROUNDING_KM = 1e-4  # by which storage in float32 may move a node off its discontinuity
 # Rows of `Medium.layers`. From VELOCITY on, each wave has two: v0 and g of v = v0 + g z.
 TOP, CEILING, FLOOR, VELOCITY = 0, 1, 2, 3
 
@@ -46,7 +47,7 @@ class Medium(NamedTuple):
 
     `layers` is the 1-D reference. It has a column for each layer of linear velocity, and a last
     one that holds only its TOP. A layer's CEILING and FLOOR are the depths of the nearest
-    discontinuities above and below it.
+    discontinuities above and below it. A peak of velocity counts as one, since rays run along it.
     """
 
     layers: Floats  # (7, layers + 1)
@@ -64,6 +65,7 @@ class Medium(NamedTuple):
     relief: GriddedSurface  # the Moho's depth, less `moho_km`
     has_ground: bool
     ground: GriddedSurface
+    deepest_ground_km: float
 
 
 def prepare_medium(model: Model3D) -> Medium:
@@ -92,6 +94,7 @@ def prepare_medium(model: Model3D) -> Medium:
         else GriddedSurface.of(nowhere),
         has_ground=model.ground is not None,
         ground=GriddedSurface.of(model.ground or nowhere),
+        deepest_ground_km=float(model.ground.depth_km.max()) if model.ground else -FAR_KM,
     )
 
 
@@ -101,9 +104,8 @@ def _layers(model: Model1D) -> Floats:
     thick = np.flatnonzero(np.diff(depth) > 0)
     top, upper, lower = depth[thick], velocity[:, thick], velocity[:, thick + 1]
     gradient = (lower - upper) / (depth[thick + 1] - top)
-    discontinuities = np.concatenate(
-        [[-FAR_KM], top[1:][(upper[:, 1:] != lower[:, :-1]).any(axis=0)], [FAR_KM]]
-    )
+    is_edge = (upper[:, 1:] != lower[:, :-1]) | ((gradient[:, :-1] > 0) & (gradient[:, 1:] < 0))
+    discontinuities = np.concatenate([[-FAR_KM], top[1:][is_edge.any(axis=0)], [FAR_KM]])
     zone = np.searchsorted(discontinuities, top, "right") - 1
     at_zero = upper - gradient * top
     rows = [
@@ -188,6 +190,17 @@ def mean_slowness(
     if from_km < to_km:
         return mean, by_upper, by_lower, second, layer
     return mean, by_lower, by_upper, second, layer
+
+
+@inline_kernel
+def unrounded(from_km: float, to_km: float) -> tuple[float, float]:
+    """A stored segment's depths, drawn in so that rounding leaves no end across a discontinuity.
+
+    A level segment on a discontinuity comes to lie below it, as a head wave does.
+    """
+    upper_km = min(from_km, to_km) + ROUNDING_KM
+    lower_km = max(max(from_km, to_km) - ROUNDING_KM, upper_km)
+    return (upper_km, lower_km) if from_km < to_km else (lower_km, upper_km)
 
 
 @inline_kernel
@@ -298,7 +311,10 @@ def reference_depth(medium: Medium, east_km: float, north_km: float, depth_km: f
     if not (medium.has_relief and top_km < depth_km < bottom_km):
         return depth_km
     relief_km = surface_at(medium.relief, east_km, north_km)[0]
-    end_km = top_km if depth_km < medium.moho_km + relief_km else bottom_km
+    below_km = depth_km - (medium.moho_km + relief_km)
+    if abs(below_km) < 1e-9:  # rounding must not lift a point on the Moho into the crust
+        return medium.moho_km
+    end_km = top_km if below_km < 0 else bottom_km
     return depth_km - relief_km * (depth_km - end_km) / (medium.moho_km + relief_km - end_km)
 
 

@@ -1,4 +1,4 @@
-"""A ray's path as a chain of straight segments: its travel time and the spacing of its nodes.
+"""A ray's path as a chain of straight segments, and its travel time.
 
 A path is the first `count` rows of an array of nodes (along, across, down) in km: along the great
 circle from the source to the receiver, to the left of it, and below sea level. Down is the
@@ -19,26 +19,21 @@ from tomodask.kernels import inline_kernel, kernel
 from tomodask.rays.medium import (
     CEILING,
     FAR_KM,
+    FLOOR,
     Medium,
     anomaly_at,
     ground_distance,
     layer_at,
     mean_slowness,
-    surface_at,
     true_depth,
 )
 
 ALONG, ACROSS, DOWN = range(3)  # the columns of a path, and of the time's gradient by its nodes
 TENSION, SECOND_DERIVATIVE = range(2)  # the columns of `stiffness`
-_WANTED_SEGMENTS, _LEG = range(2)  # the columns of `spacing`
+FLOOR_GAP_KM = 1e-3  # a point on a discontinuity counts as below it, so free nodes stay above
 
 GAUSS_POINTS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))  # Gauss-Legendre, on 0 to 1
 MAX_TURN_RAD = 0.14  # in one segment of a finished path
-# An end may lie above the ground, as on a peak that the grid misses. Its ray then reaches the rock
-# at this slope or a steeper one.
-_DESCENT = 0.2
-# Where a ray comes this near the ground, as a share of its segments' length, they are made shorter.
-_CLEARANCE, _SHORTENING = 0.05, 8.0
 
 
 class Track(NamedTuple):
@@ -84,7 +79,7 @@ def on_map(track: Track, along_km: float, across_km: float) -> tuple[float, floa
 
 
 @inline_kernel
-def _node_depth(
+def node_depth(
     medium: Medium, track: Track, path: Floats, node: int
 ) -> tuple[float, float, float, float]:
     """A node's true depth in km, and its derivatives by the node's along, across and down."""
@@ -97,35 +92,12 @@ def _node_depth(
 
 
 @inline_kernel
-def end_heights(medium: Medium, track: Track, path: Floats, count: int) -> tuple[float, float]:
-    """How far the source and the receiver lie above the ground, in km."""
-    if not medium.has_ground:
-        return 0.0, 0.0
-    east_km, north_km = on_map(track, track.distance_km, 0.0)
-    return (
-        surface_at(medium.ground, track.east_km, track.north_km)[0] - path[0, DOWN],
-        surface_at(medium.ground, east_km, north_km)[0] - path[count - 1, DOWN],
-    )
-
-
-@inline_kernel
-def least_depth(
-    medium: Medium, track: Track, heights_km: tuple[float, float], along_km: float, across_km: float
-) -> float:
-    """The least depth that a ray may have: the ground's, unless an end nearby lies above it."""
-    east_km, north_km = on_map(track, along_km, across_km)
-    from_source_km = heights_km[0] - _DESCENT * abs(along_km)
-    from_receiver_km = heights_km[1] - _DESCENT * abs(track.distance_km - along_km)
-    ground_km = surface_at(medium.ground, east_km, north_km)[0]
-    return ground_km - max(from_source_km, from_receiver_km, 0.0)
-
-
-@inline_kernel
 def branch_of(medium: Medium, path: Floats, count: int) -> tuple[int, float]:
     """The branch that a path belongs to, and how many km it advances within the mantle."""
     if medium.moho_km >= FAR_KM:
         return FIRST_ARRIVAL, 0.0
-    branch, in_mantle_km = CRUSTAL, 0.0
+    ends_in_mantle = max(path[0, DOWN], path[count - 1, DOWN]) >= medium.moho_km
+    branch, in_mantle_km = MANTLE if ends_in_mantle else CRUSTAL, 0.0
     for i in range(count - 1):
         if path[i, DOWN] + path[i + 1, DOWN] >= 2 * medium.moho_km:
             branch, in_mantle_km = MANTLE, in_mantle_km + path[i + 1, ALONG] - path[i, ALONG]
@@ -156,11 +128,11 @@ def time_and_gradient(
     time_s, layer = 0.0, 0
     carried_along, carried_across, carried_depth, carried_down = 0.0, 0.0, 0.0, 0.0
     per_radius = 1 / medium.radius_km
-    end = _node_depth(medium, track, path, 0)
+    end = node_depth(medium, track, path, 0)
     for i in range(count - 1):
         along, across = path[i + 1, ALONG] - path[i, ALONG], path[i + 1, ACROSS] - path[i, ACROSS]
         start_km, dip_along, dip_across, stretch = end
-        end = _node_depth(medium, track, path, i + 1)
+        end = node_depth(medium, track, path, i + 1)
         down = end[0] - start_km
         depth_km = start_km + 0.5 * down
         shrink = 1 - depth_km * per_radius
@@ -206,12 +178,13 @@ def travel_time(medium: Medium, track: Track, path: Floats, count: int) -> float
 
     The anomaly is integrated by two-point Gauss-Legendre quadrature in each segment. A straight
     segment is slower than the arc between its ends by L³ |grad s|² / (24 s), with the gradient of
-    slowness taken across it. That is taken off for the 1-D model, whose gradient is the strong one.
+    slowness taken across it. That is taken off for the 1-D model, whose gradient is the strong one,
+    unless a discontinuity leaves no room for the arc.
     """
-    time_s, layer, end_km = 0.0, 0, _node_depth(medium, track, path, 0)[0]
+    time_s, layer, end_km = 0.0, 0, node_depth(medium, track, path, 0)[0]
     for i in range(count - 1):
         along, across = path[i + 1, ALONG] - path[i, ALONG], path[i + 1, ACROSS] - path[i, ACROSS]
-        start_km, end_km = end_km, _node_depth(medium, track, path, i + 1)[0]
+        start_km, end_km = end_km, node_depth(medium, track, path, i + 1)[0]
         down = end_km - start_km
         shrink = 1 - (start_km + 0.5 * down) / medium.radius_km
         level_squared = shrink * shrink * (along * along + across * across)
@@ -227,112 +200,20 @@ def travel_time(medium: Medium, track: Track, path: Floats, count: int) -> float
             depth_km = start_km + part * down
             factor += 0.5 * anomaly_at(medium, track.wave, east_km, north_km, depth_km)[0]
         curvature = (by_start + by_end) / mean - 1 / medium.radius_km
+        if curvature < 0:  # the arc sags
+            room_km = medium.layers[FLOOR, layer] - min(path[i, DOWN], path[i + 1, DOWN])
+        else:
+            room_km = max(path[i, DOWN], path[i + 1, DOWN]) - medium.layers[CEILING, layer]
+        curvature *= room_km > 2 * FLOOR_GAP_KM
         turn_squared = min(curvature * curvature * level_squared, 4 * MAX_TURN_RAD**2)
         time_s += length_km * mean * factor * (1 - turn_squared / 24)
     return time_s
-
-
-@kernel
-def measure_spacing(
-    medium: Medium,
-    track: Track,
-    path: Floats,
-    count: int,
-    step_km: float,
-    turn_rad: float,
-    spacing: Floats,
-) -> float:
-    """Measure how many segments each of a path's should become, and return the greatest number.
-
-    A segment may be `step_km` long, and a ray may turn by `turn_rad` within it. `spacing`, of shape
-    (nodes, 2), gets that number, and that of the segment's leg. A new leg begins at each node that
-    must stay: on a discontinuity, or at the point of reflection.
-    """
-    layer, most, leg = 0, 0.0, 0
-    heights_km = end_heights(medium, track, path, count)
-    for i in range(count - 1):
-        along, across = path[i + 1, ALONG] - path[i, ALONG], path[i + 1, ACROSS] - path[i, ACROSS]
-        level_squared = along**2 + across**2
-        length_km = math.sqrt(level_squared + (path[i + 1, DOWN] - path[i, DOWN]) ** 2)
-        ceiling_km = medium.layers[CEILING, layer]
-        mean, by_start, by_end, _, layer = mean_slowness(
-            medium.layers, track.wave, path[i, DOWN], path[i + 1, DOWN], layer
-        )
-        # Steep rays turn little, but the series for mean slowness still needs a small change.
-        reach_km = max(math.sqrt(level_squared), 0.4 * length_km)
-        turning = abs(by_start + by_end) / mean * reach_km
-        wanted = max(length_km / step_km, turning / turn_rad)
-        if medium.has_ground and _is_near_ground(medium, track, heights_km, path, i, length_km):
-            cell_km = 1 / medium.ground.cells_per_east_km
-            wanted = max(wanted, length_km / max(step_km / _SHORTENING, 0.5 * cell_km))
-        leg += medium.layers[CEILING, layer] != ceiling_km or is_reflection(medium, track, path, i)
-        spacing[i, _WANTED_SEGMENTS], spacing[i, _LEG] = wanted + 1e-9, leg
-        most = max(most, spacing[i, _WANTED_SEGMENTS])
-    return most
 
 
 @inline_kernel
 def is_reflection(medium: Medium, track: Track, path: Floats, node: int) -> bool:
     """Whether this is the node at which a reflected ray is held on the Moho."""
     return track.branch == REFLECTED and path[node, DOWN] >= medium.moho_km
-
-
-@inline_kernel
-def _is_near_ground(
-    medium: Medium,
-    track: Track,
-    heights_km: tuple[float, float],
-    path: Floats,
-    i: int,
-    length_km: float,
-) -> bool:
-    """Whether the segment after a node passes through air or water, or nearly so."""
-    for quarter in range(1, 4):
-        part = 0.25 * quarter
-        along_km = path[i, ALONG] + part * (path[i + 1, ALONG] - path[i, ALONG])
-        across_km = path[i, ACROSS] + part * (path[i + 1, ACROSS] - path[i, ACROSS])
-        depth_km = path[i, DOWN] + part * (path[i + 1, DOWN] - path[i, DOWN])
-        ground_km = least_depth(medium, track, heights_km, along_km, across_km)
-        if depth_km < ground_km + _CLEARANCE * length_km:
-            return True
-    return False
-
-
-@kernel
-def respace(path: Floats, count: int, spacing: Floats, respaced: Floats, capacity: int) -> int:
-    """Redraw a path into `respaced` as `measure_spacing` asks, and return its number of nodes.
-
-    The nodes between legs stay, and the others are spread evenly by `spacing` between them. There
-    are at most `capacity`.
-    """
-    total, legs = 0.0, 1
-    for i in range(count - 1):
-        total += spacing[i, _WANTED_SEGMENTS]
-        legs += i > 0 and spacing[i, _LEG] != spacing[i - 1, _LEG]
-    density = min(1.0, (capacity - 4 - legs) / total)
-    if total < 3:  # a short ray must still be free to bend
-        density = 3 / total
-    written, first = 0, 0
-    while first < count - 1:
-        last, leg_segments = first + 1, spacing[first, _WANTED_SEGMENTS]
-        while last < count - 1 and spacing[last, _LEG] == spacing[first, _LEG]:
-            leg_segments += spacing[last, _WANTED_SEGMENTS]
-            last += 1
-        segments = max(math.ceil(leg_segments * density - 0.01), 1)
-        i, passed = first, 0.0
-        for node in range(segments):
-            target = leg_segments * node / segments
-            while i < last - 1 and passed + spacing[i, _WANTED_SEGMENTS] < target:
-                passed += spacing[i, _WANTED_SEGMENTS]
-                i += 1
-            part = (target - passed) / spacing[i, _WANTED_SEGMENTS]
-            for axis in range(3):
-                respaced[written, axis] = path[i, axis] + part * (path[i + 1, axis] - path[i, axis])
-            written += 1
-        first = last
-    for axis in range(3):
-        respaced[written, axis] = path[count - 1, axis]
-    return written + 1
 
 
 @inline_kernel

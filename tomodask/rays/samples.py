@@ -7,7 +7,7 @@ import numpy as np
 
 from tomodask.arrays import Flags, Floats, Integers
 from tomodask.kernels import kernel
-from tomodask.rays.medium import Medium, anomaly_at, grid_cell, mean_slowness, true_depth
+from tomodask.rays.medium import Medium, anomaly_at, grid_cell, mean_slowness, true_depth, unrounded
 from tomodask.rays.path import GAUSS_POINTS
 from tomodask.rays.tracing import RayPaths
 
@@ -69,12 +69,12 @@ def _sample(
             to_east, to_north = nodes[node, 0] - east, nodes[node, 1] - north
             to_km, depth = nodes[node, 2] * 1.0, true_depth(medium, east, north, from_km)[0]
             down = true_depth(medium, east + to_east, north + to_north, to_km)[0] - depth
-            shrink = (1 - depth / medium.radius_km) / (1 + quarter * (east**2 + north**2))
-            half_km = 0.5 * math.sqrt(shrink**2 * (to_east**2 + to_north**2) + down**2)
-            # Storage may have rounded a head wave to just above its discontinuity.
-            slowness, _, _, _, layer = mean_slowness(
-                medium.layers, wave, from_km + 1e-4, to_km + 1e-4, layer
+            shrink = (1 - (depth + 0.5 * down) / medium.radius_km) / (
+                1 + quarter * ((east + 0.5 * to_east) ** 2 + (north + 0.5 * to_north) ** 2)
             )
+            half_km = 0.5 * math.sqrt(shrink**2 * (to_east**2 + to_north**2) + down**2)
+            from_km, to_km = unrounded(from_km, to_km)
+            slowness, _, _, _, layer = mean_slowness(medium.layers, wave, from_km, to_km, layer)
             for offset in range(2):
                 row, part = point + offset, GAUSS_POINTS[offset]
                 place = east + part * to_east, north + part * to_north, depth + part * down

@@ -18,7 +18,6 @@ from tomodask.rays.medium import CEILING, prepare_medium
 _SMOOTH_DIFFERENCE = 0.02
 # A long lens focuses rays within pi / sqrt(its curvature). Real ones are short, and need further.
 _FOCUSING = 8.0
-_DELAY_S_PER_KM = 0.35  # of an Sn wave, for each km by which the Moho sinks under both its ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +65,6 @@ class RayTracer:
             contrast,
             float(steering_km),
             moho_level=int(np.searchsorted(slices[0, DEPTH], self.medium.moho_km)),
-            relief_s=_DELAY_S_PER_KM * float(np.abs(self.medium.relief.depth_km).max()),
         )
 
     def trace(
@@ -122,9 +120,10 @@ class TracedRays:
 
         straight_km = np.linalg.norm(np.asarray(sources_km) - self._receivers_km, axis=1)
         discontinuities = len(np.unique(tracer.medium.layers[CEILING]))
-        room = 4 if tracer.medium.has_ground else 2  # a ray along the ground has shorter segments
+        # A ray along the ground, or along a curved Moho, has shorter segments.
+        room = 8 if tracer.medium.has_ground else 4 if tracer.medium.has_relief else 2
         capacity = (room * straight_km / tracer.search.step_km).astype(np.int64)
-        capacity += 2 * discontinuities + 40
+        capacity += (2 * discontinuities + 40) * (2 if tracer.medium.has_ground else 1)
         self._node_count = np.zeros(len(waves), np.int64)
         if paths is not None:
             self._node_count[:] = np.diff(paths.first_node)
