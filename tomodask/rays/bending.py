@@ -8,7 +8,7 @@ Each node has two motions. One is sideways. The other is in the vertical plane: 
 or level if the node sits on a discontinuity that the path crosses, which gives Snell's law there.
 Other nodes stay between the discontinuities, so a head wave is a path pressed against the one above
 it. A reflected ray has one node held on the Moho, which moves like one that crosses it. No node
-rises above the ground, and one that presses against it stays put, lest it slip off a valley's floor.
+rises above the ground. One that presses against it stays put, or would slip off a valley's floor.
 
 Under a Moho with relief, free nodes move on straight lines in the Earth, and the others keep their
 reference depth. In reference depth alone, the time would have a crease wherever the stretching has.

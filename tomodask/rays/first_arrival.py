@@ -145,7 +145,7 @@ def trace_rays(
                 medium, search, track, ends_km, receiver, slot, node_count[ray], work.draft
             ):
                 time_s, count = _bend_finely(
-                    medium, search, track, node_count[ray], len(slot), time_s, count, True, work
+                    medium, search, track, node_count[ray], len(slot), time_s, 1.0, work
                 )
             if search_again or count == 0:
                 time_s, count = _try_starts(
@@ -242,14 +242,15 @@ def _bend_finely(
     count: int,
     capacity: int,
     best_s: float,
-    best_count: int,
-    is_fine: bool,
+    roughness: float,
     work: Workspace,
 ) -> tuple[float, int]:
     """Bend `work.draft` with short segments, and keep it as `work.best` if it is the earliest yet.
 
-    `is_fine` says that it has short segments already. Returns the best path's time and node count.
+    `roughness` is 1 if it has short segments already. Returns its time and node count if it is
+    kept, and else `best_s` and 0.
     """
+    is_fine = roughness == 1
     bent_capacity = (2 * capacity) // 3 if medium.has_ground else capacity  # lowering adds nodes
     for attempt in range(3):
         most = measure_spacing(
@@ -272,7 +273,7 @@ def _bend_finely(
         bend(medium, track, work.draft, count, _TOLERANCE_S, work.scratch)
     time_s = travel_time(medium, track, work.draft, count)
     if not (time_s < best_s and _is_of_its_branch(medium, track, work.draft, count)):
-        return best_s, best_count
+        return best_s, 0
     copy_path(work.draft, count, work.best)
     for axis in range(3):
         work.best_gradient[axis] = work.scratch.gradient[0, axis]
@@ -405,9 +406,10 @@ def _try_starts(
         slack_s = 0.05 * margin_s if is_rugged else -2 * _ROUGH_TOLERANCE_S
         if time_s < min(lowest_bent_s + slack_s, best_s + 0.1 * margin_s):
             lowest_bent_s = min(lowest_bent_s, time_s + detour_s)
-            best_s, best_count = _bend_finely(
-                medium, search, track, count, capacity, best_s, best_count, False, work
+            best_s, count = _bend_finely(
+                medium, search, track, count, capacity, best_s, _ROUGHNESS, work
             )
+            best_count = count if count > 0 else best_count
     return best_s, best_count
 
 

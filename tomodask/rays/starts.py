@@ -119,8 +119,8 @@ def draw_start(
     bottom = _draw_leg(slices, radius_km, start, source_km, path, 0) - 1
     count = _draw_leg(slices, radius_km, start, receiver_km, path, bottom + 1)
     if medium.has_relief:
-        _fit_leg(medium, track, True, start[SLOWNESS], path[: bottom + 1])
-        _fit_leg(medium, track, False, start[SLOWNESS], path[bottom + 1 : count])
+        _fit_leg(medium, track, 1.0, start[SLOWNESS], path[: bottom + 1])
+        _fit_leg(medium, track, -1.0, start[SLOWNESS], path[bottom + 1 : count])
     for i in range((count - bottom - 1) // 2):  # the second leg was drawn from the receiver down
         j, k = bottom + 1 + i, count - 1 - i
         for axis in range(3):
@@ -169,14 +169,15 @@ def _stretch(
 
 
 @kernel
-def _fit_leg(medium: Medium, track: Track, from_source: bool, slowness: float, leg: Floats) -> None:
+def _fit_leg(medium: Medium, track: Track, outward: float, slowness: float, leg: Floats) -> None:
     """Stretch the crustal part of a leg along the track, to suit the Moho's relief.
 
     A leg into the mantle may have several least times, one on each rise of the Moho. It is taken
     to the best for a straight leg: the reach x with the least √(x² + h²) - l sin i. Here h is the
     leg's height, l the length of Moho that it spares the ray, and i the angle of incidence there.
+    `outward` is 1 for the source's leg, and -1 for the receiver's.
     """
-    end_km, outward = (0.0, 1.0) if from_source else (track.distance_km, -1.0)
+    end_km = 0.0 if outward > 0 else track.distance_km
     last = 0
     while last < len(leg) - 1 and leg[last, DOWN] < medium.moho_km:
         last += 1
