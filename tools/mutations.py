@@ -40,8 +40,8 @@ MUTATIONS = (
     (
         "latitude for longitude",
         "results/model_file.py",
-        "grid.interpolate(field, east_km, north_km,",
-        "grid.interpolate(field, north_km, east_km,",
+        "velocity = model.velocity_at(east_km, north_km,",
+        "velocity = model.velocity_at(north_km, east_km,",
         _CHECKERBOARD,
     ),
     (
@@ -75,8 +75,8 @@ MUTATIONS = (
     (
         "slowness for velocity",
         "results/model_file.py",
-        "1 / (1 + resampled(",
-        "(1 + resampled(",
+        "velocity = model.velocity_at(",
+        "velocity = model1d.velocity_at(side_km, phase) ** 2 / model.velocity_at(",
         _CHECKERBOARD,
     ),
     (
