@@ -129,7 +129,9 @@ def section(reference: Model1D, cell_km: float, relief_km: float, amplitude: flo
     )
 
 
-def marched_case(model: Model3D, count: int = 12, cell_km: float = 0.05) -> Case:
+def marched_case(
+    model: Model3D, count: int = 12, cell_km: float = 0.05, extrapolate: bool = True
+) -> Case:
     """Rays along a `section` between all of some sources and receivers. Its Vp/Vs is 1.75.
 
     At a dipping jump the error of marching is in proportion to the cells' size, so it is
@@ -142,11 +144,10 @@ def marched_case(model: Model3D, count: int = 12, cell_km: float = 0.05) -> Case
         sources_km[:, 0], 0.0
     )
     receivers_km[:, 0] = np.linspace(-200, 130, len(receivers_km))
-    fine_s, coarse_s = (
-        marched_branches_s(model, 0, sources_km, receivers_km, 75, km)
-        for km in (cell_km, 2 * cell_km)
-    )
-    times_s = (2 * fine_s - coarse_s).reshape(4, -1)
+    times_s = marched_branches_s(model, 0, sources_km, receivers_km, 75, cell_km)
+    if extrapolate:
+        times_s += times_s - marched_branches_s(model, 0, sources_km, receivers_km, 75, 2 * cell_km)
+    times_s = times_s.reshape(4, -1)
     source, receiver = np.indices((2, count, len(receivers_km)))[1:].reshape(2, -1)
     waves = np.repeat([0, 1], times_s.shape[1])
     times_s = np.hstack([times_s, 1.75 * times_s])

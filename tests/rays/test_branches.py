@@ -198,7 +198,10 @@ def test_a_jagged_moho_and_ground_give_finite_ordered_times(name):
 @pytest.mark.long
 @pytest.mark.parametrize(("name", "cell_km"), [("gradients", 7), ("layers", 4)])
 def test_branches_over_an_undulating_moho_agree_with_fast_marching(name, cell_km):
-    case = truth.marched_case(truth.section(REFERENCES[name], cell_km, 8, 0.05), 12)
+    # Level jumps fall anywhere between the marching's nodes. That error is not in proportion to
+    # the cells' size, so extrapolation would amplify it.
+    model = truth.section(REFERENCES[name], cell_km, 8, 0.05)
+    case = truth.marched_case(model, extrapolate=name != "layers")
     for branch in BRANCHES:
         for warm in (False, True):
             assert np.quantile(np.abs(case.errors_s(branch, warm)), 0.95) < 0.01
