@@ -1,2 +1,2 @@
 __version__ = "0.1.0"
-RUN_FORMAT_VERSION = 1  # of a run's folder and its store
+RUN_FORMAT_VERSION = 2  # of a run's folder and its store

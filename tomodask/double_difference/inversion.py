@@ -19,6 +19,7 @@ from scipy.sparse import bsr_array, csr_array
 from tomodask.arrays import Flags, Floats, Integers
 from tomodask.double_difference.event_pairs import CATALOG, EventPairs
 from tomodask.double_difference.weights import weigh
+from tomodask.earth.surface import Surface, depth_bounds_km
 from tomodask.location.travel_times import TravelTimes
 from tomodask.observations.picks import DEPTH, HYPOCENTRE_UNKNOWNS, ORIGIN_TIME, POSITION
 from tomodask.observations.robust import irls_weight
@@ -49,6 +50,11 @@ class Clusters:
     depth_range_km: tuple[float, float]
     # By cluster, how far its centroid may move along each axis. NaN follows the expected shift.
     leeway_km: Floats
+    ground: Surface | None = None  # no earthquake lies above it
+
+    def depth_bounds_km(self, hypocentres: Floats) -> Floats:
+        """The least and the greatest depth at each of these epicentres: (events, 2)."""
+        return depth_bounds_km(self.depth_range_km, self.ground, hypocentres)
 
     def mean_of(self, values: Floats) -> Floats:
         """For each event, the mean over its cluster of `values`, which has a row for each event."""
@@ -159,7 +165,8 @@ class DoubleDifferenceSystem:
 
     def with_limits_held(self) -> "DoubleDifferenceSystem":
         """Hold the events at a depth limit there, unless their residuals draw them away from it."""
-        depth_km, (top_km, bottom_km) = self.hypocentres[:, DEPTH], self.clusters.depth_range_km
+        depth_km = self.hypocentres[:, DEPTH]
+        top_km, bottom_km = self.clusters.depth_bounds_km(self.hypocentres).T
         if not ((depth_km <= top_km) | (depth_km >= bottom_km)).any():
             return self
         links, matrices = self.clusters.links, self._whitening
@@ -298,8 +305,11 @@ def _within_limits(
     excess = drift - drift.clip(-leeway[clusters.cluster], leeway[clusters.cluster])
     held = held.copy()
     held[clusters.cluster] |= excess != 0
-    is_at_limit = np.isclose(hypocentres[:, [DEPTH]], clusters.depth_range_km, 0, 1e-6)
+    is_at_limit = np.isclose(
+        hypocentres[:, [DEPTH]], clusters.depth_bounds_km(hypocentres), 0, 1e-6
+    )
     hypocentres = hypocentres - excess
-    depth_km = np.select(is_at_limit.T, clusters.depth_range_km, hypocentres[:, DEPTH])
-    hypocentres[:, DEPTH] = depth_km.clip(*clusters.depth_range_km)
+    bounds_km = clusters.depth_bounds_km(hypocentres).T
+    depth_km = np.select(is_at_limit.T, bounds_km, hypocentres[:, DEPTH])
+    hypocentres[:, DEPTH] = depth_km.clip(*bounds_km)
     return hypocentres, held

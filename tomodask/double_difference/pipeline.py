@@ -37,6 +37,7 @@ from tomodask.double_difference.linking import (
     stations_named,
 )
 from tomodask.double_difference.tables import RelocationResult, tabulate
+from tomodask.earth.surface import depth_bounds_km
 from tomodask.errors import InputError
 from tomodask.location.locator import GridSearchLocator
 from tomodask.location.starting_model import StartingModel
@@ -174,7 +175,14 @@ def _relocate_batches(
 
     def clusters_in(batch: Batch) -> Clusters:
         numbers, own = np.unique(cluster_of[batch.events], return_inverse=True)
-        return Clusters(batch.links, own, starts[batch.events], depth_range_km, leeway_km[numbers])
+        return Clusters(
+            batch.links,
+            own,
+            starts[batch.events],
+            depth_range_km,
+            leeway_km[numbers],
+            locator.measured_ground,
+        )
 
     # An event's depth within its cluster is known only once that is relocated.
     for _ in range(1 if rules.known_depths is None else 2):
@@ -184,7 +192,9 @@ def _relocate_batches(
         for number, shift_km in deepening_km.items():
             starts[cluster_of == number, DEPTH] += shift_km
             leeway_km[number, DEPTH] = 0
-        starts[:, DEPTH] = starts[:, DEPTH].clip(*depth_range_km)
+        starts[:, DEPTH] = starts[:, DEPTH].clip(
+            *depth_bounds_km(depth_range_km, locator.measured_ground, starts).T
+        )
         task = partial(_relocate_batch, locator, places.stations_km, rules)
         relocated = cluster.map(task, [clusters_in(batch) for batch in work])
         hypocentres = starts.copy()

@@ -14,6 +14,7 @@ from tomodask.double_difference.event_pairs import CATALOG, KINDS, EventPairs, f
 from tomodask.double_difference.linking import PairingCounts, StartingLocations, first_of_its_place
 from tomodask.double_difference.planes import best_plane
 from tomodask.double_difference.signs import mirror_warnings, wrong_sign_warnings
+from tomodask.earth.surface import depth_bounds_km
 from tomodask.location.locator import GridSearchLocator
 from tomodask.location.tables import input_pick_columns, input_station_columns, with_known_parts
 from tomodask.location.uncertainty import ellipsoids
@@ -143,7 +144,8 @@ def _event_table(
         values = values.round(1) if name.endswith("deg") else rounded(values, 5)
         table[name] = np.where(is_used & (result.errors is not None), values, np.nan)
     add_coordinates("start_", starts)
-    is_at_limit = np.isclose(hypocentres[:, [DEPTH]], result.locator.depth_range_km, atol=1e-3)
+    bounds_km = depth_bounds_km((top_km, bottom_km), result.locator.measured_ground, hypocentres)
+    is_at_limit = np.isclose(hypocentres[:, [DEPTH]], bounds_km, atol=1e-3)
     table["depth_at_limit"] = is_used & is_at_limit.any(axis=1)
     if not given["has_clock"].all():
         table["has_clock"] = given["has_clock"]

@@ -43,3 +43,17 @@ class Surface:
         if frame == own:
             return Surface(east_km, north_km, self.depth_at(*places_km))
         return Surface(east_km, north_km, self.depth_at(*own.to_map(*frame.to_degrees(*places_km))))
+
+
+def depth_bounds_km(
+    depth_range_km: tuple[float, float], ground: Surface | None, places_km: Floats
+) -> Floats:
+    """The least and the greatest depth of an earthquake at each place: (places, 2).
+
+    The rows of `places_km` begin with east and north.
+    """
+    bounds_km = np.tile(depth_range_km, (len(places_km), 1)).astype(float)
+    if ground is not None:
+        ground_km = ground.depth_at(*np.nan_to_num(places_km[:, :2]).T)
+        bounds_km[:, 0] = ground_km.clip(*depth_range_km)
+    return bounds_km

@@ -89,6 +89,11 @@ class GridSearchLocator:
         """Whether the model needs bent rays. In a 1-D one without a ground, times are exact."""
         return self.model.is_3d or self.model.ground is not None
 
+    @property
+    def measured_ground(self) -> Surface | None:
+        """The `ground` if it comes from a topography, and is not only drawn through stations."""
+        return None if self.model.ground is None else self.ground
+
     def times(self, sources_km: Floats, receivers_km: Floats, waves: Integers) -> TravelTimes:
         """First arrivals from about these sources: exact in a 1-D model, else along bent rays."""
         if self.bends_rays:

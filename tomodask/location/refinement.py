@@ -21,7 +21,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tomodask.arrays import Flags, Floats, Integers
-from tomodask.earth.surface import Surface
+from tomodask.earth.surface import Surface, depth_bounds_km
 from tomodask.kernels import inline_kernel, kernel
 from tomodask.location.depth_prior import DepthPrior
 from tomodask.location.travel_times import TravelTimes
@@ -71,11 +71,7 @@ class TrustRegion:
 
     def depth_bounds_km(self, hypocentres: Floats) -> Floats:
         """The least and the greatest depth at each of these epicentres: (events, 2)."""
-        bounds_km = np.tile(self.depth_range_km, (len(hypocentres), 1)).astype(float)
-        if self.ground is not None:
-            ground_km = self.ground.depth_at(hypocentres[:, 0], hypocentres[:, 1])
-            bounds_km[:, 0] = ground_km.clip(*self.depth_range_km)
-        return bounds_km
+        return depth_bounds_km(self.depth_range_km, self.ground, hypocentres)
 
 
 def refine_hypocentres(
@@ -141,9 +137,9 @@ def refine_hypocentres(
     steps = np.zeros_like(hypocentres)
     has_stale_rays = np.zeros_like(active)  # last traced for a step that was rejected
     for _ in range(limits.max_steps):
-        depth_bounds_km = limits.depth_bounds_km(hypocentres) - hypocentres[:, 2:3]
-        of_prior = prior.normal_equation(-depth_bounds_km[:, 0])
-        depth_bounds_km[prior.reach_km > 0, 0] *= _MOST_RISE
+        room_km = limits.depth_bounds_km(hypocentres) - hypocentres[:, 2:3]
+        of_prior = prior.normal_equation(-room_km[:, 0])
+        room_km[prior.reach_km > 0, 0] *= _MOST_RISE
         _gauss_newton_steps(
             observations.first_pick,
             active,
@@ -153,7 +149,7 @@ def refine_hypocentres(
             by_origin_time,
             inverse_sigma,
             radius_km,
-            depth_bounds_km,
+            room_km,
             of_prior,
             steps,
         )

@@ -4,7 +4,7 @@ This is the step between the selection of picks and any location or inversion.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,7 @@ from tomodask.settings import Settings
 _MOST_BLOCK_PICKS = 25_000
 # So many blocks, where each then has so many picks. Workers that get several finish together.
 _WANTED_BLOCKS = ((4, 1_000), (8, 8_000), (16, 10_000))
+_GROUND_MARGIN_KM = 0.03  # for the gullies of a finer grid of elevation than the run keeps
 _WADATI_PICKS = 20_000
 
 
@@ -159,7 +160,9 @@ def depth_limits(
     Without a topography, that is the ground through the stations, unless a least depth is set.
     """
     if topography is not None:
-        return depth_range_km(settings, topography.depth_km), topography
+        margin_km = min(_GROUND_MARGIN_KM, 0.1 * (topography.east_km[1] - topography.east_km[0]))
+        ground = replace(topography, depth_km=topography.depth_km + margin_km)
+        return depth_range_km(settings, topography.depth_km), ground
     is_auto = settings.location.min_depth_km == "auto"
     ground = ground_from_stations(stations_km) if is_auto else None
     return depth_range_km(settings, stations_km[:, DEPTH]), ground

@@ -10,9 +10,11 @@ from scipy.ndimage import distance_transform_edt
 
 from tomodask.arrays import Flags, Floats
 from tomodask.earth.coordinates import Frame, unwrap_longitude
-from tomodask.earth.model1d import VP_RANGE_KM_S, VPVS_RANGE, Model1D
+from tomodask.earth.model1d import VP_RANGE_KM_S, VPVS_RANGE, Model1D, sharp_moho_km
 from tomodask.earth.model3d import Model3D, RegularGrid
+from tomodask.earth.moho import Moho
 from tomodask.earth.region import KM_PER_DEGREE
+from tomodask.earth.surface import Surface
 from tomodask.errors import InputError
 
 _AXES = ("depth", "latitude", "longitude")
@@ -43,7 +45,8 @@ def model_from_dataset(
 
     The anomaly is v_1D / v - 1. Without `model1d`, each depth's mean velocity is the reference.
     In gaps and beyond the edges, the anomaly fades to none within three cells. The cells suit a
-    network as wide as `network_km`. `source` is named in errors.
+    network as wide as `network_km`. `source` is named in errors. With a run's `model1d`, its
+    `moho_depth` stays a sharp Moho.
     """
     velocities = _checked(dataset, source)
     depth_km, latitude, longitude = (velocities[axis].to_numpy().astype(float) for axis in _AXES)
@@ -69,9 +72,18 @@ def model_from_dataset(
     is_inside &= (to_latitude >= latitude[0]) & (to_latitude <= latitude[-1])
     in_degrees = RegularGrid(longitude, latitude, depth_km[:1])
     anomaly = np.zeros((2, *grid.shape), np.float32)
-    for wave, speed in enumerate(speeds):
-        for index, level in enumerate(levels):
-            plane = (reference.velocity_at(depth_km[level], wave) / speed[level] - 1).T[..., None]
+    moho, level_km = None, sharp_moho_km(reference)
+    if "moho_depth" in velocities and model1d is not None and level_km is not None:
+        on_degrees = Surface(
+            longitude, latitude, velocities["moho_depth"].to_numpy().T.astype(float)
+        )
+        moho = Moho(on_degrees, level_km)
+    for index, level in enumerate(levels):
+        reference_km = depth_km[level]
+        if moho is not None:
+            reference_km = moho.reference_depth_km(longitude, latitude[:, None], reference_km)
+        for wave, speed in enumerate(speeds):
+            plane = (reference.velocity_at(reference_km, wave) / speed[level] - 1).T[..., None]
             total, weight = (
                 in_degrees.interpolate(values, to_longitude, to_latitude, depth_km[0])[..., 0]
                 for values in (np.nan_to_num(plane), np.isfinite(plane).astype(float))
@@ -80,7 +92,10 @@ def model_from_dataset(
             anomaly[wave, :, :, index] = _faded(values, is_inside[..., 0] & (weight >= 0.5))
     if np.abs(anomaly).max() < _NO_ANOMALY:
         anomaly[:] = 0
-    return Model3D(frame, reference, grid, anomaly)
+    if moho is not None:
+        on_map_km = moho.surface.depth_at(to_longitude, to_latitude)[..., 0]
+        moho = Moho(Surface(grid.east_km, grid.north_km, on_map_km), moho.level_km)
+    return Model3D(frame, reference, grid, anomaly, moho)
 
 
 def _carried_into_the_air(speed: Floats, depth_km: Floats) -> Floats:
@@ -136,7 +151,11 @@ def _checked(dataset: xr.Dataset, source: Path | str) -> xr.Dataset:
         raise InputError("the model's depth must be in km, and positive down", source)
     centre = Frame.around(dataset["longitude"].values, 0.0).longitude
     dataset = dataset.assign_coords(longitude=unwrap_longitude(dataset["longitude"], centre))
-    velocities = dataset[["vp", "vs"]].transpose(*_AXES).sortby(list(_AXES))
+    velocities = (
+        dataset[["vp", "vs", *dataset.keys() & {"moho_depth"}]]
+        .transpose(*_AXES)
+        .sortby(list(_AXES))
+    )
     ratio = velocities["vp"] / velocities["vs"]
     for name, values, limits in (
         ("Vp", velocities["vp"], VP_RANGE_KM_S),

@@ -59,7 +59,11 @@ def cut_catalog(settings: Settings) -> RegionalCatalog | None:
             "its id as events.csv has it",
             store,
         )
-    status = pd.Series(selection.select_before_location(whole, settings.selection).events)
+    status = pd.Series(
+        selection.select_before_location(
+            whole, settings.selection, location=settings.location
+        ).events
+    )
     status = status.where(status.isin(_ELSEWHERE), selection.USED)
     status[~ids.isin(whole.picks["event_id"])] = "no picks"
     status[ids.isin(withdrawn)] = "withdrawn"

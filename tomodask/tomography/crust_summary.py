@@ -9,12 +9,14 @@ from scipy.ndimage import uniform_filter
 
 from tomodask.arrays import Floats
 from tomodask.earth.moho import DEEPEST, ENOUGH_RAYS, MEASURING_RAYS, SHALLOWEST
+from tomodask.earth.phases import WAVES
 from tomodask.observations.picks import DEPTH, EPICENTRE
 from tomodask.tomography.grids.design import CELLS_PER_SPACING
 from tomodask.tomography.run import Run
 from tomodask.tomography.run_store import MOHO, EventBlock, RunStore
 
 _ON_MOHO_KM = 2e-4  # storage rounds a node by less
+_DISAGREEMENT_PERCENT = 1.5  # rms; true anomalies, unevenly sampled, give up to 1
 
 
 def rays_at_moho(run: Run) -> Floats:
@@ -79,14 +81,46 @@ def _why_not_solved(run: Run) -> str:
 
 def reference_warnings(run: Run) -> list[str]:
     """Warnings of a held 1-D model that the picks disagree with, and of a Moho at its limits."""
-    store, last, warnings = run.store, run.store.last_iteration(), []
-    if last and store.location_record().get("solves_moho"):
-        moho = store.model(last).moho
-        assert moho is not None
-        least_km, most_km = SHALLOWEST * moho.level_km, DEEPEST * moho.level_km
-        if moho.surface.depth_km.min() <= least_km or moho.surface.depth_km.max() >= most_km:
-            warnings.append(
-                f"in places the Moho is held at a limit of the {least_km:.1f} to {most_km:.0f} km "
-                "that one 1-D model can be stretched to; it is not measured there"
-            )
-    return warnings
+    if run.store.last_iteration() == 0:
+        return []
+    return _warn_of_held_model(run) + _warn_of_moho_limits(run.store)
+
+
+def _warn_of_held_model(run: Run) -> list[str]:
+    """A wrong 1-D model shows in the anomalies' means over each level, weighted by ray length."""
+    store, last = run.store, run.store.last_iteration()
+    if store.solves_reference():
+        return []
+    coverage_km = store.derivative_weight_sum_km(last).astype(float)
+    length_km = coverage_km.sum(axis=(1, 2))
+    total = (run.slowness.departure(last) * coverage_km).sum(axis=(1, 2))
+    percent = 100 / (1 + total / np.maximum(length_km, 1e-9)) - 100
+    shares = length_km / np.maximum(length_km.sum(axis=1, keepdims=True), 1e-9)
+    rms_percent = np.sqrt((shares * percent**2).sum(axis=1))
+    wave = int(rms_percent.argmax())
+    if rms_percent[wave] < _DISAGREEMENT_PERCENT:
+        return []
+    level = int(np.argmax(shares[wave] * percent[wave] ** 2))
+    remedy = "start from a better one, such as that of `tomodask model1d`"
+    if run.settings.inversion.reference == "given":
+        remedy = 'set inversion.reference = "refine"'
+    return [
+        f"the picks disagree with the 1-D model, which is held: on average they move "
+        f"V{WAVES[wave].lower()} by {percent[wave, level]:+.1f}% at "
+        f"{store.grid().depth_km[level]:.3g} km. Its errors stay in the velocities and the depths; "
+        f"{remedy}"
+    ]
+
+
+def _warn_of_moho_limits(store: RunStore) -> list[str]:
+    if not store.location_record().get("solves_moho"):
+        return []
+    moho = store.model(store.last_iteration()).moho
+    assert moho is not None
+    least_km, most_km = SHALLOWEST * moho.level_km, DEEPEST * moho.level_km
+    if least_km < moho.surface.depth_km.min() and moho.surface.depth_km.max() < most_km:
+        return []
+    return [
+        f"in places the Moho is held at a limit of the {least_km:.1f} to {most_km:.0f} km that one "
+        "1-D model can be stretched to; it is not measured there"
+    ]

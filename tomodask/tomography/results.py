@@ -33,7 +33,7 @@ def collect_result(run: Run, catalog: Catalog, folder: Path) -> Result:
     arranged, statuses, model = store.arranged(), store.statuses("located"), store.model(last)
     selected = store.selection_of(arranged.observations)
     corrections_s = store.values(last, STATION_CORRECTIONS)
-    ground = arranged.ground or ground_from_stations(arranged.stations_km)
+    ground = model.ground or arranged.ground or ground_from_stations(arranged.stations_km)
     moho_rays = rays_at_moho(run) if model.moho is not None else None
     events, picks, stations = result_tables(
         catalog, arranged, statuses, selected, columns, corrections_s

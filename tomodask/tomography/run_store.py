@@ -76,6 +76,8 @@ class RunStore(Checkpoints):
         root = Store(path)
         if root.exists() and root.attributes().get("kind") == _KIND:
             _check_version(root)
+            if root.attributes()["format_version"] < FORMAT_VERSION:  # it reads the earlier ones
+                root.mark(root.attributes() | {"format_version": FORMAT_VERSION})
         elif path.is_file() or any(not child.name.startswith(".") for child in children_of(path)):
             raise InputError("this is not a store of a tomodask run; choose another --out", path)
         else:
@@ -267,17 +269,17 @@ class RunStore(Checkpoints):
         setting = self.observations(), self.frame(), self.depth_range_km()
         return ArrangedPicks(*setting, **arrays, ground=self.ground())
 
-    def write_ground(self, ground: Surface | None, is_topography: bool) -> None:
-        write_surface(self.group / "ground", ground, is_topography=is_topography)
+    def write_ground(self, ground: Surface | None, topography: Surface | None) -> None:
+        write_surface(self.group / "ground", ground)
+        write_surface(self.group / "topography", topography)
 
     def ground(self) -> Surface | None:
         """The surface above which no earthquake lies, if there is one."""
         return read_surface(self.group / "ground")
 
     def topography(self) -> Surface | None:
-        """The `ground` if it is that of data.topography, which bounds the rays too."""
-        group = self.group / "ground"
-        return self.ground() if group.exists() and group.attributes()["is_topography"] else None
+        """The surface of data.topography, above which no ray passes."""
+        return read_surface(self.group / "topography")
 
     def write_moho_points(self, points: MohoPoints | None) -> None:
         if points is not None:

@@ -65,13 +65,13 @@ def prepare(run: Run, catalog: Catalog) -> Record:
 def _settle_ground(run: Run, arranged: ArrangedPicks) -> tuple[tuple[float, float], list[str]]:
     """Store the ground. Return the depths that hypocentres may take, and any warnings."""
     if run.repeats is not None:
-        run.store.write_ground(run.repeats.ground(), run.repeats.topography() is not None)
+        run.store.write_ground(run.repeats.ground(), run.repeats.topography())
         return run.repeats.depth_range_km(), []
     warnings: list[str] = []
     stations_km = arranged.stations_km
     topography = ground_from_topography(run.settings, arranged.frame, stations_km, warnings.append)
     depth_range_km, ground = depth_limits(run.settings, stations_km, topography)
-    run.store.write_ground(ground, topography is not None)
+    run.store.write_ground(ground, topography)
     if topography is not None:
         warnings += _warn_of_shots_at_sea(arranged.observations, topography)
     return depth_range_km, warnings

@@ -13,7 +13,8 @@ from scipy.sparse import bsr_array, csr_array
 
 from tomodask.arrays import Floats, Integers
 from tomodask.cluster.worker_cache import cached
-from tomodask.observations.picks import DEPTH, EPICENTRE, HYPOCENTRE_UNKNOWNS, POSITION
+from tomodask.earth.surface import depth_bounds_km
+from tomodask.observations.picks import DEPTH, HYPOCENTRE_UNKNOWNS, POSITION
 from tomodask.tomography.grids.nodes import NodeGrid
 from tomodask.tomography.run_store import HYPOCENTRES, RunStore
 from tomodask.tomography.system.parameters import ParameterBlock, ParameterLayout
@@ -88,11 +89,8 @@ class LinkedHypocentres(ParameterBlock):
         length_km = np.linalg.norm(departure[:, POSITION], axis=1)
         shifts = departure / np.maximum(length_km / self.store.spacing_km(), 1)[:, None]
         hypocentres = self.store.hypocentres(self.iteration - 1) + shifts
-        if (ground := self.store.ground()) is not None:
-            linked = self.events()
-            ground_km = ground.depth_at(*hypocentres[linked, EPICENTRE].T)
-            hypocentres[linked, DEPTH] = np.maximum(hypocentres[linked, DEPTH], ground_km)
-        hypocentres[:, DEPTH] = hypocentres[:, DEPTH].clip(*self.store.depth_range_km())
+        bounds_km = depth_bounds_km(self.store.depth_range_km(), self.store.ground(), hypocentres)
+        hypocentres[:, DEPTH] = hypocentres[:, DEPTH].clip(*bounds_km.T)
         return hypocentres, 0
 
 
