@@ -16,6 +16,7 @@ from tomodask.rays.medium import CEILING, prepare_medium
 
 # Segments are two grid cells long up to this second difference of the anomaly, and shorter beyond.
 _SMOOTH_DIFFERENCE = 0.02
+_LONGEST_STEP_KM = 10.0  # unless a cell is longer; it keeps the times within 10 ms
 # A long lens focuses rays within pi / sqrt(its curvature). Real ones are short, and need further.
 _FOCUSING = 8.0
 
@@ -56,6 +57,7 @@ class RayTracer:
         step_km = cell_km * float(
             np.clip(2 * np.sqrt(_SMOOTH_DIFFERENCE / max(second_difference, 1e-9)), 0.7, 2.0)
         )
+        step_km = min(step_km, max(_LONGEST_STEP_KM, cell_km))
         slices = cut_slices(model.reference, model.frame.radius_km, min(1.5 * cell_km, 4.0))
         steering_km = _FOCUSING * cell_km / np.sqrt(max(second_difference, 1e-12))
         self.search = Search(
