@@ -152,8 +152,8 @@ class RandomEarths:
             other = "S" if 0 in self._assessed.waves else "P"
             fields = [(c.length_km, value) for c, value in variances.items() if c.waves]
             variances |= {Component(other, length_km): value for length_km, value in fields}
-        if self._profiles:  # a model that is right where rays pass need not be right below them
-            variances[Component(REFERENCE)] = max(variances[Component(REFERENCE)], 1.0)
+        if self._profiles:  # one profile is too few values to tell a variance: the prior's holds
+            variances[Component(REFERENCE)] = 1.0
         if self._reliefs and (moho := self._assessed.final_model.moho) is not None:
             variances[_MOHO_LEVEL] = (_MOHO_LEVEL_ERROR * moho.level_km) ** 2
         return variances
