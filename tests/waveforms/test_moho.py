@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,8 +7,10 @@ import pytest
 import tomodask
 from tomodask.catalog.moho import read_moho
 from tomodask.earth.coordinates import Frame
+from tomodask.earth.model3d import Model3D
+from tomodask.minimum1d.starting_model import with_moho
 from tomodask.tomography.run_store import RunStore
-from tomodask.tomography.stages.moho_start import follow_moho
+from tomodask.tomography.stages.moho_start import level_km_of, measured_depths, moho_through
 
 LAYERS = tomodask.Model1D.from_layers([0, 10, 33, 70], [5.5, 6.4, 7.9, 8.2], [3.2, 3.7, 4.5, 4.7])
 
@@ -18,16 +22,18 @@ def table_of(frame, east_km, depths_km):
 
 
 @pytest.mark.parametrize("depths_km", [[25.0, 31.0, 40.0], [28.0]])
-def test_the_start_has_its_moho_at_each_station(depths_km):
+def test_the_start_has_its_moho_at_each_station(depths_km, tmp_path):
     frame, east_km = Frame(28, 38), np.array([-40.0, 0.0, 30.0])[: len(depths_km)]
     stations_km = np.array([[-50.0, -30, 0], [50, 30, 0]])
-    model = follow_moho(LAYERS, table_of(frame, east_km, depths_km), frame, stations_km)
+    table_of(frame, east_km, depths_km).to_csv(tmp_path / "hk.csv", index=False)
+    points = measured_depths(tmp_path / "hk.csv", frame, stations_km, None)
+    moho = moho_through(points, level_km := level_km_of(points), stations_km)
+    model = replace(Model3D.from_1d(frame, with_moho(LAYERS, level_km, None), 5.0), moho=moho)
     for at_km, moho_km in zip(east_km, depths_km, strict=True):
-        depth_km = np.array([5, moho_km - 3, moho_km, moho_km + 3, 80])
-        halfway = 2 / (1 / 6.4 + 1 / 7.9)
+        depth_km = np.array([5, moho_km - 0.1, moho_km + 0.1, 80])
         vp, vs = (model.velocity_at(at_km, 0.0, depth_km, phase) for phase in range(2))
-        assert vp == pytest.approx([5.5, 6.4, halfway, 7.9, 8.2], abs=0.05)
-        assert vs[[1, 3]] == pytest.approx([3.7, 4.5], abs=0.01)
+        assert vp == pytest.approx([5.5, 6.4, 7.9, 8.2])
+        assert vs[1:3] == pytest.approx([3.7, 4.5])
 
 
 def test_flagged_stations_are_passed_over_and_faults_named(tmp_path):
