@@ -123,7 +123,7 @@ def test_a_jump_that_the_picks_ask_for_is_kept_and_a_false_one_is_not(tmp_path):
 
 
 def test_measured_depths_count_by_their_errors(regional, tmp_path):
-    """Near picks alone leave the Moho to the points, of which one is wrong and says that it may be."""
+    """Near picks alone leave the Moho to the points, of which one is wrong and says so."""
     picks = regional.picks
     near = picks[(picks["phase"].str[1] == "g") & (picks["lag_s"] == 0)]
     points = pd.DataFrame({"longitude": LONGITUDE, "latitude": LATITUDE, "error_km": 0.3})
@@ -163,7 +163,7 @@ def test_pairs_are_built_from_first_arrivals_alone(regional, tmp_path):
     changes = {"inversion__catalog_pairs": True, "relocation__max_separation_km": 40}
     run = invert(regional, tmp_path, **changes)
     check_recovered(run, regional)
-    assert run.summary["differential_times"]["fit"]["catalog"]["rms_s"] < 0.12
+    assert run.summary["rms_ct_s"] < 0.12
 
 
 def test_a_moho_that_cannot_be_is_refused(regional, tmp_path):

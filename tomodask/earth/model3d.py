@@ -115,7 +115,10 @@ class Model3D:
         return cls(frame, reference, RegularGrid(axis, axis, axis), np.zeros((2, 2, 2, 2)))
 
     def resampled(self, frame: Frame, grid: RegularGrid | None = None) -> "Model3D":
-        """Resample into another frame, on `grid` or else on one as fine and wide as the model's."""
+        """Resample into another frame, on `grid` or else on one as fine and wide as the model's.
+
+        The ground is kept only within the same frame. Each study brings its own.
+        """
         if grid is None:
             reach_km = frame.to_map(*self.frame.to_degrees(*self.grid.map_points()))
             grid = RegularGrid.covering(*reach_km, self.grid.spacing_km, self.grid.depth_km)

@@ -36,6 +36,19 @@ _PRIOR_PICKS = 10  # the weight of the usual late share beside the measured one
 _LEAST_SHARE = 0.01
 
 
+def refine_as_named(
+    observations: Observations,
+    inverse_sigma: Floats,
+    hypocentres: Floats,
+    times: BranchTimes,
+    limits: TrustRegion,
+    traced: Flags | None = None,
+) -> LocatedEvents:
+    """Locate events by `refine_hypocentres` on the branches that `times` seeks, as they are."""
+    located = refine_hypocentres(observations, inverse_sigma, hypocentres, times, limits, traced)
+    return _with_branches(located, times)
+
+
 def refine_with_branches(
     observations: Observations,
     inverse_sigma: Floats,
@@ -43,36 +56,40 @@ def refine_with_branches(
     times: BranchTimes,
     limits: TrustRegion,
     traced: Flags | None = None,
-    rounds: int = 1,
+    chooses_first: bool = False,
 ) -> LocatedEvents:
-    """Locate events by `refine_hypocentres`, choose the picks' branches, and locate them again.
+    """Locate events, choose their picks' branches, and locate those again that have a new one.
 
-    The branches start as `times` has them, and are chosen up to `rounds` times. Observations
-    without names keep them.
+    The branches start as `times` has them, and stay so if the observations have no names. With
+    `chooses_first` they are also chosen before the events move, since many wrong names would drag
+    an event to a place where no other branch fits either.
     """
+    if observations.branch is None:
+        return refine_as_named(observations, inverse_sigma, hypocentres, times, limits, traced)
+    if chooses_first:
+        unmoved = replace(limits, max_steps=0, has_depth_prior=False)
+        start = refine_hypocentres(observations, inverse_sigma, hypocentres, times, unmoved, traced)
+        times.branches[:] = _choose_branches(observations, inverse_sigma, start, times)
     located = refine_hypocentres(observations, inverse_sigma, hypocentres, times, limits, traced)
-    if not times.found_branches.any():  # the model has no Moho
-        return located
-    for _ in range(rounds if observations.branch is not None else 0):
-        chosen = _choose_branches(observations, inverse_sigma, located, times)
-        has_changed = observations.sum_by_event(chosen != times.branches) > 0
-        if not has_changed.any():
-            break
-        times.branches[:] = chosen
-        is_again = has_changed[observations.event]
-        again = refine_hypocentres(
-            observations,
-            inverse_sigma,
-            located.hypocentres,
-            times,
-            limits,
-            is_again & np.isfinite(located.residual_s),
-        )
+
+    chosen = _choose_branches(observations, inverse_sigma, located, times)
+    has_changed = observations.sum_by_event(chosen != times.branches) > 0
+    if has_changed.any():
+        times.branches[:], is_again = chosen, has_changed[observations.event]
+        traced = is_again & np.isfinite(located.residual_s)
+        starts = located.hypocentres
+        again = refine_hypocentres(observations, inverse_sigma, starts, times, limits, traced)
         located = LocatedEvents(
             np.where(has_changed[:, None], again.hypocentres, located.hypocentres),
             np.where(is_again, again.residual_s, located.residual_s),
             np.where(is_again[:, None], again.gradient_s_km, located.gradient_s_km),
         )
+    return _with_branches(located, times)
+
+
+def _with_branches(located: LocatedEvents, times: BranchTimes) -> LocatedEvents:
+    if not times.has_moho:
+        return located
     return replace(located, branch=times.found_branches.copy(), sought_branch=times.branches.copy())
 
 
@@ -80,11 +97,12 @@ def _choose_branches(
     observations: Observations, inverse_sigma: Floats, located: LocatedEvents, times: BranchTimes
 ) -> Integers:
     """The branch to seek for each pick. Only those that could gain by another are traced again."""
-    assert observations.branch is not None
+    if observations.branch is None or not times.has_moho:
+        return times.branches
     names, hypocentres = observations.branch, located.hypocentres[observations.event]
     sought, found = times.branches.copy(), times.found_branches.copy()
     # A time from a bad clock cannot tell.
-    is_open = np.isfinite(located.residual_s) & observations.is_absolute & (found != FIRST_ARRIVAL)
+    is_open = np.isfinite(located.residual_s) & observations.is_absolute
     cost = misfit(located.residual_s * inverse_sigma) + _penalties(observations, sought, found)
     # The first arrival is already the crustal wave where it is not the mantle's.
     is_covered = np.zeros((len(names), len(_PENALTIES)), bool)

@@ -19,7 +19,7 @@ from tomodask.earth.coordinates import Frame
 from tomodask.earth.model1d import Model1D, discontinuities_km
 from tomodask.earth.model3d import Model3D
 from tomodask.earth.surface import Surface
-from tomodask.location.branches import refine_with_branches
+from tomodask.location.branches import refine_as_named, refine_with_branches
 from tomodask.location.grid_search import (
     build_search_tables,
     grid_search,
@@ -33,8 +33,6 @@ from tomodask.observations.picks import Observations
 from tomodask.rays.layered_times import LayeredTimes
 from tomodask.rays.tables import TravelTimeTables
 from tomodask.rays.tracing import RayTracer, TracedRays
-
-_BRANCH_ROUNDS = 2
 
 
 def model_without_anomalies(frame: Frame, reference: Model1D, network_km: float) -> Model3D:
@@ -134,7 +132,7 @@ class GridSearchLocator:
         )
         rays, moho_km = None, self.moho_km
         if bends := needs_rays or self.bends_rays:
-            moho_km = self.model.moho and self.model.moho.level_km
+            moho_km = self.model.moho.level_km if self.model.moho else None
         if moho_km is None:
             observations = observations.first_arrivals()
         if bends:
@@ -154,10 +152,9 @@ class GridSearchLocator:
         )
         is_near = observations.distances_km(searched.hypocentres) <= self.max_distance_km
         inverse_sigma = robust.inverse_sigma(observations, noise_s)
-        rounds = _BRANCH_ROUNDS if moho_km in discontinuities_km(self.model.reference) else 0
-        refined = refine_with_branches(
-            observations, inverse_sigma, searched.hypocentres, times, limits, is_near, rounds
-        )
+        is_sharp = moho_km in discontinuities_km(self.model.reference)
+        refine = partial(refine_with_branches, chooses_first=True) if is_sharp else refine_as_named
+        refined = refine(observations, inverse_sigma, searched.hypocentres, times, limits, is_near)
         return SearchedAndRefined(searched, refined), rays
 
     def locate_all(

@@ -28,6 +28,7 @@ class TravelTimes(Protocol):
 class BranchTimes(TravelTimes, Protocol):
     """`TravelTimes` that can tell the crustal, the mantle and the reflected wave apart."""
 
+    has_moho: bool
     branches: Integers  # (picks,): those that are sought
     found_branches: Integers  # those that were traced; FIRST_ARRIVAL in a model without a Moho
 

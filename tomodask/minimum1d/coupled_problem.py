@@ -16,6 +16,7 @@ resolution and covariance matrices.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ from tomodask.arrays import Flags, Floats
 from tomodask.earth.model1d import VP_RANGE_KM_S, Model1D
 from tomodask.earth.moho import SHALLOWEST, stretched_depths_km
 from tomodask.earth.phases import P_WAVE, S_WAVE
-from tomodask.location.branches import refine_with_branches
+from tomodask.location.branches import refine_as_named, refine_with_branches
 from tomodask.location.grid_search import aperture_km, build_search_tables, grid_search
 from tomodask.location.refinement import LocatedEvents, TrustRegion
 from tomodask.location.travel_times import layered_times
@@ -227,9 +228,12 @@ def _relocate(
         has_depth_prior=problem.has_depth_prior,
     )
     inverse_sigma = robust.inverse_sigma(observations, noise_s)
-    rounds = int(problem.chooses_branches)
-    located = refine_with_branches(observations, inverse_sigma, starts, times, limits, None, rounds)
-    return located, times
+    refine = (
+        partial(refine_with_branches, chooses_first=True)
+        if problem.chooses_branches
+        else refine_as_named
+    )
+    return refine(observations, inverse_sigma, starts, times, limits), times
 
 
 def _by_moho_depth(

@@ -161,8 +161,8 @@ def depth_limits(
     """
     if topography is not None:
         margin_km = min(_GROUND_MARGIN_KM, 0.1 * (topography.east_km[1] - topography.east_km[0]))
-        ground = replace(topography, depth_km=topography.depth_km + margin_km)
-        return depth_range_km(settings, topography.depth_km), ground
+        lowered = replace(topography, depth_km=topography.depth_km + margin_km)
+        return depth_range_km(settings, topography.depth_km), lowered
     is_auto = settings.location.min_depth_km == "auto"
     ground = ground_from_stations(stations_km) if is_auto else None
     return depth_range_km(settings, stations_km[:, DEPTH]), ground

@@ -86,6 +86,7 @@ class LayeredTimes:
         )
         self._receivers_km = np.require(receivers_km, float, ["C", "W"])
         self._waves = np.require(waves, np.int8, ["C", "W"])
+        self.has_moho = moho_km is not None
         is_named = branches is not None and moho_km is not None
         self.branches: Integers = np.array(branches if is_named else 0 * self._waves, np.int8)
         self.found_branches: Integers = np.zeros(len(waves), np.int8)

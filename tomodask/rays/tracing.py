@@ -115,6 +115,7 @@ class TracedRays:
         self._receivers_km = np.require(receivers_km, float, ["C", "W"])
         self._waves = np.require(waves, np.int8, ["C", "W"])
         self._search = search
+        self.has_moho = tracer.model.moho is not None
         self.branches: Integers = np.array(0 * waves if branches is None else branches, np.int8)
         self.found_branches: Integers = np.zeros(len(waves), np.int8)
         self.times_s: Floats = np.full(len(waves), np.nan)

@@ -79,9 +79,8 @@ def model_dataset(
 
     if model.ground is not None:
         is_rock = column_km >= model.ground.depth_at(east_km, north_km)
-        variables = {
-            n: (np.where(is_rock, v, np.nan), *rest) for n, (v, *rest) in variables.items()
-        }
+        for name, (values, units, title) in variables.items():
+            variables[name] = np.where(is_rock, values, np.nan), units, title
     if ground is not None:
         variables["ground_elevation"] = (
             -1e3 * ground.depth_at(east_km, north_km),

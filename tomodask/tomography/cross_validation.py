@@ -70,7 +70,8 @@ class CrossValidation:
             distances = {other: math.dist(np.log1p(other), np.log1p(key)) for other in self._solved}
             nearest = min(distances, key=distances.__getitem__, default=None)
             for fold, withheld in enumerate(folds):
-                grid, start = fold % len(equations.grids), nearest and self._solved[nearest][fold]
+                grid = fold % len(equations.grids)
+                start = self._solved[nearest][fold] if nearest else None
                 systems.append(equations.system(grid, smoothing, start, withheld, None, own))
         solutions, misfits = equations.solve(systems), []
         for index, key in enumerate(keys):

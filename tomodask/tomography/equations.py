@@ -119,10 +119,8 @@ def _own_smoothing(run: Run, iteration: int, blocks: Sequence[ParameterBlock]) -
     for block in blocks:
         if block.smoothing_setting is not None:
             weight = run.settings.value_of(block.smoothing_setting)
-            is_auto = weight == "auto"
-            weights[block.name] = (
-                chosen.get(block.name, block.first_smoothing) if is_auto else weight
-            )
+            so_far = chosen.get(block.name, block.first_smoothing)
+            weights[block.name] = weight if isinstance(weight, float) else so_far
     return weights
 
 

@@ -266,8 +266,9 @@ class RunStore(Checkpoints):
             "station_rows",
         )
         arrays = {name: self.prepared.read(name) for name in names}
-        setting = self.observations(), self.frame(), self.depth_range_km()
-        return ArrangedPicks(*setting, **arrays, ground=self.ground())
+        return ArrangedPicks(
+            self.observations(), self.frame(), self.depth_range_km(), ground=self.ground(), **arrays
+        )
 
     def write_ground(self, ground: Surface | None, topography: Surface | None) -> None:
         write_surface(self.group / "ground", ground)
@@ -362,7 +363,7 @@ class RunStore(Checkpoints):
     def start_moho(self) -> Moho | None:
         """The starting Moho. Runs of format 1 keep none: theirs is level, in the 1-D model."""
         surface = read_surface(group := self.group / "start-moho")
-        return surface and Moho(surface, group.attributes()["level_km"])
+        return None if surface is None else Moho(surface, group.attributes()["level_km"])
 
     def start_model(self) -> Model3D:
         """The starting model on a grid of its own. Iteration 0 has it on the run's."""

@@ -32,7 +32,7 @@ def locate(run: Run) -> LocationRecord:
     store, arranged = run.store, run.store.arranged()
     first = _locate_all(run)
     statuses = store.statuses("read")
-    branch = first.branch if first.branch.any() else None
+    branch = None if store.start_moho() is None else first.branch
     selected = select_located(
         arranged, statuses, run.settings, first.hypocentres, first.residual_s, branch
     )

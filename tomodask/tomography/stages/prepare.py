@@ -26,7 +26,8 @@ def prepare(run: Run, catalog: Catalog) -> Record:
     """Store the catalog, why its rows are left out, and the arrays of the picks to locate."""
     check_completeness(catalog, run.settings.data)
     other = run.previous or run.repeats
-    statuses, arranged = select_and_arrange(catalog, run.settings, True, other and other.frame())
+    frame = other.frame() if other else None
+    statuses, arranged = select_and_arrange(catalog, run.settings, named=True, frame=frame)
     statuses.require_any()
     assert arranged is not None
     picks, bounds = arranged.observations, block_bounds(arranged.observations.first_pick)
