@@ -73,7 +73,8 @@ def invert(
     catalog
         A catalog store's path, or a `Catalog`.
     model
-        The starting model: a 1-D or NetCDF file, a run or its folder, a table or a `Model1D`.
+        The starting model: a 1-D or 3-D file, a run or its folder, a table, a `Model1D` or
+        an xarray object.
     dt
         Paths of differential times in hypoDD's dt.cc or dt.ct format, to use beside the picks.
     settings
@@ -156,7 +157,8 @@ def forecast(
     catalog
         A catalog store's path, or a `Catalog`.
     model
-        The starting model: a 1-D or NetCDF file, a run or its folder, a table or a `Model1D`.
+        The starting model: a 1-D or 3-D file, a run or its folder, a table, a `Model1D` or
+        an xarray object.
     dt
         Paths of differential times in hypoDD's dt.cc or dt.ct format, to use beside the picks.
     settings

@@ -58,7 +58,7 @@ def locate(
     catalog
         A catalog store's path, or a `Catalog`.
     model
-        A 1-D or NetCDF file, a table, a `Model1D`, or a run or its folder. A run brings its
+        A 1-D or 3-D file, a table, a `Model1D`, or a run or its folder. A run brings its
         stations and station corrections.
     settings
         Changes to the settings, such as ``{"location.max_depth_km": 40}``.
@@ -148,7 +148,8 @@ def model1d(
     catalog
         A catalog store's path, or a `Catalog`.
     model
-        The starting model: a 1-D or NetCDF file, a run or its folder, a table or a `Model1D`.
+        The starting model: a 1-D or 3-D file, a run or its folder, a table, a `Model1D` or
+        an xarray object.
     settings
         Changes to the settings, such as ``{"model1d.ensemble": 20}``.
     workers
@@ -201,7 +202,7 @@ class Locator:
     Parameters
     ----------
     model
-        A 1-D or NetCDF file, a table, a `Model1D`, or a run or its folder. A run brings its
+        A 1-D or 3-D file, a table, a `Model1D`, or a run or its folder. A run brings its
         stations and station corrections.
     stations
         Station coordinates: a path, a pandas table or an ObsPy Inventory, or a list of these.

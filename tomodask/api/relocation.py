@@ -49,7 +49,8 @@ def relocate(
     catalog
         A catalog store's path, or a `Catalog`.
     model
-        The velocity model: a 1-D or NetCDF file, a run or its folder, a table or a `Model1D`.
+        The velocity model: a 1-D or 3-D file, a run or its folder, a table, a `Model1D` or
+        an xarray object.
     dt
         Paths of hypoDD's dt.cc and dt.ct. Without a dt.ct, pairs are built from the picks.
     settings

@@ -262,7 +262,7 @@ def ccp_stack(
         Receiver functions as SAC files, or folders of them, such as the `out` of
         `receiver_functions`.
     model
-        The model that turns times into depths: a 1-D or NetCDF file, a run or its folder, a table
+        The model that turns times into depths: a 1-D or 3-D file, a run or its folder, a table
         or a `Model1D`. By default, the setting waveforms.earth_model.
     profile
         The longitude and latitude of the start, and of the end. By default, along the stations.

@@ -11,6 +11,7 @@ from tomodask.digits import number_text
 from tomodask.earth.phases import WAVES
 from tomodask.plotting.model_view import ModelView
 from tomodask.reports.findings import DIFFERENTIAL_KINDS, counted, pick_counts
+from tomodask.tomography.grids.design import BASIN_LEVEL_KM
 
 _REFERENCES = (
     "Crameri, F. (2018). Scientific colour maps. Zenodo. doi:10.5281/zenodo.1243862",
@@ -144,12 +145,43 @@ def _selection(view: ModelView, counts: Counter[str]) -> list[str]:
 
 
 def _start(view: ModelView) -> str:
+    source = view.summary["start_model"]
+    if source in ("given", "minimum") and view.summary.get("reference") == "refined":
+        begun = "a given one" if source == "given" else "a minimum 1-D model (Kissling et al., 1994)"
+        return f"a 1-D model fitted to the picks from {begun}"
     return {
         "given": "a given 1-D model",
         "fitted": "a 1-D model fitted to the picks",
         "minimum": "a minimum 1-D model with station corrections (Kissling et al., 1994)",
         "3-D": "a given 3-D model",
-    }[view.summary["start_model"]]
+    }[source]
+
+
+def _crust(view: ModelView) -> list[str]:
+    """What the run did with its 1-D model, its Moho, later arrivals and the ground."""
+    summary, sentences = view.summary, []
+    if summary.get("reference") == "refined":
+        sentences.append(
+            "The 1-D model was solved for in each iteration too, and a weak prior kept poorly "
+            "measured depths off the ground."
+        )
+    if (moho := summary.get("moho")) and moho["solved"]:
+        points = moho["measured_points"]
+        measured = f" and {counted(points, 'measured depth')}" if points else ""
+        sentences.append(
+            f"The Moho was a sharp surface, whose depth was solved for from {moho['rays']:,} rays"
+            f"{measured}, with a weight of {moho['smoothing']:g} on its slope."
+        )
+    elif moho:
+        sentences.append("The Moho's depth was held fixed.")
+    if summary.get("branches") and view.settings.location.use_phase_names:
+        sentences.append(
+            "Each pick was timed as the crustal, mantle or Moho-reflected wave that explained it, "
+            "with its name as a prior."
+        )
+    if view.settings.data.topography is not None:
+        sentences.append("Rays and hypocentres were kept below the ground and the sea floor.")
+    return sentences
 
 
 def _inversion(view: ModelView, relocates: bool) -> list[str]:
@@ -168,12 +200,14 @@ def _inversion(view: ModelView, relocates: bool) -> list[str]:
         else f"vertical lines {chosen['grid.spacing_km']:g} km apart"
     )
     level_km = chosen["grid.depth_spacing_km"]
+    is_graded = view.summary.get("reference") == "refined" and grid.depth_spacing_km == "auto"
+    closer = ", or closer near the surface" if is_graded and level_km > BASIN_LEVEL_KM else ""
     if grid.depths_km:
         levels = f"at depths of {_listed([f'{depth:g}' for depth in grid.depths_km])} km"
     elif grid.is_adaptive:
-        levels = f"spaced by ray density and at least {level_km:.3g} km apart in depth"
+        levels = f"spaced by ray density and at least {level_km:.3g} km apart in depth{closer}"
     else:
-        levels = f"every {level_km:.3g} km in depth"
+        levels = f"every {level_km:.3g} km in depth{closer}"
     angles = _listed([f"{angle:g}°" for angle in grid.rotations])
     turned = f"the results of grids rotated by {angles} were averaged"
     how = (
@@ -195,6 +229,7 @@ def _inversion(view: ModelView, relocates: bool) -> list[str]:
         f"{inversion.vpvs_smoothing:g} times for Vp/Vs), the damping length was "
         f"{chosen['inversion.damping_length_km']:.3g} km, and anomalies were bounded at "
         f"{inversion.max_anomaly_percent:g}%.",
+        *_crust(view),
     ]
     if inversion.damping_p or inversion.damping_s:
         sentences.append(

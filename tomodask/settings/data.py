@@ -57,7 +57,7 @@ class Data(Section):
     Unset: the station file's model, else one fitted to the picks.
     """
     vp_vs: Annotated[float, Field(ge=1.2, le=5)] | None = Field(None, examples=[1.73])
-    """Vp/Vs for a 1-D model whose file has Vp alone, and states no ratio."""
+    """Vp/Vs for a model whose file has Vp or Vs alone, and states no ratio."""
     moho: Path | None = Field(None, examples=["crust/hk.csv"])
     """Measured Moho depths, such as those of `tomodask rf hk`.
 

@@ -16,7 +16,7 @@ CELLS_PER_SPACING = 2  # the regular grid is this much finer than the nodes that
 _MARGIN_CELLS = 4
 _SPACINGS_PER_RAY = (9, 7)
 _DEPTH_GROWTH = 0.1  # levels lie this share of their depth apart, once that exceeds their spacing
-_BASIN_LEVEL_KM, _MOST_DIVISIONS = 3.0, 4
+BASIN_LEVEL_KM, _MOST_DIVISIONS = 3.0, 4
 _COMFORTABLE_POINTS = 1_000_000
 _MAX_POINTS = 60_000_000
 _SPACING_RANGE_KM = (1e-4, 1000.0)
@@ -155,7 +155,7 @@ def node_grids(
 
 def _finer_near_surface(depth_km: Floats, level_km: float, top_km: float) -> Floats:
     """Divide the levels above one level's depth, if they are too far apart to show a basin."""
-    step_km = level_km / min(math.ceil(level_km / _BASIN_LEVEL_KM), _MOST_DIVISIONS)
+    step_km = level_km / min(math.ceil(level_km / BASIN_LEVEL_KM), _MOST_DIVISIONS)
     if step_km == level_km:
         return depth_km
     fine_km = step_km * np.arange(math.floor(top_km / step_km), round(level_km / step_km))
