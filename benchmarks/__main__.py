@@ -11,6 +11,7 @@ NAMES = (
     "report",
     "assessments",
     "commands",
+    "crust",
     "rays",
     "branches",
     "solver",
@@ -30,6 +31,7 @@ NEED_REFERENCE_DATA = (
     "report",
     "assessments",
     "commands",
+    "crust",
     "rays",
     "solver",
 )

@@ -1,4 +1,4 @@
-"""What the six assessments cost, and whether their claims hold."""
+"""What the assessments cost, and whether their claims hold."""
 
 import json
 from pathlib import Path
@@ -11,7 +11,7 @@ from benchmarks import earths, reference, runs
 from benchmarks.coverage import ellipsoid_coverage, recovery_by_mask, velocity_coverage
 from benchmarks.measure import command, header, row
 
-NAMES = ("checkerboard", "spike", "odd-even", "resolution", "tradeoff", "uncertainty")
+NAMES = ("checkerboard", "spike", "odd-even", "resolution", "tradeoff", "uncertainty", "start")
 
 
 def cost() -> None:
@@ -22,7 +22,7 @@ def cost() -> None:
     for name in NAMES:
         total_s += (cpu_s := command("assess", name, run.folder).cpu_s)
         row(name, f"{cpu_s:.0f}", f"{cpu_s / run.cost.cpu_s:.1f}")
-    row("all six", f"{total_s:.0f}", f"{total_s / run.cost.cpu_s:.1f}")
+    row("all", f"{total_s:.0f}", f"{total_s / run.cost.cpu_s:.1f}")
 
 
 def claims(name: str, folder: Path, velocities: pd.DataFrame, events: pd.DataFrame) -> None:

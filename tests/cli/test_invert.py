@@ -50,7 +50,8 @@ def test_the_folder_keeps_the_contract(study, finished):
     out, process = finished
     result = tomodask.open_run(out)
     model, picks, summary = result.model, result.picks, result.summary
-    assert set(model) == {"vp", "vs", "vpvs", "poisson", "dvp", "dvs", "dws_p", "dws_s"}
+    volumes = {"vp", "vs", "vpvs", "poisson", "dvp", "dvs", "dws_p", "dws_s"}
+    assert set(model) == volumes | {"ground_elevation"}
     assert model["vp"].dims == ("depth", "latitude", "longitude")
     assert all(model.indexes[axis].is_monotonic_increasing for axis in model.dims)
     assert np.isfinite(model.to_dataarray()).all()

@@ -1,4 +1,4 @@
-"""Published 3-D velocity models: `read_model` makes one kind of Dataset of any of them.
+"""Published 3-D velocity models: `read_model` makes one kind of Dataset of any. Private.
 
 A format's module has `recognise(path, request)`, and `read(path, request)`, which returns what
 `dataset.velocity_dataset` makes. To add a format, write such a module and name it in `_FORMATS`.

@@ -67,7 +67,8 @@ class ModelView(CatalogView):
         if "uncertainty" not in self.assessments:
             return model
         spread = self.assessments["uncertainty"].fields_on(model)
-        return model.assign({name: spread[name] for name in UNCERTAINTIES if name in spread})
+        names = (*UNCERTAINTIES, "moho_depth_std")
+        return model.assign({name: spread[name] for name in names if name in spread})
 
     def measured(self, *names: str) -> list[str]:
         """Those of these quantities that the model holds, and whose phases have used picks."""

@@ -39,6 +39,7 @@ COVERAGES = ("dws_p", "dws_s")
 # The titles and units of what is exported on latitude and longitude alone.
 SURFACES = {
     "moho_depth": ("Moho depth below sea level", "km"),
+    "moho_depth_std": ("Standard deviation of the Moho's depth", "km"),
     "moho_rays": ("Rays that cross or touch the Moho nearby", "1"),
     "moho_measured": ("1 where the Moho is measured", "1"),
     "ground_elevation": ("Elevation of the ground or sea floor", "m"),

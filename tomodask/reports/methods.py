@@ -147,7 +147,9 @@ def _selection(view: ModelView, counts: Counter[str]) -> list[str]:
 def _start(view: ModelView) -> str:
     source = view.summary["start_model"]
     if source in ("given", "minimum") and view.summary.get("reference") == "refined":
-        begun = "a given one" if source == "given" else "a minimum 1-D model (Kissling et al., 1994)"
+        begun = (
+            "a given one" if source == "given" else "a minimum 1-D model (Kissling et al., 1994)"
+        )
         return f"a 1-D model fitted to the picks from {begun}"
     return {
         "given": "a given 1-D model",

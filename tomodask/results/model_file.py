@@ -26,8 +26,7 @@ def model_under_mean_moho(model: Model3D, moho_rays: Floats | None) -> Model1D:
         depth_km, is_measured = model.moho.surface.depth_km, moho_rays >= MEASURING_RAYS
         mean_km = float(np.mean(depth_km[is_measured] if is_measured.any() else depth_km))
         reference = stretched(reference, model.moho.level_km, round(mean_km, 1))
-    # Six decimals leave a given model as it is.
-    return Model1D(*(column.round(6) for column in vars(reference).values()))
+    return reference
 
 
 def model_dataset(

@@ -145,6 +145,7 @@ def expectations(run: Run, capacity: Capacity) -> Forecast:
     solving *= min(term.tolerance_factor for term in terms) ** _STEPS_PER_TOLERANCE
     parallel = picks * _COST_PER_PICK + iterations * (solving + _COST_PER_RAY_ENTRY * entries)
     cost = np.dot(_SERIAL_COST, (1, picks, points)) + parallel / min(capacity.threads, blocks)
+    fitting_s = store.record("start-model")["seconds"] if store.solves_reference() else 0.0
     return Forecast(
         events=store.event_count(),
         picks=picks,
@@ -159,7 +160,7 @@ def expectations(run: Run, capacity: Capacity) -> Forecast:
         peak_bytes=client_bytes + workers_bytes if capacity.is_local else client_bytes,
         workers=capacity.workers,
         streams=held_share < 1,
-        seconds=float(cost * sample["seconds_per_entry"]),
+        seconds=float(cost * sample["seconds_per_entry"]) + fitting_s,
         differential_times=sizes[DifferentialTimes].rows,
     )
 

@@ -38,13 +38,14 @@ def collect_result(run: Run, catalog: Catalog, folder: Path) -> Result:
     events, picks, stations = result_tables(
         catalog, arranged, statuses, selected, columns, corrections_s
     )
+    model1d = model_under_mean_moho(model, moho_rays).to_frame()
     return Result(
         folder,
         model_dataset(model, store.derivative_weight_sum_km(last), ground, moho_rays),
         events,
         picks,
         stations,
-        model_under_mean_moho(model, moho_rays).to_frame(),
+        model1d.round(6) if store.solves_reference() else model1d,
         {"branches": count_branches(picks, columns.late_unnamed)},
     )
 
