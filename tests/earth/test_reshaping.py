@@ -60,3 +60,8 @@ def test_a_change_at_the_knots_can_move_one_side_of_a_jump():
     changed = knots.changed(LAYERS, np.log([[1, 1.1, 1, 1], [1, 1, 1, 1]]))
     assert changed.velocity_at([0, 20 - 1e-9, 20, 35], 0) == pytest.approx([5, 6 / 1.1, 6.6, 7.5])
     assert changed.velocity_at(10, 1) == pytest.approx(6 / 1.75)
+
+
+def test_the_moho_lies_under_a_fast_body_of_the_crust():
+    vp = np.array([5.8, 7.4, 6.4, 8.0, 9.4])
+    assert sharp_moho_km(tomodask.Model1D.from_layers([0, 8, 14, 32, 410], vp, vp / 1.75)) == 32

@@ -11,7 +11,6 @@ from tests.model_files.test_programs import ORIGIN, write_nonlinloc
 from tomodask.api.inputs import gather_input
 from tomodask.api.provenance import StudyRecord
 from tomodask.storage.output_folder import OutputFolder
-from tomodask.tomography.read_start import read_start
 
 STATIONS = pd.DataFrame(
     {"station": ["A", "B", "C"], "longitude": [26.8, 27.3, 27.0], "latitude": [37.8, 37.9, 38.3]}
@@ -34,7 +33,7 @@ def test_the_start_has_the_models_velocities_and_carries_the_top_upward(tmp_path
     given.to_netcdf(tmp_path / "m.nc", engine="h5netcdf")
     model, warnings = start_of(given)
     at = STATIONS["longitude"].to_numpy(), STATIONS["latitude"].to_numpy()
-    for each in (model, read_start(tmp_path / "m.nc").model):
+    for each in (model, gather_input(None, None, model=tmp_path / "m.nc").start.model):
         for wave, truth in enumerate((true_vp, true_vs)):
             np.testing.assert_allclose(speed_at(each, *at, 7.0, wave), truth(*at, 7), atol=2e-3)
             np.testing.assert_allclose(speed_at(each, *at, -3.0, wave), truth(*at, 0), atol=2e-3)

@@ -20,6 +20,7 @@ from tests.regional_crust import (
 from tests.truth import errors_km
 from tomodask.assessment.synthetic import Recipe, make_study
 from tomodask.earth.model1d import discontinuities_km
+from tomodask.earth.model3d import Model3D
 
 pytestmark = pytest.mark.long
 COLUMNS = ["event_id", "station", "phase", "time"]
@@ -174,3 +175,53 @@ def test_a_moho_that_cannot_be_is_refused(regional, tmp_path):
         (tmp_path / "points.csv").write_text(f"longitude,latitude,moho_depth_km\n{row}\n")
         with pytest.raises(tomodask.InputError, match=cause):
             invert(regional, tmp_path / "b", data__moho=tmp_path / "points.csv")
+
+
+def catalog_in(true, cell_km, **recipe):
+    """Synthetic picks in a 1-D model, without blunders."""
+    recipe = Recipe(reference=true, blunder_share=0, **recipe)
+    return make_study(recipe, Model3D.from_1d(recipe.frame, true, cell_km)).catalog
+
+
+def layers(tops_km, vp):
+    return tomodask.Model1D.from_layers(tops_km, vp, np.divide(vp, 1.73))
+
+
+def mean_vp(run, depth_km):
+    vp = run.model["vp"].weighted(run.model["dws_p"]).mean(["latitude", "longitude"])
+    return vp.interp(depth=depth_km).to_numpy()
+
+
+def test_a_layer_thinner_than_the_knots_of_the_1d_model_is_found(tmp_path):
+    vp = np.array([5.8, 5.8, 5.2, 5.2, 5.8, 5.8])
+    true = tomodask.Model1D([0, 0.36, 0.41, 0.49, 0.54, 1], vp, vp / 1.73)
+    sizes = {"width_km": 1, "depth_range_km": (0.15, 0.85), "elevation_range_m": (-900, 0)}
+    mine = catalog_in(true, 0.02, stations=20, events=150, noise_s=(5e-4, 1e-3), **sizes)
+    run = invert(mine, tmp_path, model=layers([0], [5.8]), inversion__smoothing="auto")
+    assert mean_vp(run, [0.2, 0.45, 0.7]) == pytest.approx([5.8, 5.2, 5.8], abs=0.2)
+
+
+@pytest.mark.parametrize("given_km_s", [7.35, 8.0])
+def test_a_slow_layer_under_the_crust_is_not_made_a_typical_mantle(tmp_path, given_km_s):
+    true = layers([0, 8, 18, 36], [5.6, 6.3, 7.35, 8.1])
+    catalog = catalog_in(true, 4, width_km=70, stations=16, events=90, depth_range_km=(3, 28))
+    run = invert(catalog, tmp_path, model=layers([0, 8, 18, 36], [5.6, 6.3, given_km_s, 8.1]))
+    assert mean_vp(run, [22, 26]) == pytest.approx(7.35, abs=0.15)
+
+
+def test_a_jump_just_short_of_the_mantle_s_velocity_does_not_become_a_moho_midway(tmp_path):
+    catalog = catalog_in(layers([0, 15], [6, 7.45]), 4, width_km=90, stations=16, events=90)
+    held = {"inversion__reference": "given", "inversion__iterations": 1}
+    first = invert(catalog, tmp_path / "first", model=layers([0, 15], [6, 7.25]), **held)
+    run = invert(catalog, tmp_path / "second", model=first.folder)
+    assert run.summary["moho"] is None
+    assert mean_vp(run, 20) == pytest.approx(7.45, abs=0.15)
+
+
+def test_jumps_that_no_ray_tests_do_not_cost_a_model_its_low_velocity_zone(tmp_path):
+    vp = np.array([5.0, 6.2, 5.4, 6.4, 8.9, 9.4])
+    true = tomodask.Model1D([0, 6, 11, 18, 410, 410], vp, vp / 1.73)
+    catalog = catalog_in(true, 3, width_km=50, stations=16, events=180, depth_range_km=(2, 20))
+    assert len(catalog.picks) > 3000
+    final = tomodask.Model1D.from_frame(invert(catalog, tmp_path, model=true).model1d)
+    assert final.velocity_at([6, 11], 0) == pytest.approx([6.2, 5.4], abs=0.1)

@@ -11,6 +11,7 @@ from tomodask.errors import InputError
 
 VP_RANGE_KM_S = (0.2, 14.0)  # loose soil to the base of the mantle
 MANTLE_VP_KM_S = 7.3
+_DEEPEST_MOHO_KM = 100.0
 VPVS_RANGE = (1.16, 12.0)  # below 2/sqrt(3) the bulk modulus is negative
 
 
@@ -155,10 +156,15 @@ def discontinuities_km(model: Model1D) -> Floats:
 
 
 def sharp_moho_km(model: Model1D) -> float | None:
-    """The depth of the Moho if it is a discontinuity, under a crust, and below sea level."""
-    moho_km = model.moho_km
-    is_sharp = moho_km in discontinuities_km(model) and model.vp_km_s[0] < MANTLE_VP_KM_S
-    return moho_km if is_sharp and moho_km is not None and moho_km > 0 else None
+    """The deepest jump of Vp to 7.3 km/s or more between sea level and 100 km, if there is one.
+
+    One above it is the top of a fast body within the crust.
+    """
+    jumps_km = discontinuities_km(model)
+    above, below = (model.velocity_at(jumps_km - gap_km, 0) for gap_km in (1e-9, 0))
+    is_moho = (above < MANTLE_VP_KM_S) & (below >= MANTLE_VP_KM_S)
+    is_moho &= (jumps_km > 0) & (jumps_km <= _DEEPEST_MOHO_KM)
+    return float(jumps_km[is_moho][-1]) if is_moho.any() else None
 
 
 def velocities_at_rows(model: Model1D, depth_km: Floats) -> Floats:

@@ -18,6 +18,7 @@ _LOWER_CRUST_KM_S = (6.7, 7.2)  # the Vp that is assumed just above a new Moho
 _LOWER_CRUST_RISE_KM_S = 0.3
 UPPERMOST_MANTLE = 2.0  # reaches down to this many times the Moho's depth
 _PN_KM_S, _MANTLE_GRADIENT_PER_S = 8.0, 0.002  # typical of it
+_SLOWEST_PN_KM_S = 7.7
 
 
 def with_jumps_spread(model: Model1D, jumps_km: Floats) -> Model1D:
@@ -80,16 +81,22 @@ def with_typical_mantle(model: Model1D, moho_km: float) -> Model1D:
     return Model1D(depth_km, vp_km_s, vp_km_s / vpvs)
 
 
-def parted_at_moho(depth_km: Floats, velocities_km_s: Floats, moho_km: float) -> Floats:
-    """Keep the crust's Vp below 7.3 km/s and the mantle's above, so that the Moho can be told.
+def has_transition_layer(model: Model1D, moho_km: float) -> bool:
+    """Whether rock of under 7.7 km/s lies below the Moho, and a faster mantle below that."""
+    top, deeper = model.velocity_at([moho_km, UPPERMOST_MANTLE * moho_km], P_WAVE)
+    return bool(top < _SLOWEST_PN_KM_S and deeper > top + _LOWER_CRUST_RISE_KM_S)
 
-    `velocities_km_s` is (2, rows), and the Moho has two of the rows.
+
+def with_moho_kept(depth_km: Floats, velocities_km_s: Floats, before_km_s: Floats) -> Floats:
+    """Keep each side of each jump on the side of 7.3 km/s where it was before.
+
+    So a change of the velocities, which are (2, rows), neither makes a Moho nor loses one.
     """
-    vp_km_s = velocities_km_s[P_WAVE]
-    is_crust = np.arange(len(depth_km)) <= np.searchsorted(depth_km, moho_km)
-    parted_km_s = np.where(
-        is_crust,
-        np.minimum(vp_km_s, MANTLE_VP_KM_S - 0.02),
-        np.maximum(vp_km_s, MANTLE_VP_KM_S + 0.02),
+    vp_km_s, is_repeated = velocities_km_s[P_WAVE], np.diff(depth_km) == 0
+    kept_km_s = np.where(
+        before_km_s[P_WAVE] < MANTLE_VP_KM_S,
+        np.minimum(vp_km_s, MANTLE_VP_KM_S - 0.01),
+        np.maximum(vp_km_s, MANTLE_VP_KM_S + 0.01),
     )
-    return velocities_km_s * (parted_km_s / vp_km_s)
+    is_at_jump = np.append(is_repeated, False) | np.append(False, is_repeated)
+    return velocities_km_s * np.where(is_at_jump, kept_km_s / vp_km_s, 1.0)

@@ -23,7 +23,7 @@ from tomodask.catalog.selection import Statuses
 from tomodask.catalog.tables import Catalog
 from tomodask.cluster.cluster import Cluster
 from tomodask.earth.coordinates import Frame, distance_km
-from tomodask.earth.model1d import Model1D
+from tomodask.earth.model1d import Model1D, sharp_moho_km
 from tomodask.location.grid_search import width_km
 from tomodask.location.locator import GridSearchLocator, model_without_anomalies
 from tomodask.location.quality import phase_name_warnings, with_quality_columns
@@ -221,7 +221,7 @@ def locator_for_network(
         network_km,
         depth_range_km,
         settings.selection.max_distance_km,
-        start.summary.get("moho_km", reference.moho_km),
+        start.summary.get("moho_km", sharp_moho_km(reference) or reference.moho_km),
         ground,
         has_depth_prior=start.summary.get("reference") == "refined",  # as that run had
     )

@@ -359,8 +359,11 @@ def _gauss_newton_step(
         moho_km = float(np.clip(moho_km, SHALLOWEST * level_km, 2 * level_km))
 
     vp, vs = parameters.velocities_km_s * np.exp(change.reshape(2, -1))
-    vp = np.clip(vp, 1.5 * VP_RANGE_KM_S[0], 11.5)
-    vpvs = np.divide(*problem.prior_km_s) if problem.fixed_vpvs else np.clip(vp / vs, *_VPVS_RANGE)
+    # The usual limits, unless the prior model itself lies beyond them.
+    prior_vp, prior_vpvs = problem.prior_km_s[P_WAVE], np.divide(*problem.prior_km_s)
+    vp = np.clip(vp, np.minimum(1.5 * VP_RANGE_KM_S[0], prior_vp), np.maximum(11.5, prior_vp))
+    limits = np.minimum(_VPVS_RANGE[0], prior_vpvs), np.maximum(_VPVS_RANGE[1], prior_vpvs)
+    vpvs = prior_vpvs if problem.fixed_vpvs else np.clip(vp / vs, *limits)
     return ModelParameters(
         np.where(problem.is_fixed_layer, problem.prior_km_s, [vp, vp / vpvs]),
         parameters.corrections_s + correction_change_s.reshape(2, -1),

@@ -5,6 +5,7 @@ only the Moho and those that the picks ask for are kept. The Moho's depth is an 
 pick is timed as the branch that explains it.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,12 +13,20 @@ import numpy as np
 
 from tomodask.arrays import Flags, Floats
 from tomodask.earth.coordinates import Frame
-from tomodask.earth.model1d import MANTLE_VP_KM_S, Model1D, discontinuities_km, sharp_moho_km
+from tomodask.earth.model1d import (
+    MANTLE_VP_KM_S,
+    Model1D,
+    discontinuities_km,
+    sharp_moho_km,
+    velocities_at_rows,
+)
 from tomodask.earth.moho import ENOUGH_RAYS, stretched_depths_km
 from tomodask.earth.phases import CRUSTAL, MANTLE, P_WAVE
 from tomodask.earth.reshaping import (
-    parted_at_moho,
+    UPPERMOST_MANTLE,
+    has_transition_layer,
     with_jumps_spread,
+    with_moho_kept,
     with_sharp_moho,
     with_typical_mantle,
 )
@@ -44,6 +53,8 @@ _LEAST_JUMP_SIGMA, _MOHO_JUMP_SIGMA = 0.01, 0.1  # of ln Vp
 _MOHO_SIGMA_KM = 10.0
 _USUAL_MOHO_KM, _USUAL_CROSSOVER_KM, _DEEPEST_MOHO_KM = 35.0, 170.0, 75.0
 _CLEARLY_BETTER = 0.95  # the misfit with a sharp Moho, over that without
+# Picks that draw Pn so far from what is expected, in ln Vp, are believed, and the prior follows.
+_OVERRULED, _SETTLED, _MOST_PN_MOVES = 0.025, 0.003, 6
 _FIRST_STEPS, _STEPS = 2, 6  # before and after the events are searched for again
 
 
@@ -88,38 +99,39 @@ class ReferenceFitter:
         elif fit.problem.moho_km is None:
             fit = self._with_moho_if_better(fit)
 
-        depth_km, level_km = fit.problem.layering.depth_km, fit.problem.moho_km
-        velocities_km_s = fit.solution.parameters.velocities_km_s
-        if level_km is not None:
-            velocities_km_s = parted_at_moho(depth_km, velocities_km_s, level_km)
-            moho_km = fit.solution.parameters.moho_km or level_km
-            depth_km = stretched_depths_km(depth_km, level_km, round(moho_km, 1)).round(3)
+        problem, parameters = _about_fitted_pn(fit), fit.solution.parameters
+        depth_km, velocities_km_s = problem.layering.depth_km, parameters.velocities_km_s
+        velocities_km_s = with_moho_kept(depth_km, velocities_km_s, fit.problem.prior_km_s)
+        if (level_km := problem.moho_km) is not None:
+            moho_km = round(parameters.moho_km, 1) if parameters.moho_km else level_km
+            depth_km = stretched_depths_km(depth_km, level_km, moho_km).round(6)
         return FittedReference(
-            Model1D(depth_km, *velocities_km_s.round(3)),
-            Model1D(depth_km, *fit.problem.prior_km_s),
+            Model1D(depth_km, *velocities_km_s.round(4)),
+            Model1D(depth_km, *problem.prior_km_s),
             _with_late_shares(fit).observations.late_shares,
         )
 
     def _fit_given(self, given: Model1D) -> _Fit | None:
         """Fit with all of a model's jumps, and then without those that are not significant.
 
-        Layers whose jumps are all refused have no shape left to offer. If the picks are enough to
-        find one, there is no fit, so that the answer is that from no model at all.
+        A crust of constant layers whose jumps are all refused has no shape left to offer. If the
+        picks are enough to find one, there is no fit, so that the answer is that from no model.
         """
-        if (moho_km := sharp_moho_km(given)) is not None:
+        moho_km = sharp_moho_km(given)
+        if moho_km is not None and not has_transition_layer(given, moho_km):
             given = with_typical_mantle(given, moho_km)
         jumps_km = discontinuities_km(given)
         is_moho = jumps_km == moho_km
         expected = with_jumps_spread(given, jumps_km[~is_moho])
-        sizes = np.log(
-            given.velocity_at(jumps_km, P_WAVE) / given.velocity_at(jumps_km - 1e-9, P_WAVE)
-        )
-        sigmas = np.where(is_moho, _MOHO_JUMP_SIGMA, np.maximum(np.abs(sizes), _LEAST_JUMP_SIGMA))
+        sizes = np.diff(np.log(velocities_at_rows(given, jumps_km.repeat(2))))[:, ::2]  # by wave
+        sigmas = np.maximum(np.abs(sizes).max(axis=0), _LEAST_JUMP_SIGMA)
+        sigmas[is_moho] = _MOHO_JUMP_SIGMA
         fit = self._solve(self._problem(expected, moho_km, given, sigmas), given)
         if is_moho.all():
             return fit
         is_kept = ~is_moho & _is_significant(fit, np.sign(sizes))
-        if not is_kept.any() and len(self.observations.wave) >= EFFECTIVE_PICKS:
+        is_plenty = len(self.observations.wave) >= EFFECTIVE_PICKS
+        if is_plenty and not is_kept.any() and _is_layered(given, moho_km or _USUAL_MOHO_KM):
             return None
         unwanted_km = jumps_km[~(is_moho | is_kept)]
         expected, start = (with_jumps_spread(each, unwanted_km) for each in (given, fit.model))
@@ -225,12 +237,49 @@ class ReferenceFitter:
         problem = replace(problem, depth_range_km=depths_km)
         if branch is not None and self._frees_moho(branch > CRUSTAL):
             problem = replace(problem, moho_sigma_km=_MOHO_SIGMA_KM)
-        return _Fit(problem, solve_coupled_problem(problem, parameters, _STEPS, search_at=(0,)))
+        fit = _Fit(problem, solve_coupled_problem(problem, parameters, _STEPS, search_at=(0,)))
+        for move in range(_MOST_PN_MOVES):
+            if abs(math.log(_pn_ratio(fit))) < (_SETTLED if move else _OVERRULED):
+                break
+            problem = _about_fitted_pn(fit)
+            fit = _Fit(problem, solve_coupled_problem(problem, fit.solution.parameters, _STEPS))
+        return fit
 
     def _frees_moho(self, reaches_moho: Flags) -> bool:
         if self.measured_moho_km is not None:
             return False
         return self._are_enough(reaches_moho) if self.solves_moho is None else self.solves_moho
+
+
+def _is_layered(model: Model1D, crust_km: float) -> bool:
+    """Whether a model has constant layers down to this depth, and more than one."""
+    rows = model.depth_km <= crust_km
+    crust = Model1D(*model.to_frame().to_numpy()[: max(rows.sum(), 1)].T)
+    jumps_km = discontinuities_km(crust)
+    return Layering.of(crust).is_constant and bool((jumps_km < crust_km).any())
+
+
+def _pn_ratio(fit: _Fit) -> float:
+    """The fitted Vp at the top of the mantle, over the expected one; 1 without a Moho."""
+    if (moho_km := fit.problem.moho_km) is None:
+        return 1.0
+    top = np.searchsorted(fit.problem.layering.depth_km, moho_km) + 1
+    return (
+        fit.solution.parameters.velocities_km_s[P_WAVE, top] / fit.problem.prior_km_s[P_WAVE, top]
+    )
+
+
+def _about_fitted_pn(fit: _Fit) -> CoupledProblem:
+    """The problem, with its expected mantle scaled to the Pn velocity that the fit has reached."""
+    problem = fit.problem
+    if problem.moho_km is None:
+        return problem
+    depth_km, prior_km_s = problem.layering.depth_km, problem.prior_km_s.copy()
+    is_mantle = np.arange(len(depth_km)) > np.searchsorted(depth_km, problem.moho_km)
+    is_mantle &= depth_km <= UPPERMOST_MANTLE * problem.moho_km
+    least = (MANTLE_VP_KM_S + 0.01) / prior_km_s[P_WAVE, is_mantle][0]
+    prior_km_s[:, is_mantle] *= max(_pn_ratio(fit), least)
+    return replace(problem, prior_km_s=prior_km_s)
 
 
 def _with_late_shares(fit: _Fit) -> CoupledProblem:
@@ -255,7 +304,10 @@ def _misfit(fit: _Fit, picks: Observations, noise_s: Floats) -> float:
 
 
 def _is_significant(fit: _Fit, signs: Floats) -> Flags:
-    """Whether each jump keeps its sign, and exceeds three times its error in Vp or in Vs."""
+    """Whether each jump keeps its sign, and exceeds three times its error in Vp or in Vs.
+
+    `signs` is (2, jumps).
+    """
     layering = fit.problem.layering
     steps = np.diff(np.eye(layering.count), axis=0)[np.diff(layering.depth_km) == 0]
     steps = np.kron(np.eye(2), steps)

@@ -7,13 +7,13 @@ import xarray as xr
 
 from tomodask.arrays import Floats
 from tomodask.earth.coordinates import unwrap_longitude
-from tomodask.earth.model1d import Model1D
+from tomodask.earth.model1d import Model1D, sharp_moho_km
 from tomodask.earth.model3d import Model3D
 from tomodask.earth.moho import MEASURING_RAYS, stretched
+from tomodask.earth.region import KM_PER_DEGREE
 from tomodask.earth.surface import Surface
 from tomodask.version import __version__
 
-_KM_PER_DEGREE = 111.2
 _JUMP_KM = 0.001  # a jump is two depths this far apart, since the axis must ascend
 _MOHO_LEVELS = 20  # about the most
 _DIMENSIONS = ("depth", "latitude", "longitude")
@@ -48,7 +48,7 @@ def model_dataset(
     depth_km = _depths(model, model1d)
     east_km, north_km = frame.to_map(*np.meshgrid(longitude, latitude))
     column_km = side_km = depth_km[:, None, None]
-    if model.moho is not None and model.has_moho_relief and (mean_km := model1d.moho_km):
+    if model.moho is not None and model.has_moho_relief and (mean_km := sharp_moho_km(model1d)):
         is_mantle = column_km >= model.moho.surface.depth_at(east_km, north_km)
         side_km = np.where(
             is_mantle, column_km.clip(min=mean_km), column_km.clip(max=mean_km - 1e-9)
@@ -133,7 +133,7 @@ def _axes(model: Model3D) -> tuple[Floats, Floats]:
     longitude = unwrap_longitude(longitude, frame.longitude)
     if longitude.min() < -180:
         longitude += 360
-    step_deg = grid.spacing_km / _KM_PER_DEGREE
+    step_deg = grid.spacing_km / KM_PER_DEGREE
     widening = 1 / max(math.cos(math.radians(frame.latitude)), 0.02)
     axes = []
     for values, wanted in ((longitude, step_deg * widening), (latitude, step_deg)):

@@ -80,10 +80,14 @@ def _why_not_solved(run: Run) -> str:
 
 
 def reference_warnings(run: Run) -> list[str]:
-    """Warnings of a held 1-D model that the picks disagree with, and of a Moho at its limits."""
+    """Warnings of a held 1-D model that the picks disagree with, and of the Moho."""
     if run.store.last_iteration() == 0:
         return []
-    return _warn_of_held_model(run) + _warn_of_moho_limits(run.store)
+    warnings = _warn_of_held_model(run) + _warn_of_moho_limits(run.store)
+    is_used = run.store.location_record()["solves_moho"]
+    if run.settings.data.moho and not (is_used or run.store.start_record()["moho_follows_data"]):
+        warnings.append(f"data.moho is not used, since {_why_not_solved(run)}")
+    return warnings
 
 
 def _warn_of_held_model(run: Run) -> list[str]:

@@ -1,37 +1,20 @@
-"""Reading a starting model from an earlier run's folder, or from a published 3-D model."""
+"""Reading a starting model from an earlier run's folder."""
 
 from pathlib import Path
 
 from tomodask.catalog.reading import read_input
-from tomodask.catalog.skipping import log_skipped
-from tomodask.catalog.tables import Catalog
 from tomodask.earth.coordinates import Frame
 from tomodask.errors import DamagedStore, InputError
 from tomodask.location.locator import model_without_anomalies
 from tomodask.location.starting_model import StartingModel
-from tomodask.model_files import is_3d_model
-from tomodask.model_files.request import ModelRequest
 from tomodask.results.model_reading import model_from_dataset, read_dataset
 from tomodask.results.run_files import read_summary, read_table
-from tomodask.settings import Settings
 from tomodask.settings.data import Data
-from tomodask.tomography.published_start import read_published_start
 from tomodask.tomography.run_store import RunStore
 
 
-def read_start(path: Path | None) -> StartingModel | None:
-    """The model with its station corrections; None for a 1-D file, which the catalog reads.
-
-    A 3-D model's file is read whole. `read_published_start` cuts it to a study.
-    """
-    if path is None:
-        return None
-    if not path.is_dir():
-        if not is_3d_model(path, ModelRequest()):
-            return None
-        published = read_published_start(path, Settings(), Catalog())
-        log_skipped(published.warnings)
-        return published.start
+def read_start(path: Path) -> StartingModel | None:
+    """A run's model with its station corrections; None for a 1-D model without any."""
     if not (path / "model1d.csv").is_file():
         raise InputError("this is not a run's folder: it has no model1d.csv", path)
     reference = read_input(Data(model=path / "model1d.csv")).model

@@ -6,7 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tomodask.arrays import Flags, Floats
-from tomodask.earth.model1d import Model1D, velocities_at_rows, with_rows_at
+from tomodask.earth.model1d import (
+    VP_RANGE_KM_S,
+    VPVS_RANGE,
+    Model1D,
+    velocities_at_rows,
+    with_rows_at,
+)
 from tomodask.earth.model3d import RegularGrid
 from tomodask.earth.surface import Surface
 from tomodask.storage.store import Store
@@ -24,7 +30,10 @@ class ReferenceKnots(NamedTuple):
         return velocities_at_rows(model, self.depth_km)
 
     def changed(self, model: Model1D, change: Floats) -> Model1D:
-        """A model whose ln slowness has this change at the knots, and a linear one between."""
+        """A model whose ln slowness has this change at the knots, and a linear one between.
+
+        It stays within the physical ranges.
+        """
         if not change.any():
             return model
         model = with_rows_at(model, self.depth_km)
@@ -34,7 +43,10 @@ class ReferenceKnots(NamedTuple):
             for depth_km in (self.depth_km, model.depth_km)
         )
         factors = np.exp([-np.interp(rows_km, knots_km, of_wave) for of_wave in change])
-        return Model1D(model.depth_km, *(factors * [model.vp_km_s, model.vs_km_s]))
+        vp_km_s, vs_km_s = factors * [model.vp_km_s, model.vs_km_s]
+        vpvs = np.clip(vp_km_s / vs_km_s, 1.001 * VPVS_RANGE[0], 0.999 * VPVS_RANGE[1])
+        vp_km_s = vp_km_s.clip(*VP_RANGE_KM_S)
+        return Model1D(model.depth_km, vp_km_s, vp_km_s / vpvs)
 
 
 class MohoPoints(NamedTuple):

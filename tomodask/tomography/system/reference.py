@@ -15,7 +15,7 @@ from tomodask.arrays import Floats
 from tomodask.cluster.worker_cache import cached
 from tomodask.earth.model3d import RegularGrid
 from tomodask.earth.phases import WAVES
-from tomodask.earth.reshaping import parted_at_moho
+from tomodask.earth.reshaping import with_moho_kept
 from tomodask.minimum1d.departure_prior import departure_prior
 from tomodask.minimum1d.layering import thinnest_layer_km
 from tomodask.rays.derivatives import times_by_knot
@@ -27,7 +27,6 @@ from tomodask.tomography.system.sparse_rows import SparseRows
 
 # Picks share their errors, so beside the prior more than so many count as this many.
 _EFFECTIVE_PICKS = 10_000
-_VPVS_RANGE = (1.25, 8.0)
 
 
 class Reference(ModelBlock):
@@ -80,14 +79,11 @@ class Reference(ModelBlock):
         return np.mean(unknowns, axis=0).reshape(len(WAVES), -1)
 
     def updated(self, departure: Floats) -> tuple[Floats, int]:
-        """The new values, within inversion.max_anomaly_percent of the start, and still physical."""
+        """The new values, within inversion.max_anomaly_percent of the start."""
         bound = self.settings.inversion.max_anomaly_percent / 100
         start_km_s = self.knots.velocities_in(self.store.reference())
         factor = np.exp(-departure - self.expected_values()).clip(1 - bound, 1 + bound)
-        vp_km_s, vs_km_s = start_km_s * factor
-        velocities_km_s = np.array([vp_km_s, vp_km_s / np.clip(vp_km_s / vs_km_s, *_VPVS_RANGE)])
-        if (moho := self.store.start_moho()) is not None:
-            velocities_km_s = parted_at_moho(self.knots.depth_km, velocities_km_s, moho.level_km)
+        velocities_km_s = with_moho_kept(self.knots.depth_km, start_km_s * factor, start_km_s)
         return np.log(start_km_s / velocities_km_s), 0
 
     def derivatives(self, rays: PickedRays, iteration: int) -> Derivatives:

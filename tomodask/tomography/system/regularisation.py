@@ -20,7 +20,7 @@ from tomodask.earth.phases import WAVES
 from tomodask.tomography.grids.nodes import NodeGrid
 
 _FIXING = 1e5  # one over the anomaly that a fixed node may have
-_MEAN_SIGMA = 1e-3  # the mean anomaly that a level may have
+_MEAN_SIGMA = 1e-3  # the mean anomaly that there may be about a knot
 
 
 @dataclass(frozen=True)
@@ -61,22 +61,30 @@ def slowness_regularisation(
     return vstack(parts, format="csr")
 
 
-def zero_level_means(nodes: NodeGrid, grid: RegularGrid, coverage_km: Floats) -> csr_array:
-    """Rows that hold each wave's mean anomaly at zero on each level, weighted by ray length.
+def zero_knot_means(
+    nodes: NodeGrid, grid: RegularGrid, coverage_km: Floats, knots_km: Floats
+) -> csr_array:
+    """Rows that hold each wave's mean anomaly at zero about each knot of the 1-D model.
 
-    What a level has in common belongs to the 1-D model. Left to the anomaly, which is hardly
-    damped, it would get round all that is known of that model.
+    The mean is weighted by ray length, and by the knot's share in each depth. What the 1-D model
+    can hold belongs to it. Left to the anomaly, which is hardly damped, it would get round that
+    model's prior. A layer that is thinner than the knots lie apart stays with the anomaly.
     """
     above, lower_share = nodes.interpolation
+    knots_km = np.unique(knots_km)
+    to_knots = np.array(
+        [np.interp(grid.depth_km, knots_km, unit) for unit in np.eye(len(knots_km))]
+    )
     to_lines, parts = nodes.lattice.to_grid(grid).T, []
     for of_wave_km in coverage_km:
         length_km = (to_lines @ of_wave_km.reshape(-1, grid.shape[2])) * (above >= 0)
         line, level = np.nonzero(length_km)
-        weight = length_km[line, level] / length_km.sum(axis=0)[level] / _MEAN_SIGMA
         node, share = above[line, level], lower_share[line, level]
         places = np.tile(level, 2), np.append(node, np.minimum(node + 1, nodes.count - 1))
-        values = np.append(weight * (1 - share), weight * share)
-        parts.append(csr_array((values, places), shape=(grid.shape[2], nodes.count)))
+        values = np.tile(length_km[line, level], 2) * np.append(1 - share, share)
+        by_level = csr_array((values, places), shape=(grid.shape[2], nodes.count))
+        totals_km = np.maximum(to_knots @ length_km.sum(axis=0), 1e-12)
+        parts.append(csr_array(to_knots / (_MEAN_SIGMA * totals_km[:, None])) @ by_level)
     return block_diag(parts, format="csr")
 
 

@@ -21,7 +21,7 @@ from tomodask.tomography.system.parameters import Derivatives, ModelBlock, Picke
 from tomodask.tomography.system.regularisation import (
     SlownessPrior,
     slowness_regularisation,
-    zero_level_means,
+    zero_knot_means,
 )
 from tomodask.tomography.system.sparse_rows import SparseRows
 
@@ -70,7 +70,9 @@ class Slowness(ModelBlock):
         if not self.store.solves_reference():
             return rows
         coverage_km = self.store.derivative_weight_sum_km(self.store.last_iteration())
-        return vstack([rows, zero_level_means(nodes, self.store.grid(), coverage_km)], format="csr")
+        knots_km = self.store.reference_knots().depth_km
+        means = zero_knot_means(nodes, self.store.grid(), coverage_km, knots_km)
+        return vstack([rows, means], format="csr")
 
     def starting_values(self, grid: RegularGrid) -> Floats:
         return self.store.start_model().resampled(self.store.frame(), grid).anomaly
