@@ -76,4 +76,4 @@ def test_it_reaches_other_processes_and_updates_and_is_never_ignored(catalog, tm
     with pytest.raises(tomodask.InputError, match="solved for network_delays"):
         tomodask.assess("resolution", later, workers=1)
     again = tomodask.invert(catalog=catalog, settings=SETTINGS, out=tmp_path / "b", workers=1)
-    assert [each["name"] for each in again.summary["unknowns"]] == ["anomaly"]
+    assert [each["name"] for each in again.summary["unknowns"]] == ["anomaly", "reference"]

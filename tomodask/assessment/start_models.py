@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 
 from tomodask.arrays import Floats
-from tomodask.earth.model1d import Model1D, discontinuities_km, sharp_moho_km
+from tomodask.earth.model1d import VP_RANGE_KM_S, Model1D, discontinuities_km, sharp_moho_km
 from tomodask.earth.moho import stretched
-from tomodask.earth.reshaping import parted_at_moho, with_jumps_spread
+from tomodask.earth.reshaping import with_jumps_spread, with_moho_kept
 
 # The change of Vp, by Vp: the shallow crust is known less well than the mantle.
 _VP_KM_S, _VP_CHANGE = (5.0, 8.0), (0.08, 0.03)
@@ -34,7 +34,7 @@ def starting_models(model: Model1D, tops_km: Floats) -> dict[str, Model1D]:
 
 
 def _with_moho_moved(model: Model1D, factor: float) -> Model1D:
-    moho_km = model.moho_km
+    moho_km = sharp_moho_km(model) or model.moho_km
     if moho_km is None or moho_km <= 0:
         return model
     return stretched(model, moho_km, round(factor * moho_km, 1))
@@ -45,9 +45,9 @@ def _scaled(model: Model1D, sign: int) -> Model1D:
     velocities_km_s = np.array(
         [model.vp_km_s * (1 + change), model.vs_km_s * (1 + _S_OVER_P_CHANGE * change)]
     )
-    if (moho_km := sharp_moho_km(model)) is not None:
-        velocities_km_s = parted_at_moho(model.depth_km, velocities_km_s, moho_km)
-    return Model1D(model.depth_km, *velocities_km_s.round(3))
+    before_km_s = np.array([model.vp_km_s, model.vs_km_s])
+    velocities_km_s = with_moho_kept(model.depth_km, velocities_km_s, before_km_s)
+    return Model1D(model.depth_km, *velocities_km_s.round(3).clip(max=VP_RANGE_KM_S[1]))
 
 
 def _layered(model: Model1D, tops_km: Floats) -> Model1D:
