@@ -48,6 +48,7 @@ from tomodask.minimum1d.smooth_model import EFFECTIVE_PICKS, solve_smooth_proble
 from tomodask.observations import robust
 from tomodask.observations.picks import DEPTH, POSITION, Observations
 
+SAMPLE_PICKS = 4_000  # enough for a start, since the tomography goes on with them all
 _SIGNIFICANT = 3.0  # standard deviations of a jump that is kept
 _LEAST_JUMP_SIGMA, _MOHO_JUMP_SIGMA = 0.01, 0.1  # of ln Vp
 _MOHO_SIGMA_KM = 10.0
@@ -142,7 +143,7 @@ class ReferenceFitter:
         """Fit a smooth model, and then one with a Moho if there is any sign of one."""
         picks = self.observations.first_arrivals()
         smooth = _Fit(*solve_smooth_problem(picks, self.frame, vpvs, self.depth_range_km))
-        has_moho = self._needs_moho() or self._has_pn(smooth)
+        has_moho = self._needs_moho() or self._are_enough(self._could_be_pn(smooth))
         if given_moho_km is not None and (self.solves_moho is False or not has_moho):
             return self._sharpened(smooth, given_moho_km)
         return self._sharpened(smooth) if has_moho else smooth
@@ -151,9 +152,19 @@ class ReferenceFitter:
         """The Earth has a Moho, but a given model without one is believed until picks object."""
         if self._needs_moho():
             return self._sharpened(smooth)
-        if not self._has_pn(smooth):
+        picks, solution, is_deep = (
+            smooth.problem.observations,
+            smooth.solution,
+            self._could_be_pn(smooth),
+        )
+        cost = robust.misfit(
+            solution.located.residual_s * robust.inverse_sigma(picks, solution.noise_s)
+        )
+        # A Moho can gain only what these rays misfit by beyond the others, so it may not be tried.
+        excess = cost[is_deep].sum() - is_deep.sum() * cost.mean()
+        if not self._are_enough(is_deep) or excess < (1 - _CLEARLY_BETTER) / 2 * cost.sum():
             return smooth
-        sharp, picks = self._sharpened(smooth), smooth.problem.observations
+        sharp = self._sharpened(smooth)
         with_jump, without = (
             _misfit(fit, picks, smooth.solution.noise_s) for fit in (sharp, smooth)
         )
@@ -176,15 +187,15 @@ class ReferenceFitter:
             return True
         return named is not None and self._are_enough(named > CRUSTAL)
 
-    def _has_pn(self, smooth: _Fit) -> bool:
-        """Whether enough crustal events' rays dive into a smooth model's mantle, or ought to."""
+    def _could_be_pn(self, smooth: _Fit) -> Flags:
+        """The rays of crustal events that dive into a smooth model's mantle, or ought to."""
         picks, hypocentres = smooth.problem.observations, smooth.solution.located.hypocentres
         if (moho_km := _mantle_top_km(smooth.model)) is None:
-            return self._are_enough(picks.distances_km(hypocentres) > _USUAL_CROSSOVER_KM)
+            return picks.distances_km(hypocentres) > _USUAL_CROSSOVER_KM
         sources_km = hypocentres[picks.event, POSITION]
         times = layered_times(smooth.model, self.frame.radius_km, picks, moho_km)
         times.update(np.flatnonzero(sources_km[:, DEPTH] < moho_km), sources_km)
-        return self._are_enough(times.found_branches == MANTLE)
+        return times.found_branches == MANTLE
 
     def _are_enough(self, is_counted: Flags) -> bool:
         count = (is_counted & (self.observations.weight > 0)).sum()

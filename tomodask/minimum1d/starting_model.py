@@ -19,7 +19,7 @@ from tomodask.observations.picks import Observations
 from tomodask.settings import Settings
 from tomodask.settings.model1d import Minimum1D
 
-FIT_PICKS = 8_000
+_FIT_PICKS = 8_000
 _USUAL_PN_KM_S = 7.9
 _NEW_LAYER_RISE = 0.04  # of a velocity's logarithm
 _DEEPEST_LAYER_KM = 200.0
@@ -38,7 +38,7 @@ def fit_starting_model(arranged: ArrangedPicks, settings: Settings, vpvs: float 
 
     `vpvs` is the ratio to start from, such as the Wadati fit's.
     """
-    sample = arranged.observations.sample(FIT_PICKS).first_arrivals()
+    sample = arranged.observations.sample(_FIT_PICKS).first_arrivals()
     check_coordinates(arranged, sample, generic_model(vpvs), settings)
     problem, solution = solve_smooth_problem(sample, arranged.frame, vpvs, arranged.depth_range_km)
     return problem.layering.model(solution.parameters.velocities_km_s.round(3))
