@@ -20,6 +20,7 @@ from tomodask.places import as_given, as_path, is_remote
 from tomodask.settings import Settings
 from tomodask.settings.base import Auto
 from tomodask.storage.files import is_there
+from tomodask.storage.summary_file import published_summary
 
 _FIELDS = {
     f"{name}.{key}": field
@@ -47,6 +48,8 @@ def load_settings(
     working directory.
     """
     from_file = _read_study(as_given(study)) if study is not None else {}
+    if study is not None and _is_of_a_format_1_run(as_given(study)):
+        from_file = {"inversion.reference": "given"} | from_file
     overridden = _checked(_flatten(overrides or {}), Path.cwd(), None)
     values = from_file | overridden
     nested: dict[str, dict[str, Any]] = {}
@@ -58,6 +61,12 @@ def load_settings(
     except ValidationError as error:
         name, cause = _explain(error, values)
         raise InputError(cause, None if name in overridden else study) from None
+
+
+def _is_of_a_format_1_run(study: Path) -> bool:
+    """Whether a study file is the record of an inversion from before the 1-D model was refined."""
+    summary = published_summary(study.parent) if study.name == "study.toml" else {}
+    return summary.get("format_version") == 1 and "solves" in summary
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from tomodask.errors import InputError
 from tomodask.tomography.stored_models import MohoPoints
 
 _CELLS = 100
-_LEAST_WIDTH_KM = 50.0
+_LEAST_WIDTH_KM, _FARTHEST_KM = 50.0, 500.0
 _USUAL_ERROR_KM, _LEAST_ERROR_KM = 2.0, 0.2
 _MOST_SITES = 3000  # the interpolation's memory grows as their square
 
@@ -22,12 +22,16 @@ _MOST_SITES = 3000  # the interpolation's memory grows as their square
 def measured_depths(
     path: Path, frame: Frame, stations_km: Floats, ground: Surface | None
 ) -> MohoPoints:
-    """Read the depths within half the network's width of it. One without an error gets 2 km."""
+    """Read the depths within half the network's width of it, or else those within 500 km.
+
+    One without an error gets 2 km.
+    """
     table = read_moho(path)
     error_km = table["thickness_error_km"].replace(0, _USUAL_ERROR_KM).clip(lower=_LEAST_ERROR_KM)
     places_km = frame.to_map(table["longitude"], table["latitude"])
     points = MohoPoints(*places_km, table["moho_depth_km"].to_numpy(), error_km.to_numpy())
-    points = points.where(_grid_about(stations_km).holds(*places_km))
+    is_near = _grid_about(stations_km).holds(*places_km)
+    points = points.where(is_near if is_near.any() else np.hypot(*places_km) < _FARTHEST_KM)
     if not len(points.depth_km):
         raise InputError(
             "none of these depths of the Moho lies in or near the network; check that longitude "
