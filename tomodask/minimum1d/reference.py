@@ -48,7 +48,8 @@ from tomodask.minimum1d.smooth_model import EFFECTIVE_PICKS, solve_smooth_proble
 from tomodask.observations import robust
 from tomodask.observations.picks import DEPTH, POSITION, Observations
 
-SAMPLE_PICKS = 4_000  # enough for a start, since the tomography goes on with them all
+# Enough for a start. A large catalog can afford the more, which steadies its Moho.
+_SAMPLE_PICKS, _SAMPLE_SHARE = (4_000, 8_000), 1 / 8
 _SIGNIFICANT = 3.0  # standard deviations of a jump that is kept
 _LEAST_JUMP_SIGMA, _MOHO_JUMP_SIGMA = 0.01, 0.1  # of ln Vp
 _MOHO_SIGMA_KM = 10.0
@@ -56,7 +57,13 @@ _USUAL_MOHO_KM, _USUAL_CROSSOVER_KM, _DEEPEST_MOHO_KM = 35.0, 170.0, 75.0
 _CLEARLY_BETTER = 0.95  # the misfit with a sharp Moho, over that without
 # Picks that draw Pn so far from what is expected, in ln Vp, are believed, and the prior follows.
 _OVERRULED, _SETTLED, _MOST_PN_MOVES = 0.025, 0.003, 6
+_MOST_MOHO_ROUNDS, _MOHO_SETTLED_KM = 4, 1.0
 _FIRST_STEPS, _STEPS = 2, 6  # before and after the events are searched for again
+
+
+def sample_size(pick_count: int) -> int:
+    """How many of a catalog's picks the reference is fitted to."""
+    return int(np.clip(_SAMPLE_SHARE * pick_count, *_SAMPLE_PICKS))
 
 
 class FittedReference(NamedTuple):
@@ -249,6 +256,12 @@ class ReferenceFitter:
         if branch is not None and self._frees_moho(branch > CRUSTAL):
             problem = replace(problem, moho_sigma_km=_MOHO_SIGMA_KM)
         fit = _Fit(problem, solve_coupled_problem(problem, parameters, _STEPS, search_at=(0,)))
+        for _ in range(_MOST_MOHO_ROUNDS if problem.moho_sigma_km else 0):
+            # It trades off with the lower crust and the depths, and so creeps to its place.
+            before_km, parameters = _moho_km(problem, parameters), fit.solution.parameters
+            if abs(_moho_km(problem, parameters) - before_km) < _MOHO_SETTLED_KM:
+                break
+            fit = _Fit(problem, solve_coupled_problem(problem, parameters, _STEPS))
         for move in range(_MOST_PN_MOVES):
             if abs(math.log(_pn_ratio(fit))) < (_SETTLED if move else _OVERRULED):
                 break
@@ -260,6 +273,10 @@ class ReferenceFitter:
         if self.measured_moho_km is not None:
             return False
         return self._are_enough(reaches_moho) if self.solves_moho is None else self.solves_moho
+
+
+def _moho_km(problem: CoupledProblem, parameters: ModelParameters) -> float:
+    return parameters.moho_km or problem.moho_km or 0.0
 
 
 def _is_layered(model: Model1D, crust_km: float) -> bool:

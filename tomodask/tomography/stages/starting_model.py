@@ -16,7 +16,7 @@ from tomodask.location.pipeline import checked_sample
 from tomodask.minimum1d.departure_prior import knots_following, regular_knots_km
 from tomodask.minimum1d.ensemble import prepare_coupled_problem, solve_ensemble
 from tomodask.minimum1d.layering import thinnest_layer_km
-from tomodask.minimum1d.reference import SAMPLE_PICKS, FittedReference, ReferenceFitter
+from tomodask.minimum1d.reference import FittedReference, ReferenceFitter, sample_size
 from tomodask.minimum1d.smooth_model import generic_model
 from tomodask.minimum1d.starting_model import (
     check_coordinates,
@@ -218,7 +218,7 @@ def _refine(
     settings: Settings,
 ) -> FittedReference:
     arranged, vpvs = store.arranged(), store.record("prepare")["wadati_vpvs"]
-    sample = arranged.observations.sample(SAMPLE_PICKS).corrected(corrections_s)
+    sample = arranged.observations.sample(sample_size(store.pick_count())).corrected(corrections_s)
     check_coordinates(arranged, sample.first_arrivals(), given or generic_model(vpvs), settings)
     if given is not None and measured_moho_km is not None and sharp_moho_km(given) is not None:
         given = _with_moho_at(given, measured_moho_km)
