@@ -123,7 +123,8 @@ def test_a_jump_that_the_picks_ask_for_is_kept_and_a_false_one_is_not(tmp_path):
     assert (run.model["moho_depth"] == 33).all()
 
 
-def test_measured_depths_count_by_their_errors(regional, tmp_path):
+@pytest.mark.parametrize("solves", [True, "auto"])
+def test_measured_depths_count_by_their_errors(regional, tmp_path, solves):
     """Near picks alone leave the Moho to the points, of which one is wrong and says so."""
     picks = regional.picks
     near = picks[(picks["phase"].str[1] == "g") & (picks["lag_s"] == 0)]
@@ -131,8 +132,10 @@ def test_measured_depths_count_by_their_errors(regional, tmp_path):
     points["moho_depth_km"] = true_moho_km(EAST_KM)
     points.loc[24, ["moho_depth_km", "error_km"]] = 42, 15
     points.to_csv(tmp_path / "points.csv", index=False)
-    run = invert(regional, tmp_path / "run", picks=near, data__moho=tmp_path / "points.csv")
-    assert run.summary["moho"]["solved"] and run.summary["moho"]["measured_points"] == 49
+    changes = {"data__moho": tmp_path / "points.csv", "inversion__moho": solves}
+    run = invert(regional, tmp_path / "run", picks=near, **changes)
+    assert run.summary["moho"]["solved"] == (solves is True)
+    assert run.summary["moho"]["measured_points"] == 49
     assert moho_error_km(run) < 0.4
 
 

@@ -30,12 +30,16 @@ def test_toba_fits_better_than_lotos_and_looks_like_it(tmp_path):
         assert scores[f"correlation_{phase}"] >= 0.55
 
 
-def test_kahramanmaras_residuals_fall_by_a_fifth(tmp_path):
-    summary = tomodask.invert(out=tmp_path, **reference.inputs("kahramanmaras")).summary
+def test_kahramanmaras_residuals_fall_by_a_fifth_from_the_agency_s_model(tmp_path):
+    given = reference.inputs("kahramanmaras")
+    summary = tomodask.invert(out=tmp_path / "run", **given).summary
     assert summary["events"]["read"] == 1529
     assert summary["events"]["used"] >= 1000
+    # A run's own first residuals are those of the 1-D model that it has fitted.
+    settings = {"inversion.iterations": 0}
+    start = tomodask.invert(out=tmp_path / "start", settings=settings, **given).summary
     for name in ("median_abs_p", "median_abs_s"):
-        assert summary["iterations"][-1][name] <= 0.8 * summary["iterations"][0][name]
+        assert summary["iterations"][-1][name] <= 0.8 * start["iterations"][0][name]
 
 
 @pytest.mark.parametrize("name", ["koeri", "tibet"])

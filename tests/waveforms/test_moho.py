@@ -25,7 +25,8 @@ def table_of(frame, east_km, depths_km):
 def test_the_start_has_its_moho_at_each_station(depths_km, tmp_path):
     frame, east_km = Frame(28, 38), np.array([-40.0, 0.0, 30.0])[: len(depths_km)]
     stations_km = np.array([[-50.0, -30, 0], [50, 30, 0]])
-    table_of(frame, east_km, depths_km).to_csv(tmp_path / "hk.csv", index=False)
+    table = table_of(frame, east_km, depths_km).assign(thickness_error_km=0.2)
+    table.to_csv(tmp_path / "hk.csv", index=False)
     points = measured_depths(tmp_path / "hk.csv", frame, stations_km, None)
     moho = moho_through(points, level_km := level_km_of(points), stations_km)
     model = replace(Model3D.from_1d(frame, with_moho(LAYERS, level_km, None), 5.0), moho=moho)

@@ -155,8 +155,8 @@ class Inversion(Section):
     """With "refine", a given 1-D model is only a start: its velocities and its jumps give way to
     the picks. With "given" it is held, and only anomalies about it are solved for."""
     moho: Auto | bool = "auto"
-    """Whether to solve for the Moho's depth. "auto" does where 100 rays reach it or data.moho
-    measures it, unless the 1-D model is held."""
+    """Whether to solve for the Moho's depth. "auto" does where 100 rays reach it, unless the 1-D
+    model is held."""
     moho_smoothing: Auto | Positive = "auto"
     """Weight of the Moho's slope: one over the km by which neighbouring nodes are expected to
     differ. "auto" takes what best predicts withheld picks."""

@@ -70,8 +70,7 @@ def _solves_moho(run: Run, moho_rays: int) -> bool:
         return other.location_record().get("solves_moho", False)
     if wanted != "auto":
         return wanted
-    is_measured = len(store.moho_points_on_grid().depth_km) > 0
-    return store.solves_reference() and (is_measured or moho_rays >= ENOUGH_RAYS)
+    return store.solves_reference() and moho_rays >= ENOUGH_RAYS
 
 
 def _design_grid(

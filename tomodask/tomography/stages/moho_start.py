@@ -16,6 +16,7 @@ from tomodask.tomography.stored_models import MohoPoints
 _CELLS = 100
 _LEAST_WIDTH_KM, _FARTHEST_KM = 50.0, 500.0
 _USUAL_ERROR_KM, _LEAST_ERROR_KM = 2.0, 0.2
+_VARIOGRAM_KM = 1.0  # km² for each km apart. It is generous, so only large errors count.
 _MOST_SITES = 3000  # the interpolation's memory grows as their square
 
 
@@ -55,14 +56,20 @@ def level_km_of(points: MohoPoints) -> float:
 
 
 def moho_through(points: MohoPoints, level_km: float, stations_km: Floats) -> Moho:
-    """A surface through the measured depths, by radial basis functions, and within their range."""
+    """A surface that follows the measured depths within their errors, and stays in their range.
+
+    It is kriging with a linear variogram, written as radial basis functions.
+    """
     from scipy.interpolate import RBFInterpolator  # slow to load, and seldom needed
 
     sites_km, site = np.unique(np.column_stack(points[:2]), axis=0, return_inverse=True)
     weight = points.error_km**-2
     depth_km = np.bincount(site, weight * points.depth_km) / np.bincount(site, weight)
     some = slice(None, None, 1 + len(depth_km) // _MOST_SITES)
-    surface = RBFInterpolator(sites_km[some], depth_km[some], kernel="linear")
+    nugget_km = 1 / np.bincount(site, weight) / _VARIOGRAM_KM
+    surface = RBFInterpolator(
+        sites_km[some], depth_km[some], smoothing=nugget_km[some], kernel="linear"
+    )
     grid = _grid_about(stations_km)
     on_grid_km = surface(np.concatenate(grid.map_points(), axis=2).reshape(-1, 2))
     on_grid_km = on_grid_km.clip(depth_km.min(), depth_km.max()).reshape(grid.shape[:2])
