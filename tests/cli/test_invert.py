@@ -93,7 +93,7 @@ def test_a_result_and_its_folder_stand_for_each_other(finished):
 
 def test_zarr_itself_reads_the_stored_sensitivities(finished):
     root = zarr.open_group(finished[0] / "store.zarr", mode="r")
-    assert root.attrs["format_version"] == 1
+    assert root.attrs["format_version"] == 2
     [(_, run)] = root["runs"].groups()
     assert all(f"iterations/00{number}/model/anomaly" in run for number in range(4))
     blocks = list(run["iterations/003/sensitivity"].group_values())

@@ -16,6 +16,10 @@ from tomodask.tomography.run_store import MOHO, REFERENCE
 from tomodask.tomography.system.moho import MohoDepth
 
 _BATCH = 32  # solves between two checkpoints, unless the workers can take more
+# LSQR parts the 1-D model from the anomaly last. The run goes on from one iteration to the next,
+# but these solves start afresh. The first tolerance is close enough beside a random Earth's error.
+# The resolution matrix needs the second, at twice the steps.
+_TOLERANCE, _FINE_TOLERANCE = 1e-4, 3e-5
 
 
 class LinearisedRun:
@@ -29,14 +33,19 @@ class LinearisedRun:
     def system(self, grid: int, data: Sequence[Loader] | None = None) -> System:
         """The run's own system, or that with other data in place of each partition's."""
         smoothing = self.assessed.chosen["inversion.smoothing"]
-        return self.equations.system(grid, smoothing, data=data)
+        return self._tightened(self.equations.system(grid, smoothing, data=data), _TOLERANCE)
+
+    def _tightened(self, system: System, tolerance: float) -> System:
+        if not self.assessed.run.store.solves_reference():
+            return system
+        return replace(system, tolerance=min(system.tolerance, tolerance))
 
     def simulated(self, grid: int, truth: Floats, adds_real_data: bool = False) -> System:
         """The system with the data G x of these unknowns: free of noise, or added to its own."""
         data = [
             partial(_with_truth, load, truth, adds_real_data) for load in self.equations.data(grid)
         ]
-        return self.system(grid, data)
+        return self._tightened(self.system(grid, data), _FINE_TOLERANCE)
 
     def from_1d(self, grid: int) -> System:
         """The run's own system, as if it had started from the 1-D model."""

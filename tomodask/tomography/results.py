@@ -24,6 +24,8 @@ from tomodask.tomography.records import SolveRecord
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import FORMAT_VERSION, STATION_CORRECTIONS, EventBlock, RunStore
 
+_WORRYING_LOSS = 0.03  # of the mean absolute residual
+
 
 def collect_result(run: Run, catalog: Catalog, folder: Path) -> Result:
     """The last iteration's model and tables, with a summary of the picks' branches alone."""
@@ -103,6 +105,11 @@ def summarise(run: Run, catalog: Catalog, result: Result, stages: list[str]) -> 
     }
     warnings = store.record("prepare").get("warnings", []) + _warnings(result, solves)
     warnings += reference_warnings(run)
+    if last > 1 and (loss := -store.gain(last)) > _WORRYING_LOSS:
+        warnings.append(
+            f"the last iteration made the fit {loss:.0%} worse, so the inversion has not converged; "
+            "raise inversion.smoothing, or set inversion.iterations"
+        )
     for term in run.terms:
         summary |= term.summary()
         warnings += summary.pop("warnings", [])

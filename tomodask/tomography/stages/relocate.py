@@ -19,18 +19,13 @@ from tomodask.tomography.stages.fit import PickFit, derivative_weight_sum_of, jo
 from tomodask.tomography.system.hypocentres import LinkedHypocentres
 from tomodask.tomography.system.parameters import ModelBlock
 
-_SETTLED_GAIN = 0.02  # of the mean absolute residual
-
 
 def relocate(run: Run, iteration: int) -> FitRecord:
     """Relocate all events in an iteration's model, and store their rays and their fit."""
     run.store.ensure_group(iteration, "rays")
     # Searching a ray's other starts costs five times as much as bending its last path again, and
-    # they seldom take the lead, so it is done in every second iteration, until the model settles.
+    # they seldom take the lead, so it is done in every second iteration.
     tries_starts = iteration % 2 == 0 and run.previous is None
-    tries_starts = tries_starts and (
-        iteration == 2 or run.store.gain(iteration - 1) > _SETTLED_GAIN
-    )
     task = partial(_relocate_block, run.store, run.blocks, iteration, tries_starts)
     return finish_iteration(run, iteration, task, run.store.blocks())
 

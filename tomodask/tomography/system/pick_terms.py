@@ -19,6 +19,7 @@ from tomodask.tomography.system.parameters import Derivatives, ModelBlock, Picke
 from tomodask.tomography.system.sparse_rows import SparseRows
 
 _ENOUGH_PICKS = 20  # for a station to count fully in the mean of the corrections
+_SIGMA_PER_MEDIAN = 1.4826
 _MEAN_SHARE = 0.01  # of one correction's expected size, that their mean may have
 
 
@@ -117,7 +118,8 @@ class StationCorrections(PickTerms):
             return damping
         weight = np.minimum(self.store.location_record()["station_picks"], _ENOUGH_PICKS)
         departure_s = self.departure(self.store.last_iteration())
-        weight = weight * irls_weight(departure_s / self._expected_s) ** 2
+        spread_s = _SIGMA_PER_MEDIAN * np.median(np.abs(departure_s), axis=1, keepdims=True)
+        weight = weight * irls_weight(departure_s / np.maximum(self._expected_s, spread_s)) ** 2
         means = block_diag([csr_array([row / max(row.sum(), 1e-9)]) for row in weight])
         return vstack([damping, means / (_MEAN_SHARE * self._expected_s.min())], format="csr")
 
