@@ -107,8 +107,8 @@ def summarise(run: Run, catalog: Catalog, result: Result, stages: list[str]) -> 
     warnings += reference_warnings(run)
     if last > 1 and (loss := -store.gain(last)) > _WORRYING_LOSS:
         warnings.append(
-            f"the last iteration made the fit {loss:.0%} worse, so the inversion has not converged; "
-            "raise inversion.smoothing, or set inversion.iterations"
+            f"the last iteration made the fit {loss:.0%} worse, so the inversion has not "
+            "converged; raise inversion.smoothing, or set inversion.iterations"
         )
     for term in run.terms:
         summary |= term.summary()
