@@ -122,6 +122,7 @@ def test_bad_clocks_are_in_no_differential_time(tmp_path):
 @pytest.mark.parametrize("unknowns", ["vp-vs", "vp-vpvs"])
 def test_the_tomography_does_not_depend_on_the_bad_clocks_errors(study, tmp_path, unknowns):
     codes, settings = study.catalog.stations["station"][::3], {"inversion.unknowns": unknowns}
+    settings["grid.nodes"] = "regular"  # rounding alone can add or drop an adaptive node
     right, wrong = (
         tomodask.invert(
             catalog=replace(study.catalog, picks=with_bad_clocks(study.catalog.picks, codes, size)),

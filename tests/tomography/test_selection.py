@@ -10,8 +10,9 @@ from tomodask.catalog.wadati import wadati_vpvs
 PICKS, STATIONS, TRUE = uniform_study((179.9, -20), 60, (0, 900), (4, 20), noise_s=0.03)
 
 
-def run(out, picks=PICKS, events=None, iterations=0, **rules):
+def run(out, picks=PICKS, events=None, iterations=0, reference="refine", **rules):
     settings = {"selection": rules, "inversion.iterations": iterations}
+    settings["inversion.reference"] = reference
     return tomodask.invert(
         picks=picks, stations=STATIONS, events=events, model=UNIFORM, out=out, settings=settings
     )
@@ -60,7 +61,8 @@ def test_rules_on_magnitude_time_and_region(tmp_path):
 
 
 def test_rules_on_gap_distance_and_residual(tmp_path):
-    result = run(tmp_path, iterations=1, max_gap_deg=120, max_distance_km=70, max_residual_s_s=0.04)
+    rules = {"max_gap_deg": 120, "max_distance_km": 70, "max_residual_s_s": 0.04}
+    result = run(tmp_path, iterations=1, reference="given", **rules)  # they leave few picks
     events, picks = result.events, result.picks
     too_wide = events["status"] == "azimuthal gap too wide"
     assert too_wide.any()

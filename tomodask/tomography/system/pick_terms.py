@@ -12,14 +12,12 @@ from scipy.sparse import block_diag, csr_array, diags_array, vstack
 from tomodask.arrays import Floats, Integers
 from tomodask.earth.model3d import RegularGrid
 from tomodask.observations.picks import Observations
-from tomodask.observations.robust import irls_weight
 from tomodask.tomography.grids.nodes import NodeGrid
 from tomodask.tomography.run_store import STATION_CORRECTIONS, RunStore
 from tomodask.tomography.system.parameters import Derivatives, ModelBlock, PickedRays
 from tomodask.tomography.system.sparse_rows import SparseRows
 
 _ENOUGH_PICKS = 20  # for a station to count fully in the mean of the corrections
-_SIGMA_PER_MEDIAN = 1.4826
 _MEAN_SHARE = 0.01  # of one correction's expected size, that their mean may have
 
 
@@ -111,16 +109,12 @@ class StationCorrections(PickTerms):
 
         A delay that all stations share belongs to that model. Left free, it would let the model
         and all the earthquakes slide up or down together, with next to no change of the fit.
-        The mean has Cauchy's weights, so that a few stations in basins do not slow the whole model.
         """
         damping = super().regularisation(nodes, smoothing)
         if not self.store.solves_reference():
             return damping
         weight = np.minimum(self.store.location_record()["station_picks"], _ENOUGH_PICKS)
-        departure_s = self.departure(self.store.last_iteration())
-        spread_s = _SIGMA_PER_MEDIAN * np.median(np.abs(departure_s), axis=1, keepdims=True)
-        weight = weight * irls_weight(departure_s / np.maximum(self._expected_s, spread_s)) ** 2
-        means = block_diag([csr_array([row / max(row.sum(), 1e-9)]) for row in weight])
+        means = block_diag([csr_array([row / max(row.sum(), 1)]) for row in weight])
         return vstack([damping, means / (_MEAN_SHARE * self._expected_s.min())], format="csr")
 
     def starting_values(self, grid: RegularGrid) -> Floats:
