@@ -185,6 +185,8 @@ class Inversion(Section):
     """The expected size of a P station correction; S is scaled by Vp/Vs. 0 solves for none."""
     max_anomaly_percent: float = Field(40.0, gt=0, le=80)
     """The bound on a velocity's departure from the 1-D model."""
+    path_errors: bool = True
+    """Measure the error that picks on like paths share, and weigh them down by it."""
     use_pick_quality: bool = True
     """Weight picks by their weight codes and stated uncertainties."""
     distance_taper_km: Range | None = Field(None, examples=[[80.0, 150.0]])

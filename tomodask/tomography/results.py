@@ -1,7 +1,6 @@
 """From a finished store to what users get: the model, the tables and summary.json."""
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +9,18 @@ import numpy as np
 from tomodask.catalog.tables import Catalog
 from tomodask.digits import round_small
 from tomodask.earth.phases import WAVES
-from tomodask.location.tables import ResultColumns, result_columns, result_tables
 from tomodask.observations.ground import ground_from_stations
 from tomodask.results.branch_counts import count_branches
 from tomodask.results.model_file import model_dataset, model_under_mean_moho
 from tomodask.results.rounding import rounded
 from tomodask.results.run_files import Result
 from tomodask.results.summary import count_all, versions, warn_of_data
-from tomodask.settings.inversion import Inversion
 from tomodask.tomography.crust_summary import moho_summary, rays_at_moho, reference_warnings
 from tomodask.tomography.grids.design import CELLS_PER_SPACING
 from tomodask.tomography.records import SolveRecord
+from tomodask.tomography.result_tables import final_tables
 from tomodask.tomography.run import Record, Run
-from tomodask.tomography.run_store import FORMAT_VERSION, STATION_CORRECTIONS, EventBlock, RunStore
+from tomodask.tomography.run_store import FORMAT_VERSION
 
 _WORRYING_LOSS = 0.03  # of the mean absolute residual
 
@@ -30,16 +28,10 @@ _WORRYING_LOSS = 0.03  # of the mean absolute residual
 def collect_result(run: Run, catalog: Catalog, folder: Path) -> Result:
     """The last iteration's model and tables, with a summary of the picks' branches alone."""
     store, last = run.store, run.store.last_iteration()
-    task = partial(_columns_of_block, store, last, run.settings.inversion)
-    columns = ResultColumns.joined(run.cluster.map(task, store.blocks()))
-    arranged, statuses, model = store.arranged(), store.statuses("located"), store.model(last)
-    selected = store.selection_of(arranged.observations)
-    corrections_s = store.values(last, STATION_CORRECTIONS)
+    arranged, model = store.arranged(), store.model(last)
     ground = model.ground or arranged.ground or ground_from_stations(arranged.stations_km)
     moho_rays = rays_at_moho(run) if model.moho is not None else None
-    events, picks, stations = result_tables(
-        catalog, arranged, statuses, selected, columns, corrections_s
-    )
+    events, picks, stations, late_unnamed = final_tables(run, catalog, arranged)
     model1d = model_under_mean_moho(model, moho_rays).to_frame()
     return Result(
         folder,
@@ -48,22 +40,7 @@ def collect_result(run: Run, catalog: Catalog, folder: Path) -> Result:
         picks,
         stations,
         model1d.round(6) if store.solves_reference() else model1d,
-        {"branches": count_branches(picks, columns.late_unnamed)},
-    )
-
-
-def _columns_of_block(
-    store: RunStore, iteration: int, settings: Inversion, block: EventBlock
-) -> ResultColumns:
-    return result_columns(
-        store.frame(),
-        store.selected(block),
-        store.located(iteration, block),
-        store.hypocentres(0, block.events),
-        store.residuals_s(0, block.picks),
-        store.noise_s(iteration),
-        settings.residual_taper_s,
-        settings.unknowns == "vp-vpvs",
+        {"branches": count_branches(picks, late_unnamed)},
     )
 
 
