@@ -9,6 +9,7 @@ from tomodask.arrays import Flags, Floats, Integers
 from tomodask.catalog import selection
 from tomodask.catalog.selection import Statuses
 from tomodask.earth.phases import CRUSTAL, REFLECTED, S_WAVE
+from tomodask.location.association import has_no_hypocentre
 from tomodask.location.branches import repeated_branches
 from tomodask.location.uncertainty import azimuthal_gaps_deg
 from tomodask.observations import robust
@@ -18,6 +19,7 @@ from tomodask.observations.weights import taper
 from tomodask.settings import Settings
 
 _USUAL_KM_S = np.array([6.0, 3.5])  # of P and S in the crust
+_EVENTS_FOR_NOISE = 20  # fewer cannot give the picks' noise
 
 
 def select_located(
@@ -29,7 +31,7 @@ def select_located(
     branch: Integers | None,
     noise_s: Floats | None = None,
 ) -> SelectedPicks:
-    """Reject picks by distance, branch and residual, and then events by pick count, region and gap.
+    """Reject picks by distance, branch and residual, and then events by fit, picks, region and gap.
 
     Each reason is recorded in `statuses`, which is changed in place.
 
@@ -72,7 +74,8 @@ def select_located(
         by_distance_s = observations.distances_km(hypocentres) / _USUAL_KM_S[observations.wave]
         travel_time_s = np.where(observations.s_minus_p, by_distance_s, travel_time_s)
     timed = observations.first_arrivals() if branch is None else observations
-    noise_s = robust.estimate_noise(timed, residual_s) if noise_s is None else noise_s
+    own_noise_s = robust.estimate_noise(timed, residual_s)
+    noise_s = own_noise_s if noise_s is None else noise_s
     limits_s = selection.residual_limits_s(rules, observations.wave, noise_s, travel_time_s)
     is_large = np.abs(residual_s) > limits_s
     if branch is None:
@@ -85,6 +88,12 @@ def select_located(
             (is_large | is_repeat) & (named > CRUSTAL) & (branch != named), selection.NO_SUCH_BRANCH
         )
         reject(is_repeat & ~is_large, selection.DUPLICATE)
+    judged = timed.with_weight(timed.weight * statuses.usable_picks()[pick_rows])
+    # A noise that is given may be too small for a poor model, which is no fault of the events.
+    has_own_noise = observations.event_count >= _EVENTS_FOR_NOISE
+    widest_s = np.maximum(noise_s, own_noise_s) if has_own_noise else noise_s
+    is_false = has_no_hypocentre(judged, residual_s, travel_time_s, widest_s)
+    statuses.reject_events(for_all_events(1.0 * is_false) == 1, selection.NO_HYPOCENTRE)
     reject(is_large, selection.LARGE_RESIDUAL)
     is_s = np.zeros(len(statuses.picks), bool)
     is_s[pick_rows] = observations.wave == S_WAVE

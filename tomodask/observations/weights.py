@@ -49,7 +49,11 @@ def taper(sizes: Floats, limits: tuple[float, float] | None) -> Floats:
 def residual_factor(
     residual_s: Floats, inverse_sigma: Floats, limits_s: tuple[float, float] | None
 ) -> Floats:
-    """The factor on each equation for its residual: a `taper` if there are limits, else IRLS."""
-    return (
-        taper(residual_s, limits_s) if limits_s else robust.irls_weight(residual_s * inverse_sigma)
-    )
+    """The tomography's factor on each equation for its residual.
+
+    It is a `taper` if there are limits, and else the IRLS weight times the `stray_factor`.
+    """
+    if limits_s:
+        return taper(residual_s, limits_s)
+    standard = residual_s * inverse_sigma
+    return robust.irls_weight(standard) * robust.stray_factor(standard)

@@ -5,9 +5,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from tomodask.arrays import Floats, Integers
 from tomodask.cluster.worker_cache import cached
+from tomodask.location.association import fits_better, search_again
 from tomodask.location.branches import refine_with_branches
+from tomodask.location.locator import GridSearchLocator
 from tomodask.location.refinement import LocatedEvents, TrustRegion
 from tomodask.observations import robust
 from tomodask.observations.picks import POSITION, SelectedPicks
@@ -16,8 +20,11 @@ from tomodask.tomography.records import FitRecord
 from tomodask.tomography.run import Run
 from tomodask.tomography.run_store import EventBlock, RunStore
 from tomodask.tomography.stages.fit import PickFit, derivative_weight_sum_of, join_fits, measure_fit
+from tomodask.tomography.stages.starting_model import locator_of
 from tomodask.tomography.system.hypocentres import LinkedHypocentres
 from tomodask.tomography.system.parameters import ModelBlock
+
+_SEARCHING_ITERATIONS = (1, 2)  # later ones change the model too little to reveal a false minimum
 
 
 def relocate(run: Run, iteration: int) -> FitRecord:
@@ -26,7 +33,8 @@ def relocate(run: Run, iteration: int) -> FitRecord:
     # Searching a ray's other starts costs five times as much as bending its last path again, and
     # they seldom take the lead, so it is done in every second iteration.
     tries_starts = iteration % 2 == 0 and run.previous is None
-    task = partial(_relocate_block, run.store, run.blocks, iteration, tries_starts)
+    reach_km = run.settings.selection.max_distance_km
+    task = partial(_relocate_block, run.store, run.blocks, iteration, tries_starts, reach_km)
     return finish_iteration(run, iteration, task, run.store.blocks())
 
 
@@ -99,6 +107,7 @@ def _relocate_block(
     model: Sequence[ModelBlock],
     iteration: int,
     tries_starts: bool,
+    max_distance_km: float,
     block: EventBlock,
 ) -> PickFit:
     selected, noise_s = store.selected(block), store.noise_s(iteration - 1)
@@ -112,11 +121,55 @@ def _relocate_block(
         store,
         model,
         iteration,
-        selected,
+        _without_strays(selected, before.residual_s, noise_s),
         before.hypocentres,
         noise_s,
         paths,
         tries_starts,
         before.sought_branch,
     )
+    if iteration in _SEARCHING_ITERATIONS:
+        locator = cached(locator_of, store, max_distance_km)
+        located, paths = _out_of_false_minima(
+            store, model, iteration, locator, selected, located, paths
+        )
     return finish_block(store, iteration, block, selected, located, paths)
+
+
+def _without_strays(selected: SelectedPicks, residual_s: Floats, noise_s: Floats) -> SelectedPicks:
+    """The picks, each weighted by its `stray_factor` as its equation is."""
+    observations = selected.observations
+    standard = np.nan_to_num(residual_s) * robust.inverse_sigma(observations, noise_s)
+    weight = observations.weight * robust.stray_factor(standard)
+    return replace(selected, observations=observations.with_weight(weight))
+
+
+def _out_of_false_minima(
+    store: RunStore,
+    model: Sequence[ModelBlock],
+    iteration: int,
+    locator: GridSearchLocator,
+    selected: SelectedPicks,
+    located: LocatedEvents,
+    paths: RayPaths,
+) -> tuple[LocatedEvents, RayPaths]:
+    """Relocate events from where `search_again` puts them, and keep those that then fit better."""
+    observations = selected.observations
+    # The stored noise is that of the model before, and would hide the strays.
+    noise_s = robust.estimate_noise(observations, located.residual_s)
+    events, found = search_again(observations, located, locator, noise_s)
+    if not len(events):
+        return located, paths
+    picks, some = observations.picks_of(events), observations.of_events(events)
+    tried = SelectedPicks(some, selected.used[picks], selected.traced[picks])
+    tried = _without_strays(tried, found.residual_s, noise_s)
+    moved, new_paths = relocate_events(store, model, iteration, tried, found.hypocentres, noise_s)
+    better = np.flatnonzero(fits_better(some, moved, located.take(events, picks), noise_s))
+
+    event_rows, pick_rows = np.arange(observations.event_count), np.arange(len(selected.used))
+    event_rows[events[better]] = len(event_rows) + better
+    pick_rows[picks[some.picks_of(better)]] = len(pick_rows) + some.picks_of(better)
+    return (
+        LocatedEvents.joined([located, moved]).take(event_rows, pick_rows),
+        RayPaths.joined([paths, new_paths]).take(pick_rows),
+    )
