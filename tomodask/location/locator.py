@@ -7,7 +7,7 @@ rays in a 3-D one.
 import uuid
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,13 +18,14 @@ from tomodask.cluster.worker_cache import cached
 from tomodask.earth.coordinates import Frame
 from tomodask.earth.model1d import Model1D, discontinuities_km
 from tomodask.earth.model3d import Model3D
-from tomodask.earth.surface import Surface
+from tomodask.earth.surface import Surface, depth_bounds_km
 from tomodask.location.branches import refine_as_named, refine_with_branches
 from tomodask.location.grid_search import (
     build_search_tables,
     grid_search,
     search_and_estimate_noise,
 )
+from tomodask.location.probability import HypocentreErrors, hypocentre_errors
 from tomodask.location.refinement import LocatedEvents, TrustRegion
 from tomodask.location.travel_times import TravelTimes, layered_times
 from tomodask.observations import robust
@@ -181,6 +182,30 @@ class GridSearchLocator:
     ) -> SearchedAndRefined:
         observations, guesses_km = block
         return self.locate(observations, noise_s, guesses_km)[0]
+
+    def errors_of_all(
+        self,
+        cluster: Cluster | None,
+        observations: Observations,
+        located: LocatedEvents,
+        noise_s: Floats,
+    ) -> HypocentreErrors:
+        """The `hypocentre_errors` of a whole catalog, in blocks of events."""
+        blocks = [
+            (observations.of_events(events), located.take(events, observations.picks_of(events)))
+            for events in starmap(np.arange, pairwise(block_bounds(observations.first_pick)))
+        ]
+        task = partial(self._errors_of_block, noise_s)
+        parts = cluster.map(task, blocks) if cluster else list(map(task, blocks))
+        return HypocentreErrors(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _errors_of_block(
+        self, noise_s: Floats, block: tuple[Observations, LocatedEvents]
+    ) -> HypocentreErrors:
+        observations, located = block
+        inverse_sigma = robust.inverse_sigma(observations, noise_s)
+        bounds_km = depth_bounds_km(self.depth_range_km, self.ground, located.hypocentres)
+        return hypocentre_errors(observations, located, inverse_sigma, self.tables, bounds_km)
 
 
 def _build_tables(locator: GridSearchLocator) -> TravelTimeTables:

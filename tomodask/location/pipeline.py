@@ -6,7 +6,7 @@ Every command that locates events takes these steps:
 2. `checked_sample`: take a few events, to check the stations' coordinates and estimate the noise.
 3. `GridSearchLocator.locate`: search a grid for each event, and refine it by Geiger's method.
 4. `select_located`: apply the rules on distance, residual and azimuthal gap.
-5. `result_columns` and `result_tables`: errors, weights, and the tables that are written.
+5. `hypocentre_errors`, `result_columns` and `result_tables`: the tables that are written.
 
 `LocationPipeline` runs them in memory. The tomography runs them as stages on its store.
 """
@@ -26,12 +26,14 @@ from tomodask.earth.coordinates import Frame, distance_km
 from tomodask.earth.model1d import Model1D, sharp_moho_km
 from tomodask.location.grid_search import width_km
 from tomodask.location.locator import GridSearchLocator, model_without_anomalies
+from tomodask.location.probability import HypocentreErrors
 from tomodask.location.quality import phase_name_warnings, with_quality_columns
 from tomodask.location.refinement import LocatedEvents
 from tomodask.location.selection import select_located
 from tomodask.location.starting_model import StartingModel
 from tomodask.location.swapped_coordinates import refuse_if_swapped
 from tomodask.location.tables import result_columns, result_tables, unlocated_tables
+from tomodask.location.uncertainty import noise_factor
 from tomodask.observations.arrangement import (
     ArrangedPicks,
     arrange,
@@ -40,13 +42,14 @@ from tomodask.observations.arrangement import (
 )
 from tomodask.observations.ground import ground_from_topography
 from tomodask.observations.picks import Observations
+from tomodask.observations.robust import inverse_sigma
 from tomodask.results import summary
 from tomodask.results.branch_counts import count_branches
 from tomodask.results.locations import Locations
 from tomodask.results.rounding import rounded
 from tomodask.settings import Settings
 
-_SAMPLE_PICKS = 2_000
+_SAMPLE_PICKS, _CHECKED_PICKS = 2_000, 20_000  # to estimate the noise, and to check it
 _EVENTS_FOR_NOISE = 20  # fewer cannot give the picks' noise
 _USUAL_NOISE_S = (0.1, 0.2)  # of P and S
 
@@ -135,8 +138,15 @@ class LocationPipeline:
 
         # 5. Tabulate.
         start_residual_s = np.where(selected.traced, initial.residual_s, np.nan)
+        errors = self._errors(cluster, selected.observations, located, noise_s)
         columns = result_columns(
-            arranged.frame, selected, located, initial.hypocentres, start_residual_s, noise_s
+            arranged.frame,
+            selected,
+            located,
+            errors,
+            initial.hypocentres,
+            start_residual_s,
+            noise_s,
         )
         events, picks, stations = result_tables(
             catalog, arranged, statuses, selected, columns, corrections_s
@@ -150,10 +160,25 @@ class LocationPipeline:
             "noise_s": dict(zip("ps", rounded(noise_s, 4).tolist(), strict=True)),
             "moho_km": self.locator.moho_km,
             "branches": count_branches(picks, columns.late_unnamed),
-            "warnings": summary.warn_of_data(events, picks)
+            "warnings": summary.warn_of_data(events, picks, stations)
             + phase_name_warnings(model, observations, located, noise_s),
         }
         return Locations(events, picks, stations, model.reference.to_frame(), record)
+
+    def _errors(
+        self,
+        cluster: Cluster | None,
+        observations: Observations,
+        located: LocatedEvents,
+        noise_s: Floats,
+    ) -> HypocentreErrors:
+        """The hypocentres' errors. A noise that was not set is first checked on the residuals."""
+        if not self.settings.location.noise_s and observations.event_count >= _EVENTS_FOR_NOISE:
+            events = observations.sampled_events(_CHECKED_PICKS)
+            sample = observations.of_events(events)
+            of_sample = located.take(events, observations.picks_of(events))
+            noise_s = noise_s * noise_factor(sample, of_sample, inverse_sigma(sample, noise_s))
+        return self.locator.errors_of_all(cluster, observations, located, noise_s)
 
 
 def select_and_arrange(

@@ -27,7 +27,7 @@ class _QualityClass(NamedTuple):
     allows_unconstrained_depth: bool
 
 
-# An event gets the first class that it meets, and else D.
+# An event gets the first class that it meets, and else D. An ambiguous one meets none.
 _CLASSES = {
     "A": _QualityClass(180, 8, 2.0, False),
     "B": _QualityClass(180, 6, 5.0, False),
@@ -53,7 +53,7 @@ def with_quality_columns(
         & (~is_unconstrained | limits.allows_unconstrained_depth)
         for limits in _CLASSES.values()
     ]
-    meets_class = [meets & is_located for meets in meets_class]
+    meets_class = [meets & is_located & ~events["ambiguous"] for meets in meets_class]
     return events.drop(columns="status").assign(
         nearest_km=events["event_id"].map(nearest_km).where(events["rms_s"].notna()),
         outside_network=(events["gap_deg"] > 180) & is_located,

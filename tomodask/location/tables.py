@@ -16,8 +16,9 @@ from tomodask.catalog.selection import Statuses
 from tomodask.catalog.tables import Catalog
 from tomodask.earth.coordinates import Frame
 from tomodask.earth.phases import FIRST_ARRIVAL, NAMES
+from tomodask.location.probability import HypocentreErrors
 from tomodask.location.refinement import LocatedEvents
-from tomodask.location.uncertainty import azimuthal_gaps_deg, covariances, ellipsoids
+from tomodask.location.uncertainty import azimuthal_gaps_deg, ellipsoids
 from tomodask.observations import robust
 from tomodask.observations.arrangement import ArrangedPicks
 from tomodask.observations.picks import SelectedPicks
@@ -31,8 +32,9 @@ _EVENT_COLUMNS = """
     event_id time latitude longitude depth_km magnitude rms_s gap_deg picks error_east_km
     error_north_km error_depth_km error_time_s major_axis_km major_azimuth_deg major_plunge_deg
     middle_axis_km minor_axis_km minor_azimuth_deg minor_plunge_deg start_latitude start_longitude
-    start_depth_km depth_at_limit nearest_km outside_network outside_model depth_unconstrained
-    quality status"""
+    start_depth_km depth_at_limit ambiguous nearest_km outside_network outside_model
+    depth_unconstrained quality status"""
+_FLAGS = "depth_at_limit", "ambiguous", "outside_network", "outside_model", "depth_unconstrained"
 _PICK_COLUMNS = """
     event_id station phase time network phase_name uncertainty_s prior_weight branch distance_km
     start_residual_s residual_s weight status"""
@@ -61,6 +63,7 @@ def result_columns(
     frame: Frame,
     selected: SelectedPicks,
     located: LocatedEvents,
+    errors: HypocentreErrors,
     start_hypocentres: Floats,
     start_residual_s: Floats,
     noise_s: Floats,
@@ -69,8 +72,7 @@ def result_columns(
 ) -> ResultColumns:
     """Compute what events.csv and picks.csv say of located events, rounded as they are written.
 
-    The RMS residual is unweighted, over the picks that have weight. The errors are those of
-    `covariances`.
+    The RMS residual is unweighted, over the picks that have weight.
 
     Parameters
     ----------
@@ -83,16 +85,13 @@ def result_columns(
         The tomography's settings, so that the weights are those that it used.
     """
     observations, hypocentres = selected.observations, located.hypocentres
-    residual_s, inverse_sigma = located.residual_s, robust.inverse_sigma(observations, noise_s)
+    residual_s = located.residual_s
     longitude, latitude = frame.to_degrees(*hypocentres[:, :2].T)
     start_longitude, start_latitude = frame.to_degrees(*start_hypocentres[:, :2].T)
     counted = observations.weight > 0
     counts = observations.sum_by_event(counted * 1.0)
     squares = observations.sum_by_event(np.where(counted, residual_s, 0) ** 2)
-    errors = ellipsoids(
-        covariances(observations, located, inverse_sigma),
-        frame.north_azimuth_deg(*hypocentres[:, :2].T),
-    )
+    error_columns = ellipsoids(errors.covariance, frame.north_azimuth_deg(*hypocentres[:, :2].T))
     # With fewer independent times than unknowns, a hypocentre is arbitrary, and is left blank.
     independent_times = counts - observations.sum_by_event(observations.clock_share).round()
     is_determined = independent_times >= (~observations.held).sum(axis=1)
@@ -100,6 +99,7 @@ def result_columns(
     rounding = HypocentreRounding(rms_s)
     events = {
         "is_determined": is_determined,
+        "ambiguous": errors.ambiguous,
         "origin_s": hypocentres[:, 3],
         "latitude": rounding.degrees(latitude),
         "longitude": rounding.degrees(longitude),
@@ -109,7 +109,7 @@ def result_columns(
         "picks": counts,
         **{
             name: values.round(1) if name.endswith("deg") else rounded(values, 4)
-            for name, values in errors.items()
+            for name, values in error_columns.items()
         },
         "start_latitude": rounding.degrees(start_latitude),
         "start_longitude": rounding.degrees(start_longitude),
@@ -209,9 +209,7 @@ def unlocated_tables(
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """The tables of events, picks and stations for a catalog of which nothing can be located."""
     events = catalog.events[["event_id", "magnitude"]].reindex(columns=_EVENT_COLUMNS.split())
-    flags = dict.fromkeys(
-        ("depth_at_limit", "outside_network", "outside_model", "depth_unconstrained"), False
-    )
+    flags = dict.fromkeys(_FLAGS, False)
     picks = catalog.picks.reindex(columns=_PICK_COLUMNS.split())
     events = events.assign(time=pd.NaT, picks=0, **flags, quality="")
     events = with_known_parts(events.drop(columns="status"), catalog.events, statuses.kinds())
@@ -227,6 +225,8 @@ def _event_table(
 ) -> pd.DataFrame:
     found = dict(columns.events)
     is_determined = found.pop("is_determined").astype(bool)
+    is_ambiguous = np.zeros(len(events), bool)
+    is_ambiguous[arranged.event_rows] = found.pop("ambiguous") & is_determined
     origin = HypocentreRounding(found["rms_s"]).time(found.pop("origin_s"))
     found = {"time": arranged.reference_times + origin} | found
     rows = arranged.event_rows[is_determined]
@@ -243,6 +243,7 @@ def _event_table(
         is_at_limits[rows, 0] |= below_km < _AT_GROUND_KM
     kinds = statuses.kinds()
     table["depth_at_limit"] = is_at_limits.any(axis=1) & (kinds == EARTHQUAKE)
+    table["ambiguous"] = is_ambiguous
     table.insert(0, "event_id", events["event_id"])
     table.insert(5, "magnitude", events["magnitude"])
     if not events["has_clock"].all():

@@ -12,9 +12,11 @@ from tomodask.observations.picks import HYPOCENTRE_UNKNOWNS, Observations
 from tomodask.observations.robust import irls_weight
 
 # Keeps an unconstrained direction finite: its error comes out as this.
-_UNCONSTRAINED_KM = 100.0
+UNCONSTRAINED_KM = 100.0
 # The noise of all picks counts as this many picks beside an event's own residuals.
 _PRIOR_PICKS = 8
+_BLUNDER_WIDENING = 3.0  # of the robust weights, so that they spare all but blunders
+_FEWEST_RESIDUALS = 100  # that can correct the picks' noise
 _STEPS_IN_TURN = 360 * 2**23  # azimuths are sorted as whole numbers of these steps
 
 
@@ -33,21 +35,39 @@ def _normal_matrices(observations: Observations, derivatives: Floats) -> Floats:
     return observations.sum_by_event(derivatives[:, :, None] * derivatives[:, None, :])
 
 
+def error_weights(
+    observations: Observations, located: LocatedEvents, inverse_sigma: Floats
+) -> tuple[Floats, Floats]:
+    """Each pick's weight wᵢ / (s σᵢ) in its event's errors, in 1/s, and each event's ν.
+
+    Here wᵢ is the factor by which IRLS scales pick i's equation. The variance factor s² weighs the
+    stated noise, as K = 8 picks, against the event's own residuals r (Jordan and Sverdrup, 1981):
+
+        s² = (K + Σ (wᵢ rᵢ / σᵢ)²) / ν,    ν = K + max(Σ wᵢ² - m, 0),
+
+    for m free parameters. An S-P time counts once in Σ wᵢ².
+    """
+    standard_residual = np.nan_to_num(located.residual_s) * inverse_sigma
+    robust_weight = irls_weight(standard_residual) * np.isfinite(located.residual_s)
+    effective_picks = observations.sum_by_event(
+        robust_weight**2 * (inverse_sigma > 0) * (1 - observations.clock_share)
+    )
+    freedom = _PRIOR_PICKS + np.maximum(effective_picks - (~observations.held).sum(axis=1), 0)
+    chi_squared = observations.sum_by_event((standard_residual * robust_weight) ** 2)
+    variance = (_PRIOR_PICKS + chi_squared) / freedom
+    return inverse_sigma * robust_weight / np.sqrt(variance)[observations.event], freedom
+
+
 def covariances(
     observations: Observations, located: LocatedEvents, inverse_sigma: Floats
 ) -> Floats:
     """Each hypocentre's linearised covariance, with the velocity model held fixed.
 
-    With H the `hypocentre_derivatives`, and wᵢ the factor by which IRLS scales pick i's equation,
+    With H the `hypocentre_derivatives`, and the `error_weights` on the diagonal of W,
 
-        C = (Hᵀ W² H / s² + I / 100²)⁻¹,    W = diag(wᵢ / σᵢ).
+        C = (Hᵀ W² H + I / 100²)⁻¹.
 
-    The second term only keeps C finite. The variance factor s² weighs the stated noise, as K = 8
-    picks, against the event's own residuals r (Jordan and Sverdrup, 1981):
-
-        s² = (K + Σ (wᵢ rᵢ / σᵢ)²) / (K + max(Σ wᵢ² - m, 0)),
-
-    for m free parameters. An S-P time counts once in Σ wᵢ².
+    The second term only keeps C finite. probability.py has the errors where C does not hold.
 
     Parameters
     ----------
@@ -59,19 +79,39 @@ def covariances(
     (events, 4, 4)
         Of east, north and depth in km, and origin time in s. What is known of a shot has zeros.
     """
-    standard_residual = np.nan_to_num(located.residual_s) * inverse_sigma
-    robust_weight = irls_weight(standard_residual) * np.isfinite(located.residual_s)
-    weight = inverse_sigma * robust_weight
+    weight, _ = error_weights(observations, located, inverse_sigma)
     derivatives = hypocentre_derivatives(observations, located) * weight[:, None]
     normal, free = _normal_matrices(observations, derivatives), ~observations.held
-    effective_picks = observations.sum_by_event(
-        robust_weight**2 * (inverse_sigma > 0) * (1 - observations.clock_share)
+    prior = np.eye(HYPOCENTRE_UNKNOWNS) / UNCONSTRAINED_KM**2
+    return np.linalg.inv(normal + prior) * free[:, None] * free[..., None]
+
+
+def noise_factor(
+    observations: Observations, located: LocatedEvents, inverse_sigma: Floats
+) -> float:
+    """How many times noisier the picks are than `inverse_sigma` says; 1 if that is within 5%.
+
+    A robust fit to few picks meets some of them exactly, so its residuals understate the noise.
+    Those of least squares, e, have the variance σ² (1 - h), where h is a pick's leverage (Hoaglin
+    and Welsch, 1978). The factor is 1.4826 times the median of |e| / (σ √(1 - h)).
+    """
+    is_counted = np.isfinite(located.residual_s) & observations.is_absolute
+    residual = np.where(is_counted, located.residual_s, 0) * inverse_sigma
+    weight = irls_weight(residual / _BLUNDER_WIDENING) * is_counted
+    derivatives = hypocentre_derivatives(observations, located) * (weight * inverse_sigma)[:, None]
+    basis, residual = (
+        hypocentre_basis(observations, derivatives, UNCONSTRAINED_KM),
+        residual * weight,
     )
-    degrees_of_freedom = np.maximum(effective_picks - free.sum(axis=1), 0)
-    chi_squared = observations.sum_by_event((standard_residual * robust_weight) ** 2)
-    variance = (_PRIOR_PICKS + chi_squared) / (_PRIOR_PICKS + degrees_of_freedom)
-    prior = np.eye(HYPOCENTRE_UNKNOWNS) / _UNCONSTRAINED_KM**2
-    return np.linalg.inv(normal / variance[:, None, None] + prior) * free[:, None] * free[..., None]
+    fitted = observations.sum_by_event(basis * residual[:, None])[observations.event]
+    left, variance = residual - (basis * fitted).sum(axis=1), 1 - (basis**2).sum(axis=1)
+    tells = is_counted & (inverse_sigma > 0) & (variance > 0.1)
+    if tells.sum() < _FEWEST_RESIDUALS:
+        return 1.0
+    factor = 1.4826 * float(
+        np.median(np.abs(left / weight.clip(1e-9))[tells] / variance[tells] ** 0.5)
+    )
+    return factor if factor > 1.05 else 1.0
 
 
 def ellipsoids(covariance: Floats, north_azimuth_deg: Floats) -> dict[str, Floats]:

@@ -16,6 +16,7 @@ from tomodask.catalog.tables import Catalog
 from tomodask.digits import round_small
 from tomodask.earth.phases import WAVES
 from tomodask.observations.picks import SelectedPicks
+from tomodask.results.network_geometry import geometry_warnings
 from tomodask.version import __version__
 
 _LIBRARIES = (
@@ -95,8 +96,10 @@ def misfit_from(sizes_s: Sequence[Floats]) -> dict[str, float | None]:
     }
 
 
-def warn_of_data(events: pd.DataFrame, picks: pd.DataFrame) -> list[str]:
-    """Warnings of stations that lose most picks, of few used picks, and of depths at a limit."""
+def warn_of_data(
+    events: pd.DataFrame, picks: pd.DataFrame, stations: pd.DataFrame | None = None
+) -> list[str]:
+    """Warn of stations that lose most picks, few used picks, depths at a limit, and geometry."""
     faulty: dict[str, list[str]] = {}
     station, codes = factorize_text(picks["station"])
     status, statuses = factorize_text(picks["status"])
@@ -111,9 +114,9 @@ def warn_of_data(events: pd.DataFrame, picks: pd.DataFrame) -> list[str]:
         if reason not in _NO_FAULTS and count > total / 2 and (count >= 5 or "station" in reason):
             faulty.setdefault(reason, []).append(f"{code} ({count} of {total})")
     warnings = [
-        f"picks are left out at {', '.join(stations)}: {reason}"
+        f"picks are left out at {', '.join(names)}: {reason}"
         + ("; add their coordinates to --stations" if reason == "unknown station" else "")
-        for reason, stations in faulty.items()
+        for reason, names in faulty.items()
     ]
     used = counts.loc[counts["status"] == USED, "count"].sum()
     if used < len(picks) / 2:
@@ -124,7 +127,7 @@ def warn_of_data(events: pd.DataFrame, picks: pd.DataFrame) -> list[str]:
             f"{at_limit.sum():,} events are held at a depth limit (depth_at_limit in events.csv); "
             "their depths are not measured, or the 1-D model is wrong near the surface"
         )
-    return warnings
+    return warnings + geometry_warnings(events, stations)
 
 
 def _counts(table: pd.DataFrame) -> dict[str, Any]:

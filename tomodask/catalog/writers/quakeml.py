@@ -244,6 +244,7 @@ def _quality(event: Any) -> str:
         "the date and time are placeholders": not event.has_clock,
         f"{event.kind}: its place is known, and was held": event.kind != EARTHQUAKE,
         "the depth is held at a limit, and is not measured": event.depth_at_limit,
+        "ambiguous: a second place fits about as well": getattr(event, "ambiguous", False),
     }
     remarks = [text for text in applies if applies[text]]
     comments = "".join(f"<comment><text>{xml_text(text)}</text></comment>" for text in remarks)
