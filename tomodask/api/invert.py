@@ -24,6 +24,8 @@ from tomodask.api.provenance import (
     StudyRecord,
     provenance_of,
 )
+from tomodask.assessment.appraisal import appraise
+from tomodask.assessment.assessed_run import AssessedRun
 from tomodask.catalog.tables import Catalog
 from tomodask.cluster.cluster import Cluster
 from tomodask.errors import DamagedStore, InputError
@@ -292,6 +294,9 @@ def _write_results(
         collected = collect_result(run, catalog, as_path(out))
         summary = summarise(run, catalog, collected, stage_names) | provenance
         result = replace(Result(**vars(collected)), summary=summary)
+        if summary["solves"]:
+            fields, summary["appraisal"] = appraise(AssessedRun(run, result, run.store))
+            result = replace(result, model=result.model.assign(fields))
         automatic_choices = {
             name: f"chose {value:g}"
             for name, value in summary["chosen"].items()

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from tomodask.solver.systems import System
 from tomodask.solver.worker_blocks import Loader
 from tomodask.tomography.equations import Equations
 from tomodask.tomography.run_store import MOHO, REFERENCE
+from tomodask.tomography.system.data import DataTerm
 from tomodask.tomography.system.moho import MohoDepth
 
 _BATCH = 32  # solves between two checkpoints, unless the workers can take more
@@ -23,11 +25,14 @@ _TOLERANCE, _FINE_TOLERANCE = 1e-4, 3e-5
 
 
 class LinearisedRun:
-    """The equations of a run's last iteration, with its smoothing, on any of its rotated grids."""
+    """The equations of a run's last iteration, with its smoothing, on any of its rotated grids.
 
-    def __init__(self, assessed: AssessedRun) -> None:
+    They hold all the run's data, unless `terms` names some.
+    """
+
+    def __init__(self, assessed: AssessedRun, terms: Sequence[DataTerm[Any]] | None = None) -> None:
         self.assessed, self.cluster = assessed, assessed.run.cluster
-        self.equations = Equations(assessed.run, assessed.last)
+        self.equations = Equations(assessed.run, assessed.last, terms)
         self.grids, self.layouts = self.equations.grids, self.equations.layouts
 
     def system(self, grid: int, data: Sequence[Loader] | None = None) -> System:

@@ -9,8 +9,13 @@ from tomodask.arrays import Flags, Floats
 from tomodask.assessment.fields import local_mean
 
 RECOVERED = 0.7  # the least semblance (Zelt, 1998)
+LEAST_CORRELATION, LEAST_AMPLITUDE = 0.6, 0.25  # with which a checkerboard comes back
+COMES_BACK_RULE = (
+    f"through noise like the run's, with a local correlation of at least {LEAST_CORRELATION:g} and "
+    f"at least {LEAST_AMPLITUDE:.0%} of its amplitude"
+)
 _FEWEST_POINTS = 10
-_WINDOW = 1 / 3  # the semblance's standard deviation, in the pattern's sizes
+WINDOW = 1 / 3  # the standard deviation of local means, in the pattern's sizes
 _FAINTEST = 0.01  # the share of the pattern's power below which there is nothing to recover
 
 
@@ -52,11 +57,30 @@ def semblance(true: Floats, found: Floats, axes_km: Sequence[Floats], sizes_km: 
     are opposite. `sizes_km` are those of the true field's bodies, along each axis.
     """
     shared, power, found_power = (
-        local_mean(field, axes_km, _WINDOW * sizes_km)
-        for field in (true * found, true**2, found**2)
+        local_mean(field, axes_km, WINDOW * sizes_km) for field in (true * found, true**2, found**2)
     )
     has_pattern = power > max(_FAINTEST * power.max(), 1e-8)
     return np.where(has_pattern, 0.5 + shared / np.maximum(power + found_power, 1e-12), np.nan)
+
+
+def local_recovery(
+    true: Floats,
+    found: Floats,
+    axes_km: Sequence[Floats],
+    sizes_km: Floats,
+    noise_squares: Floats | float = 0.0,
+) -> Floats:
+    """The correlation Σtf / √(Σt² Σf²) and the amplitude Σtf / Σt², in a Gaussian window.
+
+    `noise_squares` is the variance of any noise that is to be added to what was found. Both are 0
+    where the true field has no pattern.
+    """
+    shared, power, found_power = (
+        local_mean(field, axes_km, WINDOW * sizes_km)
+        for field in (true * found, true**2, found**2 + noise_squares)
+    )
+    shared = np.where(power > max(_FAINTEST * power.max(), 1e-8), shared, 0)
+    return shared / np.maximum([np.sqrt(np.abs(power * found_power)), power], 1e-30)
 
 
 def lateral(field: Floats, inside: Flags) -> Floats:

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from matplotlib.path import Path as Polygon
 
 from tomodask.arrays import Floats
 from tomodask.assessment.assessed_run import AssessedRun
@@ -18,7 +17,7 @@ from tomodask.results.model_reading import model_from_dataset, read_dataset
 from tomodask.settings.assess import Shape
 from tomodask.tomography.system.moho import MohoDepth
 
-_CELL_SIZES, _SPIKE_SIZES = (2, 3.5, 6), (3.5,)  # in node spacings
+CELL_SIZES, _SPIKE_SIZES = (2, 3.5, 6), (3.5,)  # in node spacings
 _THICKNESS_OVER_WIDTH = 0.6
 _SPIKE_GAP = 2.0  # in widths
 _AMPLITUDE_RANGE = (3.0, 10.0)  # percent
@@ -39,9 +38,9 @@ class Pattern:
     relief_km: Floats | None = None  # how far its Moho lies below the starting one, on the map
 
 
-def checkerboards(assessed: AssessedRun) -> list[Pattern]:
-    """One checkerboard for each size."""
-    return [_cells(assessed, size_km, False) for size_km in _sizes_km(assessed, _CELL_SIZES)]
+def checkerboards(assessed: AssessedRun, spacings: Sequence[float] = CELL_SIZES) -> list[Pattern]:
+    """One checkerboard for each size of assess.sizes_km, or else of so many node spacings."""
+    return [_cells(assessed, size_km, False) for size_km in _sizes_km(assessed, spacings)]
 
 
 def moho_checkerboard(assessed: AssessedRun, size_km: float) -> Pattern | None:
@@ -168,6 +167,8 @@ def _cells(assessed: AssessedRun, size_km: float, are_spikes: bool) -> Pattern:
 
 def _prisms(assessed: AssessedRun, shapes: Sequence[Shape]) -> Pattern:
     """The user's shapes. A point of the grid gets the share of its cell that they fill."""
+    from matplotlib.path import Path as Polygon  # which `invert` does without
+
     grid, sizes_km = assessed.grid, []
     percent, thickness_km = np.zeros((2, *grid.shape)), np.gradient(grid.depth_km)
     points_km = np.stack(grid.map_points(), axis=-1).reshape(-1, 2)

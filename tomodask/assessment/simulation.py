@@ -1,6 +1,6 @@
 """The data that random Earths would give along a finished run's rays, with noise like its own."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,7 +12,7 @@ from tomodask.solver.row_block import RowBlock
 from tomodask.solver.systems import System
 from tomodask.solver.worker_blocks import Loader
 from tomodask.storage.store import Store
-from tomodask.tomography.system.data import ModelChange, StoredEquations
+from tomodask.tomography.system.data import Linearisation, ModelChange, StoredEquations
 
 _LEAST_FREEDOM = 0.1  # of a row whose residual its hypocentre has absorbed
 
@@ -65,20 +65,26 @@ def _with_data(load: Loader, group: Store, name: str) -> RowBlock:
     return replace(load(), data=group.read(name))
 
 
-def _simulate_partition(
-    saved: list[Store], fitted: Floats, item: tuple[StoredEquations, Store]
-) -> None:
-    stored, out = item
-    term, equations, data = stored.term, stored.read(), {}
+def noise_like_residuals(
+    stored: StoredEquations, equations: Linearisation, fitted: Floats, seeds: Iterable[int]
+) -> Iterator[Floats]:
+    """For each seed, weighted noise like the residuals that these unknowns leave in a partition."""
     block = equations.for_solver()
     residuals, _ = residuals_of(block, fitted)
     if len(block.basis):  # a projected hypocentre has absorbed its leverage of each row's noise
         residuals /= np.sqrt(np.maximum(1 - (block.basis**2).sum(axis=1), _LEAST_FREEDOM))
-    signals_s = term.simulate(stored.iteration, stored.partition, map(saved_change, saved))
-    for index, (group, signal_s) in enumerate(zip(saved, signals_s, strict=True)):
-        scale, seed = group.attributes()["noise"]
-        data[str(index)] = equations.weight * signal_s
-        if scale:
-            noise = term.resample(stored.partition, equations, residuals, int(seed))
-            data[str(index)] += scale * noise
+    return (stored.term.resample(stored.partition, equations, residuals, seed) for seed in seeds)
+
+
+def _simulate_partition(
+    saved: list[Store], fitted: Floats, item: tuple[StoredEquations, Store]
+) -> None:
+    stored, out = item
+    equations, data = stored.read(), {}
+    scales, seeds = zip(*(group.attributes()["noise"] for group in saved), strict=True)
+    noisy = [int(seed) for scale, seed in zip(scales, seeds, strict=True) if scale]
+    noises = noise_like_residuals(stored, equations, fitted, noisy)
+    signals_s = stored.term.simulate(stored.iteration, stored.partition, map(saved_change, saved))
+    for index, (scale, signal_s) in enumerate(zip(scales, signals_s, strict=True)):
+        data[str(index)] = equations.weight * signal_s + (scale * next(noises) if scale else 0.0)
     out.write(data, compress=False)

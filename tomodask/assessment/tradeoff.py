@@ -15,7 +15,7 @@ from tomodask.assessment.measures import rounded
 from tomodask.assessment.result import AssessmentResult
 from tomodask.assessment.whole_velocity import reference_change
 from tomodask.storage.checkpoints import Arrays
-from tomodask.tomography.cross_validation import folds_of, withheld_misfit
+from tomodask.tomography.cross_validation import Folds
 from tomodask.tomography.equations import Equations
 from tomodask.tomography.run_store import REFERENCE, SLOWNESS
 from tomodask.tomography.system.arrival_times import ArrivalTimes
@@ -90,32 +90,32 @@ def _variance(assessed: AssessedRun, percent: Floats) -> float | None:
 def _curve(assessed: AssessedRun, smoothings: Sequence[float], length_km: float) -> Arrays:
     """One trade-off curve, at one damping length.
 
-    Each smoothing is solved without a fifth of the events, and judged on all.
+    Each smoothing is solved without a fifth of the picks, and judged on all.
     """
-    run, store = assessed.run, assessed.run.store
+    run = assessed.run
     settings = run.settings.changed({"inversion.damping_length_km": length_km})
     equations = Equations(replace(run, settings=settings), assessed.last)
-    folds = folds_of(store)
-    grids = [fold % len(equations.grids) for fold in range(len(folds))]
+    folds = Folds(equations)
+    grids = folds.grids
     solutions = equations.solve(
         [
-            equations.system(grid, smoothing, from_fitted_reference(equations, grid), withheld)
+            folds.system(fold, smoothing, from_fitted_reference(equations, grid))
             for smoothing in smoothings
-            for grid, withheld in zip(grids, folds, strict=True)
+            for fold, grid in enumerate(grids)
         ]
     )
     of_picks = [
         [each for each in equations.data(grid, withheld) if isinstance(each.term, ArrivalTimes)]
         for grid, withheld in zip(grids, folds, strict=True)
     ]
-    by_fold = [[s.values for s in solutions[fold :: len(folds)]] for fold in range(len(folds))]
+    by_fold = [[s.values for s in solutions[fold :: folds.count]] for fold in range(folds.count)]
     by_block = list(zip(*of_picks, strict=True))
     [sums] = run.cluster.reduce(partial(_fit_of_block, by_fold), by_block, add_up)
 
     misfits, anomalies, converged = [], [], []
     for index, (squares, weights) in enumerate(sums):
-        own = solutions[index * len(folds) : (index + 1) * len(folds)]
-        misfits.append([squares / max(weights, 1e-30), withheld_misfit(own)])
+        own = solutions[index * folds.count : (index + 1) * folds.count]
+        misfits.append([squares / max(weights, 1e-30), folds.score(own).misfit])
         anomalies.append(_changes(assessed, equations, grids, [s.values for s in own]))
         converged.append(float(all(solution.converged for solution in own)))
     found = {"misfits": misfits, "anomalies": anomalies, "converged": converged}

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtr
 
 from tomodask.arrays import Floats
 from tomodask.assessment.assessed_run import AssessedRun
@@ -18,7 +17,7 @@ from tomodask.assessment.calibration import (
     anomaly_percent,
     relief_km,
 )
-from tomodask.assessment.fields import local_mean
+from tomodask.assessment.deviations import QUANTITIES, deviation_variables, with_ratio
 from tomodask.assessment.linear import LinearisedRun
 from tomodask.assessment.measures import median, rounded
 from tomodask.assessment.result import AssessmentResult
@@ -47,7 +46,6 @@ NOT_INCLUDED = (
     "anisotropy, wrong phases and clock drifts",
     "sharp edges, beside which the error can be half their contrast",
 )
-_TITLES = {"vp": "Vp", "vs": "Vs", "vpvs": "Vp/Vs"}
 _WINDOW_SPACINGS, _FAINT_DETAIL = 1.5, 0.05
 _FREE_KM = 100.0  # bounds the shift along a direction that the picks leave open
 
@@ -65,23 +63,12 @@ def uncertainty(assessed: AssessedRun) -> AssessmentResult:
     squares = assessed.blurred(sums["squares"], 0.25).clip(0) * _local_variance_factor(
         assessed, sums["detail"]
     )
-    relative = dict(zip(_TITLES, assessed.on_output_grid(np.sqrt(squares)), strict=True))
-    model, own = xr.Dataset(), assessed.result.model
-    deviations = {name: relative[name] * own[name].to_numpy() for name in _TITLES}
-    if assessed.solves_moho:
-        moho_std_km = _moho_std_km(assessed, sums[MOHO])
-        model["moho_depth_std"] = assessed.variable(
-            moho_std_km, "km", "standard deviation of the Moho's depth"
-        )
-        of_side = _wrong_side_errors(assessed, moho_std_km)
-        deviations = {name: np.hypot(deviations[name], of_side[name]) for name in _TITLES}
-    for name, title in _TITLES.items():
-        model[f"{name}_std"] = assessed.variable(
-            deviations[name], own[name].attrs["units"], f"standard deviation of {title}"
-        )
+    model = deviation_variables(assessed, squares, sums.get(MOHO), 0.5)
     events = _events(assessed, sums["shifts"], sums.get(LinkedHypocentres.name))
     numbers = _numbers(assessed, model, events, variances)
-    typical = median(relative["vp"][assessed.well_sampled[0]])
+    typical = median(
+        (model["vp_std"] / assessed.result.model["vp"]).to_numpy()[assessed.well_sampled[0]]
+    )
     numbers["unknowns"] = {SLOWNESS: {"std": typical, "values": None}} | {
         block.name: {
             "std": median(np.sqrt(sums[block.name])),
@@ -107,7 +94,7 @@ def _sample(earths: RandomEarths, variances: dict[Component, float], batch: rang
     systems = [simulation.system(index, grid) for index in range(len(batch)) for grid in grids]
     solutions, slowness = iter(linear.solve(systems)), 1 + run.slowness.values(assessed.last)
     sums: dict[str, Any] = defaultdict(float)
-    sums["squares"], sums["detail"] = np.zeros((2, len(_TITLES), *assessed.grid.shape))
+    sums["squares"], sums["detail"] = np.zeros((2, len(QUANTITIES), *assessed.grid.shape))
     for group in simulation.saved:
         found = linear.equations.departures([next(solutions) for _ in grids])
         true = saved_change(group)
@@ -116,7 +103,7 @@ def _sample(earths: RandomEarths, variances: dict[Component, float], batch: rang
         }
         Realisation(errors).save(group)
         whole = errors.pop(SLOWNESS) / slowness + reference_change(assessed, errors)
-        sums["squares"] += _cell_squares(_with_ratio(whole), assessed.grid)
+        sums["squares"] += _cell_squares(with_ratio(whole), assessed.grid)
         sums["detail"] += _detail(assessed, found[SLOWNESS])
         for name, error in errors.items():
             sums[name] += error**2
@@ -124,32 +111,6 @@ def _sample(earths: RandomEarths, variances: dict[Component, float], batch: rang
             sums[LinkedHypocentres.name] += shifts[:, :, None] * shifts[:, None]
     task = partial(_shifts_of_block, run.arrival_times, assessed.last, simulation.saved)
     return {**sums, "shifts": np.concatenate(linear.cluster.map(task, run.store.blocks()))}
-
-
-def _moho_std_km(assessed: AssessedRun, squares_km2: Floats) -> Floats:
-    """The root of the Moho's mean square errors, blurred over half a spacing, on model.nc's map."""
-    axes_km = assessed.grid.east_km, assessed.grid.north_km
-    blurred = local_mean(squares_km2, axes_km, np.full(2, assessed.spacing_km / 2))
-    return assessed.on_output_map(np.sqrt(blurred))
-
-
-def _wrong_side_errors(assessed: AssessedRun, moho_std_km: Floats) -> dict[str, Floats]:
-    """The rms error that a point has because it may lie on the other side of the Moho.
-
-    With a jump J, at a distance d from a Moho of standard deviation s, it is J √Φ(-d / s).
-    """
-    model, (*on_map_km, depth_km) = assessed.final_model, assessed.output_places_km
-    assert model.moho is not None
-    sides_km = model.moho.level_km + np.array([-1e-6, 0])
-    vp, vs = (model.reference.velocity_at(sides_km, wave) for wave in (0, 1))
-    apart_km = np.abs(depth_km - model.moho.surface.depth_at(*on_map_km))
-    share = np.sqrt(ndtr(-apart_km / np.maximum(moho_std_km, 1e-6)))
-    return {"vp": np.ptp(vp) * share, "vs": np.ptp(vs) * share, "vpvs": np.ptp(vp / vs) * share}
-
-
-def _with_ratio(anomaly: Floats) -> Floats:
-    """The P and S slowness anomalies, and to first order that of Vp/Vs."""
-    return np.array([*anomaly, anomaly[1] - anomaly[0]])
 
 
 def _cell_squares(fields: Floats, grid: RegularGrid) -> Floats:
@@ -165,7 +126,7 @@ def _cell_squares(fields: Floats, grid: RegularGrid) -> Floats:
 
 def _detail(assessed: AssessedRun, anomaly: Floats) -> Floats:
     """The square of what is finer than a node spacing."""
-    fields = _with_ratio(anomaly)
+    fields = with_ratio(anomaly)
     return (fields - assessed.blurred(fields, 1)) ** 2
 
 
@@ -287,7 +248,7 @@ def _held_parts(assessed: AssessedRun) -> list[str]:
 
 def _findings(assessed: AssessedRun, numbers: dict[str, Any]) -> list[str]:
     findings = []
-    for name, title in _TITLES.items():
+    for name, title in QUANTITIES.items():
         units = "" if name == "vpvs" else " km/s"
         parts = [
             f"{value:.2g}{units} where {place}"

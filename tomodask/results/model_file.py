@@ -73,6 +73,12 @@ def model_dataset(
             f"{wave} derivative weight sum",
         )
     variables["vpvs"] = variables["vp"][0] / variables["vs"][0], "1", "Vp/Vs ratio"
+    ratio_1d = model1d.velocity_at(side_km, 0) / model1d.velocity_at(side_km, 1)
+    variables["dvpvs"] = (
+        100 * (variables["vpvs"][0] / ratio_1d - 1),
+        "percent",
+        "Vp/Vs anomaly from the 1-D model",
+    )
     squared = variables["vpvs"][0] ** 2
     variables["poisson"] = (squared - 2) / (2 * squared - 2), "1", "Poisson's ratio"
 

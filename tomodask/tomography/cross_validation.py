@@ -1,118 +1,209 @@
-"""Cross-validation: how well a solution predicts the picks of events that it has not seen.
+"""Cross-validation: how well a solution predicts picks that it has not seen.
 
-It chooses the smoothing, and tells the service whether a new version is worse than the last. A
-withheld event is relocated, to first order, before its residuals count.
+It chooses the smoothing, and tells the service whether a new version is worse than the last. An
+event is relocated, to first order, before its withheld residuals count.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tomodask.arrays import Flags, Floats
+from tomodask.arrays import Floats, Integers
 from tomodask.observations import robust
 from tomodask.results.rounding import rounded
-from tomodask.solver.systems import Solution
+from tomodask.solver.row_block import RowBlock
+from tomodask.solver.systems import Solution, System
+from tomodask.solver.withheld_rows import without_rows
+from tomodask.solver.worker_blocks import Loader
+from tomodask.tomography import bundles
 from tomodask.tomography.equations import Equations
 from tomodask.tomography.run import Run
 from tomodask.tomography.run_store import RunStore
+from tomodask.tomography.system.arrival_times import ArrivalTimes
+from tomodask.tomography.system.data import StoredEquations
 
-WITHHOLD_ONE_IN = 5  # a fold withholds every fifth event, and each fold a different fifth
+WITHHOLD_ONE_IN = 5  # each fold withholds a different fifth
 SMOOTHING_RANGE = (0.25, 2000.0)
 _RATIO = 2.0  # from one smoothing that is tried to the next
-# Of the least misfit. Within it the smoothest wins: neighbouring earthquakes share their picking
-# errors, which a rough model predicts a little, so real data have a long flat minimum.
-_INDIFFERENCE = 0.004
-# The same for a block with a smoothing of its own, which only a part of the picks depend on.
-_OWN_RANGE, _OWN_INDIFFERENCE = (0.5, 20.0), 0.001
+_LEAST_MARGIN, _MOST_MARGIN = 0.004, 0.03  # of the least misfit; within it the smoothest wins
+# For a block with a smoothing of its own, which only a part of the picks depend on.
+_OWN_RANGE, _OWN_TOLERANCE = (0.5, 20.0), 0.25
+_RECHOOSING_GAIN = 0.1  # of the mean absolute residual
 
 
-def folds_of(store: RunStore) -> list[Flags]:
-    """The events that each fold withholds. With many picks, fewer folds tell as much."""
-    picks = store.location_record()["used_picks"]
-    count = 1 if picks > 50_000 else 2 if picks > 8_000 else 4
-    return [np.arange(store.event_count()) % WITHHOLD_ONE_IN == fold for fold in range(count)]
+def has_gained_much(store: RunStore, iteration: int) -> bool:
+    """Whether an iteration changed the fit so much that what was chosen from it is out of date."""
+    return store.gain(iteration) > _RECHOOSING_GAIN
 
 
-def withheld_misfit(solutions: Sequence[Solution]) -> float:
+class Score(NamedTuple):
     """The mean robust misfit of the withheld picks, in units of their noise's variance."""
-    residuals = np.concatenate([solution.withheld_residuals for solution in solutions])
-    return float(robust.misfit(residuals).sum() / max(len(residuals), 1))
+
+    misfit: float
+    bundles: Floats = np.zeros(0)  # each one's weighted departure from it; none for single events
+
+    def error_beside(self, other: "Score") -> float:
+        """The standard error of the difference of two scores on the same withheld bundles."""
+        return float(np.linalg.norm(self.bundles - other.bundles))
+
+
+class Folds:
+    """The parts of the picks that are withheld in turn. With many picks, fewer tell as much.
+
+    A fold withholds a fifth of the events or, where like paths share errors, of their bundles.
+    """
+
+    def __init__(self, equations: Equations) -> None:
+        self._equations, store = equations, equations.run.store
+        picks = store.location_record()["used_picks"]
+        self.count = 1 if picks > 50_000 else 2 if picks > 8_000 else 4
+        self.grids = [fold % len(equations.grids) for fold in range(self.count)]
+        self._by_bundles = bundles.path_errors_in(store, equations.iteration) is not None
+
+    def system(
+        self,
+        fold: int,
+        smoothing: float,
+        start: Floats | None = None,
+        own_smoothing: Mapping[str, float] | None = None,
+    ) -> System:
+        """The system without a fold's picks, which it only predicts. Each has another grid."""
+        equations, grid = self._equations, self.grids[fold]
+        events = np.arange(equations.run.store.event_count())
+        withheld = (events % WITHHOLD_ONE_IN == fold) & (not self._by_bundles)
+        data: list[Loader] = [
+            partial(_without_bundles, each, fold)
+            if self._by_bundles and isinstance(each.term, ArrivalTimes)
+            else each
+            for each in equations.data(grid, withheld)
+        ]
+        return equations.system(grid, smoothing, start, withheld, data, own_smoothing)
+
+    def score(self, solutions: Sequence[Solution]) -> Score:
+        """How well the solutions of all the folds predict their withheld picks.
+
+        Bundles are weighted as in the inversion, and their scatter gives the standard error.
+        """
+        misfits = robust.misfit(np.concatenate([each.withheld_residuals for each in solutions]))
+        if not (self._by_bundles and len(misfits)):
+            return Score(float(misfits.sum() / max(len(misfits), 1)))
+        bundle, weight = self._withheld_picks
+        mean = np.sum(weight * misfits) / weight.sum()
+        return Score(float(mean), np.bincount(bundle, weight * (misfits - mean)) / weight.sum())
+
+    @cached_property
+    def _withheld_picks(self) -> tuple[Integers, Floats]:
+        """The bundle of each pick that is predicted, and its weight in the misfit, fold by fold."""
+        term, iteration = self._equations.run.arrival_times, self._equations.iteration
+        weights = [term.rows(iteration, block).residual_weight for block in term.partitions()]
+        label = bundles.read_labels(term.store, iteration)
+        fold = np.where(np.concatenate(weights) > 0, label % WITHHOLD_ONE_IN, -1)
+        picks = np.concatenate([np.flatnonzero(fold == each) for each in range(self.count)])
+        weight = np.asarray(bundles.read_weights(term.store, iteration))
+        return pd.factorize(label[picks])[0], weight[picks] ** 2
+
+
+def _without_bundles(equations: StoredEquations, fold: int) -> RowBlock:
+    store, picks = equations.term.store, equations.partition.picks
+    label = bundles.read_labels(store, equations.iteration, picks)
+    return without_rows(equations(), label % WITHHOLD_ONE_IN == fold)
 
 
 class CrossValidation:
-    """Chooses smoothings that predict withheld events best. Each fold has another rotated grid."""
+    """Chooses the smoothest models that predict withheld picks about as well as the best."""
 
     def __init__(self, equations: Equations) -> None:
-        self._equations, self._folds = equations, folds_of(equations.run.store)
+        self._equations, self._folds = equations, Folds(equations)
         self._solved: dict[tuple[float, ...], list[Floats]] = {}  # by all the smoothings
 
     def choose(self, guess: float) -> tuple[float, dict[float, float]]:
         """The smoothing of the velocities, and the misfit of each that was tried."""
-        return best_smoothing(lambda values: self._misfits([(v, {}) for v in values]), guess)
+        return best_smoothing(lambda values: self._scores([(v, {}) for v in values]), guess)
 
     def choose_own(self, name: str, smoothing: float) -> float:
         """The smoothing of a block that has its own, beside that of the velocities."""
 
-        def misfits_of(values: Sequence[float]) -> list[float]:
-            return self._misfits([(smoothing, {name: value}) for value in values])
+        def scores_of(values: Sequence[float]) -> list[Score]:
+            return self._scores([(smoothing, {name: value}) for value in values])
 
-        return best_smoothing(
-            misfits_of, self._equations.own_smoothing[name], _OWN_RANGE, _OWN_INDIFFERENCE
-        )[0]
+        guess = self._equations.own_smoothing[name]
+        return best_smoothing(scores_of, guess, _OWN_RANGE, _OWN_TOLERANCE)[0]
 
-    def _misfits(self, trials: Sequence[tuple[float, dict[str, float]]]) -> list[float]:
+    def _scores(self, trials: Sequence[tuple[float, dict[str, float]]]) -> list[Score]:
         equations, folds, systems = self._equations, self._folds, []
         keys = [(value, *(equations.own_smoothing | own).values()) for value, own in trials]
         for key, (smoothing, own) in zip(keys, trials, strict=True):
             # LSQR starts from the nearest trial. The last model has seen the withheld picks.
             distances = {other: math.dist(np.log1p(other), np.log1p(key)) for other in self._solved}
             nearest = min(distances, key=distances.__getitem__, default=None)
-            for fold, withheld in enumerate(folds):
-                grid = fold % len(equations.grids)
+            for fold in range(folds.count):
                 start = self._solved[nearest][fold] if nearest else None
-                systems.append(equations.system(grid, smoothing, start, withheld, None, own))
-        solutions, misfits = equations.solve(systems), []
+                systems.append(folds.system(fold, smoothing, start, own))
+        solutions, scores = equations.solve(systems), []
         for index, key in enumerate(keys):
-            of_trial = solutions[index * len(folds) : (index + 1) * len(folds)]
+            of_trial = solutions[index * folds.count : (index + 1) * folds.count]
             self._solved[key] = [solution.values for solution in of_trial]
-            misfits.append(withheld_misfit(of_trial))
-        return misfits
+            scores.append(folds.score(of_trial))
+        return scores
 
 
 def best_smoothing(
-    misfits_of: Callable[[Sequence[float]], Sequence[float]],
+    scores_of: Callable[[Sequence[float]], Sequence[Score]],
     guess: float,
     limits: tuple[float, float] = SMOOTHING_RANGE,
-    indifference: float = _INDIFFERENCE,
+    tolerance_factor: float = 1.0,
 ) -> tuple[float, dict[float, float]]:
     """Search a ladder of smoothings for the least misfit. Return the choice, and all the trials.
 
-    The ladder grows from the guess until its best lies between two others. The choice is the
-    smoothest point of the parabola through those three that is within 0.4% of its minimum.
+    The choice is the smoothest model that predicts within one standard error of the best (Breiman
+    and others, 1984), or within 0.4% if that is more. `tolerance_factor` multiplies that margin.
+    The ladder grows from the guess until it holds the best between two others, and the choice.
     """
     ladder = [guess * _RATIO, guess]
-    misfits = list(misfits_of(ladder))
+    scores = list(scores_of(ladder))
     while True:
+        misfits = [score.misfit for score in scores]
         best = int(np.argmin(misfits))
-        if best == 0 and ladder[0] * _RATIO <= limits[1]:
+        errors = np.array([score.error_beside(scores[best]) for score in scores])
+        margins = tolerance_factor * np.minimum(errors, _MOST_MARGIN * misfits[best])
+        excess = np.array(misfits) - misfits[best] - margins
+        if excess[0] <= 0 and ladder[0] * _RATIO <= limits[1]:
             ladder.insert(0, ladder[0] * _RATIO)
-            misfits[:0] = misfits_of(ladder[:1])
+            scores[:0] = scores_of(ladder[:1])
         elif best == len(ladder) - 1 and ladder[-1] / _RATIO >= limits[0]:
             ladder.append(ladder[-1] / _RATIO)
-            misfits.extend(misfits_of(ladder[-1:]))
+            scores.extend(scores_of(ladder[-1:]))
         else:
             break
-    chosen = ladder[best]
-    if 0 < best < len(ladder) - 1:
-        smoother, lowest, rougher = misfits[best - 1 : best + 2]
-        curvature = smoother - 2 * lowest + rougher
-        if curvature > 0:
-            to_minimum = 0.5 * (rougher - smoother) / curvature
-            beyond = math.sqrt(2 * indifference * lowest / curvature)
-            chosen *= math.pow(_RATIO, min(to_minimum + beyond, 1.5))
-    return float(f"{chosen:.3g}"), dict(zip(ladder, misfits, strict=True))
+    steps = max(
+        _steps_on_parabola(misfits, best, tolerance_factor * _LEAST_MARGIN * misfits[best]),
+        _steps_within(excess[best::-1]),
+    )
+    return float(f"{ladder[best] * _RATIO**steps:.3g}"), dict(zip(ladder, misfits, strict=True))
+
+
+def _steps_on_parabola(misfits: Sequence[float], best: int, margin: float) -> float:
+    """How far above the best rung the parabola through its neighbours has risen by `margin`."""
+    if not 0 < best < len(misfits) - 1:
+        return 0.0
+    smoother, lowest, rougher = misfits[best - 1 : best + 2]
+    if (curvature := smoother - 2 * lowest + rougher) <= 0:
+        return 0.0
+    return min(0.5 * (rougher - smoother) / curvature + math.sqrt(2 * margin / curvature), 1.5)
+
+
+def _steps_within(excess: Floats) -> float:
+    """How many rungs above the first, which is the best, the misfit begins to exceed its margin."""
+    if len(within := np.flatnonzero(excess[1:] < 0)) == 0:
+        return -math.inf
+    last = int(within[-1]) + 1
+    if last == len(excess) - 1:
+        return last
+    return last + float(excess[last] / (excess[last] - excess[last + 1]))
 
 
 def withheld_residuals(run: Run) -> pd.DataFrame:

@@ -42,9 +42,9 @@ class Equations:
         self.own_smoothing = _own_smoothing(run, iteration, self.model_blocks)
         self.lsqr_steps = 0  # over all the systems that were solved
 
-    def present_unknowns(self) -> list[Floats]:
-        """For each grid, the departure that the last iteration left. LSQR starts from it."""
-        departures = {block: block.departure(self.iteration - 1) for block in self.model_blocks}
+    def unknowns_after(self, iteration: int) -> list[Floats]:
+        """For each grid, the departure that an iteration left."""
+        departures = {block: block.departure(iteration) for block in self.model_blocks}
         return [
             layout.join({b.name: b.to_unknowns(change, nodes) for b, change in departures.items()})
             for layout, nodes in zip(self.layouts, self.grids, strict=True)

@@ -49,6 +49,7 @@ class SolveRecord(TypedDict):
 
     smoothing: float
     own_smoothing: NotRequired[dict[str, float]]  # of the blocks that have one, by their names
+    path_errors: NotRequired[dict[str, float] | None]  # the fields of `PathErrors`
     withheld_misfit: list[list[float]]  # each smoothing that was tried, and its misfit
     lsqr_iterations: list[int]  # on each grid
     lsqr_steps: int  # with those of the cross-validation

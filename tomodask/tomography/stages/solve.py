@@ -1,13 +1,13 @@
 """The stage that solves: LSQR on each rotated grid, and the grids' average as the next model."""
 
-from tomodask.tomography.cross_validation import CrossValidation
+from tomodask.tomography.bundles import path_errors_in
+from tomodask.tomography.cross_validation import CrossValidation, has_gained_much
 from tomodask.tomography.equations import Equations
 from tomodask.tomography.records import SolveRecord
 from tomodask.tomography.run import Run
 
 # The first solve of several is not worth choosing for: its residuals still hold the whole signal.
 _FIRST_SMOOTHING = 6.0
-_RECHOOSING_GAIN = 0.1  # the choice is made again while an iteration gains this share of the misfit
 _MIN_PICKS_TO_CHOOSE = 200
 
 
@@ -27,7 +27,7 @@ def solve(run: Run, iteration: int) -> SolveRecord:
                 equations.own_smoothing[block.name] = validation.choose_own(block.name, smoothing)
         steps_to_choose = of_picks.lsqr_steps
 
-    starts = equations.present_unknowns()
+    starts = equations.unknowns_after(iteration - 1)
     solutions = equations.solve(
         [equations.system(grid, smoothing, start) for grid, start in enumerate(starts)]
     )
@@ -41,6 +41,7 @@ def solve(run: Run, iteration: int) -> SolveRecord:
     return {
         "smoothing": smoothing,
         "own_smoothing": equations.own_smoothing,
+        "path_errors": run.store.record(f"assemble-{iteration}").get("path_errors"),
         "withheld_misfit": [[value, round(misfit, 5)] for value, misfit in tried.items()],
         "lsqr_iterations": [solution.iterations for solution in solutions],
         "lsqr_steps": steps_to_choose + equations.lsqr_steps,
@@ -62,4 +63,6 @@ def _is_time_to_choose(run: Run, iteration: int) -> bool:
         return False
     if iteration == 1:
         return settings.iterations == 1
-    return iteration == 2 or run.store.gain(iteration - 1) > _RECHOOSING_GAIN
+    now, before = (path_errors_in(run.store, each) for each in (iteration, iteration - 1))
+    is_other_test = (now is None) != (before is None)
+    return iteration == 2 or is_other_test or has_gained_much(run.store, iteration - 1)

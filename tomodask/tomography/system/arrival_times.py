@@ -21,6 +21,7 @@ from tomodask.cluster.worker_cache import cached
 from tomodask.earth.phases import WAVES
 from tomodask.location.uncertainty import hypocentre_basis, hypocentre_derivatives
 from tomodask.observations import robust
+from tomodask.observations.path_errors import with_shared_noise
 from tomodask.observations.picks import (
     ORIGIN_TIME,
     POSITION,
@@ -31,6 +32,7 @@ from tomodask.observations.weights import residual_factor
 from tomodask.rays.tracing import RayTracer
 from tomodask.settings import Settings
 from tomodask.solver.row_block import RowBlock
+from tomodask.tomography import bundles
 from tomodask.tomography.run_store import EventBlock, RunStore
 from tomodask.tomography.system.data import (
     DataTerm,
@@ -55,7 +57,7 @@ class PickRows(NamedTuple):
 
     weighted_data: Floats
     basis: Floats  # four columns, which project the hypocentre out
-    residual_weight: Floats
+    residual_weight: Floats  # times that of its bundle
     inverse_sigma: Floats
     event: Integers
     row_lengths: Integers  # a column for each grid: the entries in the pick's row
@@ -134,8 +136,8 @@ class ArrivalTimes(DataTerm[EventBlock]):
         """Store the equations of a block of events, and return the entries on each grid.
 
         A pick's equation is w G x = w d. Its weight w is one over its standard deviation, times the
-        weight for its residual (IRLS, or a taper). Its datum d is that residual, plus what the
-        model's present departure from the start adds to its time.
+        weight for its residual (IRLS, or a taper) and that for its bundle of like paths. Its datum
+        d is that residual, plus what the model's present departure from the start adds to its time.
         """
         store, settings, before = self.store, self.settings.inversion, iteration - 1
         selected = store.selected(partition)
@@ -157,6 +159,7 @@ class ArrivalTimes(DataTerm[EventBlock]):
         residual_weight = used * residual_factor(
             residual_s, inverse_sigma, settings.residual_taper_s
         )
+        residual_weight *= bundles.read_weights(store, iteration, partition.picks)
         weight = inverse_sigma * residual_weight
         by_hypocentre = by_hypocentre * weight[:, None]
         basis = hypocentre_basis(observations, by_hypocentre, hypocentre_freedom_km(store))
@@ -255,21 +258,44 @@ class ArrivalTimes(DataTerm[EventBlock]):
     def resample(
         self, partition: EventBlock, equations: Linearisation, residuals: Floats, seed: int
     ) -> Floats:
-        clock_group = self.store.observations(partition).clock_group
-        return random_signs(clock_group, partition, seed) * residuals
+        assert isinstance(equations, ArrivalLinearisation)
+        store, last = self.store, self.store.last_iteration()
+        observations = store.observations(partition)
+        noise = random_signs(observations.clock_group, partition, seed) * residuals
+        if (errors := bundles.path_errors_in(store, last)) is None:
+            return noise
+        weight = equations.residual_weight
+        sigma = weight * np.sqrt(np.sum(residuals**2) / max(np.sum(weight**2), 1e-12))
+        paths = bundles.paths_of(observations, store.hypocentres(last, partition.events))
+        return with_shared_noise(noise, sigma, paths, errors, seed)
 
     def synthetic_noise_s(
         self, cluster: Cluster, random: np.random.Generator, of_picks_s: Floats | None = None
     ) -> Floats:
         """The final residuals dealt out anew, or Gaussian noise if assess.noise_s gives its size.
 
-        Each pick's noise goes with its stated quality.
+        Each pick's noise goes with its stated quality. Like paths share it as in the run.
         """
         observations, selected = self.store.observations(), self.store.selected()
         used = selected.used
         wave, quality = observations.wave[used], observations.weight[used]
-        if self.settings.assess.noise_s != "auto":
-            return random.normal(0, np.array(self.settings.assess.noise_s)[wave]) / quality
+        last = self.store.last_iteration()
+        if self.settings.assess.noise_s == "auto":
+            noise_s = self._shuffled_residuals_s(selected, random)
+            sigma_s = robust.noise_from([np.abs(noise_s[wave == index]) for index in range(2)])
+        else:
+            sigma_s = np.array(self.settings.assess.noise_s)
+            noise_s = random.normal(0, sigma_s[wave])
+        if (errors := bundles.path_errors_in(self.store, last)) is not None:
+            paths = bundles.paths_of(observations, self.store.hypocentres(last)).of(used)
+            seed = int(random.integers(2**63))
+            noise_s = with_shared_noise(noise_s, sigma_s[wave], paths, errors, seed)
+        return noise_s / quality
+
+    def _shuffled_residuals_s(self, selected: SelectedPicks, random: np.random.Generator) -> Floats:
+        """The used picks' final residuals, as a typical pick's errors, with random signs."""
+        observations, used = self.store.observations(), selected.used
+        wave, quality = observations.wave[used], observations.weight[used]
         # Locating has absorbed some of each event's noise, and so has a bad clock.
         picks = observations.sum_by_event(used * 1.0)
         inflation = robust.noise_inflation(observations, picks)[observations.event[used]]
@@ -277,7 +303,7 @@ class ArrivalTimes(DataTerm[EventBlock]):
         noise_s = self.store.residuals_s(self.store.last_iteration())[used] * quality * inflation
         for index in range(len(WAVES)):
             noise_s[wave == index] = random.permutation(noise_s[wave == index])
-        return noise_s * random.choice([-1, 1], len(noise_s)) / quality
+        return noise_s * random.choice([-1, 1], len(noise_s))
 
     def as_input(self, given: InputData, data_s: Floats | None = None) -> InputData:
         """The used picks with these travel times. Of the events, only shots keep their places."""
