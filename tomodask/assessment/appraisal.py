@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import binary_closing
 from scipy.optimize import nnls
 
 from tomodask.arrays import Flags, Floats
 from tomodask.assessment import measures, patterns
 from tomodask.assessment.assessed_run import TITLES, AssessedRun
+from tomodask.assessment.calibration import MOHO_LEVEL_ERROR
 from tomodask.assessment.deviations import deviation_variables, with_ratio
 from tomodask.assessment.linear import LinearisedRun
 from tomodask.assessment.patterns import Pattern
@@ -28,7 +30,8 @@ from tomodask.solver.worker_blocks import Loader
 from tomodask.tomography.run_store import MOHO, SLOWNESS
 from tomodask.tomography.system.data import StoredEquations
 
-_SIZES = (*patterns.CELL_SIZES, 10)  # in node spacings
+# In node spacings. The last serves only the errors: its cells are as thick as the rays are deep.
+_SIZES = (*patterns.CELL_SIZES, 10)
 _NOISE_DRAWS = 3
 _TOLERANCE = 5e-4
 # A Gaussian window whose width is this share of a checkerboard's cells halves its power.
@@ -41,6 +44,10 @@ class Appraisal(NamedTuple):
     """The variables that model.nc gains, and the entry of summary.json."""
 
     fields: xr.Dataset
+    if assessed.solves_moho:
+        rule += ", and if it lies over two standard deviations from the Moho"
+        apart_km = assessed.output_places_km[2] - assessed.result.model["moho_depth"].to_numpy()
+        sizes_km[:, np.abs(apart_km) <= 2 * fields["moho_depth_std"].to_numpy()] = np.nan
     numbers: dict[str, Any]
 
 
@@ -58,15 +65,15 @@ def appraise(assessed: AssessedRun) -> Appraisal:
     settings = run.settings.model_copy(update={"assess": Assess()})
     assessed = replace(assessed, run=replace(run, settings=settings))
     linear = LinearisedRun(assessed, [t for t in run.terms if not t.own_blocks(assessed.last)])
-    responses, draws = _solve(linear, patterns.checkerboards(assessed, _SIZES))
+    responses, draws = _solve(linear, patterns.smooth_checkerboards(assessed, _SIZES))
     noise = np.array([with_ratio(_whole_slowness(assessed, draw)) for draw in draws])
     noise_squares = assessed.blurred(np.mean(noise**2, axis=0), 1).clip(0)
 
     squares = noise_squares + _lost_squares(assessed, responses, noise)
     moho_squares = np.mean([draw[MOHO] ** 2 for draw in draws], 0) if assessed.solves_moho else None
     fields = deviation_variables(assessed, squares, moho_squares, 2.0)
-    sizes_km = _smallest_sizes_km(assessed, responses, noise_squares)
-    tested_km = [response.pattern.size_km for response in responses]
+    sizes_km = _smallest_sizes_km(assessed, responses[:-1], noise_squares)
+    tested_km = [response.pattern.size_km for response in responses[:-1]]
     rule = (
         f"a point is resolved if a checkerboard with cells of {tested_km[-1]:g} km or less comes "
         f"back there, {measures.COMES_BACK_RULE}"
@@ -95,12 +102,8 @@ def _solve(
     assessed, equations = linear.assessed, linear.equations
     grids = [index % len(linear.grids) for index in range(len(tested) + _NOISE_DRAWS)]
     truths = [-pattern.percent / 100 for pattern in tested]
-    if (fixed := assessed.run.slowness.fixed()) is not None:
-        on_nodes = [np.where(fixed, 0, truth) for truth in truths]
-    else:
-        on_nodes = truths
     systems = []
-    for grid, truth in zip(grids, on_nodes, strict=False):
+    for grid, truth in zip(grids, truths, strict=False):
         unknowns = assessed.run.slowness.to_unknowns(truth, linear.grids[grid])
         systems.append(linear.simulated(grid, linear.layouts[grid].join({SLOWNESS: unknowns})))
     fitted = equations.unknowns_after(assessed.last)
@@ -124,11 +127,16 @@ def _noise_system(linear: LinearisedRun, grid: int, fitted: Floats, seed: int) -
     """The system whose solution is a draw of the error that is not lost structure.
 
     Its data are noise, and so are the right-hand sides of the priors of all unknowns but the
-    anomaly, such as the 1-D model's: the randomised least squares of Oliver and others (1996).
+    anomaly, such as the 1-D model's: the randomised least squares of Oliver and others (1996). The
+    Moho's prior is also moved by the error of the level that it starts from.
     """
     data = [partial(_with_noise, each, fitted, seed) for each in linear.equations.data(grid)]
-    system, slowness = linear.system(grid, data), linear.layouts[grid].columns[SLOWNESS]
-    priors = partial(_with_random_priors, system.blocks[-1], slowness.stop, seed)
+    system, layout = linear.system(grid, data), linear.layouts[grid]
+    offset, moho = np.zeros(layout.size), linear.assessed.final_model.moho
+    if moho is not None and linear.assessed.solves_moho:
+        offset[layout.columns[MOHO]] = MOHO_LEVEL_ERROR * moho.level_km
+    first_column = layout.columns[SLOWNESS].stop
+    priors = partial(_with_random_priors, system.blocks[-1], first_column, offset, seed)
     return replace(system, blocks=[*data, priors])
 
 
@@ -138,12 +146,13 @@ def _with_noise(stored: StoredEquations, fitted: Floats, seed: int) -> RowBlock:
     return replace(equations.for_solver(), data=noise)
 
 
-def _with_random_priors(load: Loader, first_column: int, seed: int) -> RowBlock:
+def _with_random_priors(load: Loader, first_column: int, offset: Floats, seed: int) -> RowBlock:
     block = load()
     rows = np.flatnonzero(np.diff(block.first_entry))
     rows = rows[block.columns[block.first_entry[rows]] >= first_column]
     data = np.zeros(len(block.data))
-    data[rows] = np.random.default_rng(seed).standard_normal(len(rows))
+    block.multiply(offset, 0.0, data, np.zeros(len(offset)))
+    data[rows] += np.random.default_rng(seed).standard_normal(len(rows))
     return replace(block, data=data)
 
 
@@ -157,21 +166,14 @@ def _lost_squares(assessed: AssessedRun, responses: list[_Response], noise: Floa
     It is Σ A e over the sizes, with A the Earth's variance at a size, and e the local mean square
     error of that size's checkerboard over its own variance.
     """
-    responses = [_without_edges(assessed, each) for each in responses]
-    variances, total = _earth_variances(assessed, responses, noise), 0.0
-    for (pattern, true, found), variance in zip(responses, variances, strict=True):
+    errors = []
+    for pattern, true, found in responses:
         window = measures.WINDOW * pattern.size_km / assessed.spacing_km
-        lost = assessed.blurred((found - true) ** 2, window).clip(0)
-        total = total + variance[:, None, None, None] * np.array([*lost, lost.mean(axis=0)])
-    return np.asarray(total)
-
-
-def _without_edges(assessed: AssessedRun, response: _Response) -> _Response:
-    """A response blurred, so that it holds little but its own size, and scaled to unit variance."""
-    pattern, *fields = response
-    window = _HALVING_WINDOW * pattern.size_km / assessed.spacing_km
-    true, found = (assessed.blurred(each, window) for each in fields)
-    return _Response(pattern, *(each / np.sqrt(np.mean(true**2)) for each in (true, found)))
+        lost, whole = (assessed.blurred(each**2, window) for each in (found - true, true))
+        lost = lost.clip(0) / whole.clip(1e-12)
+        errors.append(np.array([*lost, lost[list(assessed.waves)].mean(axis=0)]))
+    errors.append(errors[-1] * errors[-1].clip(max=1))  # of all that is larger still
+    return np.einsum("sq,sq...->q...", _earth_variances(assessed, responses, noise), errors)
 
 
 def _earth_variances(assessed: AssessedRun, responses: list[_Response], noise: Floats) -> Floats:
@@ -193,9 +195,11 @@ def _earth_variances(assessed: AssessedRun, responses: list[_Response], noise: F
 
     model = power_by_size(with_ratio(assessed.final_model.anomaly))
     signal = np.maximum(model - power_by_size(_lateral(noise[0], weight)), 0)
-    seen = np.stack([power_by_size(each.found) for each in responses], axis=1)
+    seen = np.stack([power_by_size(each.found) / np.mean(each.true**2) for each in responses], axis=1)
     seen = np.dstack([seen, seen[..., list(assessed.waves)].mean(axis=2)])
-    count = len(responses)
+    count = len(responses) + 1  # all that is larger still comes back whole
+    seen = np.pad(seen, ((0, 0), (0, 1), (0, 0)))
+    seen[-1, -1] = 1
     prior = _HARDLY_SEEN * (np.eye(count) - _FINER_SHARE * np.eye(count, k=1))[:-1]
     variances = np.transpose(
         [
@@ -203,7 +207,6 @@ def _earth_variances(assessed: AssessedRun, responses: list[_Response], noise: F
             for index, power in enumerate(signal.T)
         ]
     )
-    if __import__("os").environ.get("V"):
         print(
             (100 * np.sqrt(variances.T)).round(2),
             (100 * np.sqrt(signal.T[0])).round(2),
@@ -250,4 +253,5 @@ def comes_back(
     is_back = (correlation >= measures.LEAST_CORRELATION) & (amplitude >= measures.LEAST_AMPLITUDE)
     if (fixed := assessed.run.slowness.fixed()) is not None:
         is_back &= assessed.on_output_grid(fixed[None].astype(np.float32))[0] < 0.5
-    return is_back & assessed.sampled[wave]
+    # The window reaches beyond the rays. Gaps between them that are finer than the nodes are closed.
+    return is_back & (assessed.sampled[wave] | binary_closing(assessed.sampled[wave]))

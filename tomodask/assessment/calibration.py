@@ -28,7 +28,7 @@ _LENGTHS = (1, 2, 4, 8, 16)  # in node spacings
 _TRIAL_ANOMALY = 0.03  # any size would do, since all is linear
 _TRIAL_RELIEF_KM = 1.0
 # The Moho's starting level was fitted to these picks, so they cannot show how far off it is.
-_MOHO_LEVEL_ERROR = 0.05  # of its depth
+MOHO_LEVEL_ERROR = 0.05  # of its depth
 _DRAWS, _NOISE_DRAWS = 2, 4
 _REFITS = 200
 
@@ -155,7 +155,7 @@ class RandomEarths:
         if self._profiles:  # one profile is too few values to tell a variance: the prior's holds
             variances[Component(REFERENCE)] = 1.0
         if self._reliefs and (moho := self._assessed.final_model.moho) is not None:
-            variances[_MOHO_LEVEL] = (_MOHO_LEVEL_ERROR * moho.level_km) ** 2
+            variances[_MOHO_LEVEL] = (MOHO_LEVEL_ERROR * moho.level_km) ** 2
         return variances
 
     def _try(self, trials: Sequence[tuple[Component, int]]) -> Arrays:

@@ -9,7 +9,7 @@ from tomodask.arrays import Flags, Floats
 from tomodask.assessment.fields import local_mean
 
 RECOVERED = 0.7  # the least semblance (Zelt, 1998)
-LEAST_CORRELATION, LEAST_AMPLITUDE = 0.6, 0.25  # with which a checkerboard comes back
+LEAST_CORRELATION, LEAST_AMPLITUDE = 0.75, 0.25  # with which a checkerboard comes back
 COMES_BACK_RULE = (
     f"through noise like the run's, with a local correlation of at least {LEAST_CORRELATION:g} and "
     f"at least {LEAST_AMPLITUDE:.0%} of its amplitude"

@@ -1,6 +1,6 @@
 """The true models of synthetic tests, as anomalies and relief on the run's regular grid."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -38,9 +38,15 @@ class Pattern:
     relief_km: Floats | None = None  # how far its Moho lies below the starting one, on the map
 
 
-def checkerboards(assessed: AssessedRun, spacings: Sequence[float] = CELL_SIZES) -> list[Pattern]:
-    """One checkerboard for each size of assess.sizes_km, or else of so many node spacings."""
-    return [_cells(assessed, size_km, False) for size_km in _sizes_km(assessed, spacings)]
+def checkerboards(assessed: AssessedRun) -> list[Pattern]:
+    """One checkerboard for each size."""
+    return [_cells(assessed, size_km, False) for size_km in _sizes_km(assessed, CELL_SIZES)]
+
+
+def smooth_checkerboards(assessed: AssessedRun, spacings: Sequence[float]) -> list[Pattern]:
+    """Checkerboards of so many node spacings without their edges: each holds one wavelength."""
+    sizes_km = _sizes_km(assessed, spacings)
+    return [_cells(assessed, size_km, False, _fundamental) for size_km in sizes_km]
 
 
 def moho_checkerboard(assessed: AssessedRun, size_km: float) -> Pattern | None:
@@ -92,6 +98,11 @@ def square_wave(places_km: Floats, size_km: float, gap_km: float, blur_km: Float
     return (integral(places_km + blur_km / 2) - integral(places_km - blur_km / 2)) / blur_km
 
 
+def _fundamental(places_km: Floats, size_km: float, gap_km: float, blur_km: Floats) -> Floats:
+    """The first term of the Fourier series of a `square_wave` without gaps."""
+    return 4 / np.pi * np.cos(np.pi * places_km / size_km)
+
+
 def _sizes_km(assessed: AssessedRun, spacings: Sequence[float]) -> list[float]:
     default = [float(f"{count * assessed.spacing_km:.2g}") for count in spacings]
     return sorted(assessed.options.sizes_km or default)
@@ -128,7 +139,12 @@ def _along_and_across_km(assessed: AssessedRun) -> tuple[Floats, Floats]:
     return along_km, north_km * np.sin(angle) - east_km * np.cos(angle)
 
 
-def _cells(assessed: AssessedRun, size_km: float, are_spikes: bool) -> Pattern:
+def _cells(
+    assessed: AssessedRun,
+    size_km: float,
+    are_spikes: bool,
+    wave: Callable[[Floats, float, float, Floats], Floats] = square_wave,
+) -> Pattern:
     """Cells of alternating sign: a checkerboard, or spikes with wide gaps between them."""
     options, grid = assessed.options, assessed.grid
     layer_km, gap_km = options.layer_km, options.gap_km
@@ -146,10 +162,8 @@ def _cells(assessed: AssessedRun, size_km: float, are_spikes: bool) -> Pattern:
         middle_km = float(np.median(stations_km[:, 2])) + layer_km / 2
         depth_km = np.maximum(depth_km, middle_km)
     vertical_gap_km = gap_km * layer_km / size_km
-    rows = square_wave(across_km, size_km, gap_km, cell_km)
-    layers = square_wave(
-        depth_km - middle_km, layer_km, vertical_gap_km, np.gradient(grid.depth_km)
-    )
+    rows = wave(across_km, size_km, gap_km, cell_km)
+    layers = wave(depth_km - middle_km, layer_km, vertical_gap_km, np.gradient(grid.depth_km))
     middles_km = middle_km + (layer_km + vertical_gap_km) * np.arange(-50, 200)
     middles_km = middles_km[middles_km >= (-np.inf if are_spikes else middle_km)]
     if not are_spikes and options.pattern == "section":
@@ -158,7 +172,7 @@ def _cells(assessed: AssessedRun, size_km: float, are_spikes: bool) -> Pattern:
         layers, middles_km = np.ones_like(layers), middles_km[:0]
     shifts_km = 0, options.shift_s_cells * size_km
     percent = [
-        amplitude * square_wave(along_km - shift_km, size_km, gap_km, cell_km) * rows * layers
+        amplitude * wave(along_km - shift_km, size_km, gap_km, cell_km) * rows * layers
         for amplitude, shift_km in zip(_amplitudes(assessed), shifts_km, strict=True)
     ]
     title = f"{size_km:g} km {kind}"
