@@ -228,3 +228,12 @@ def test_jumps_that_no_ray_tests_do_not_cost_a_model_its_low_velocity_zone(tmp_p
     assert len(catalog.picks) > 3000
     final = tomodask.Model1D.from_frame(invert(catalog, tmp_path, model=true).model1d)
     assert final.velocity_at([6, 11], 0) == pytest.approx([6.2, 5.4], abs=0.1)
+
+
+def test_a_gradient_into_the_mantle_is_not_given_a_jump_that_the_picks_refuse(tmp_path):
+    vp = np.array([5.7, 6.2, 6.6, 7.3, 7.8, 8.0])
+    true = tomodask.Model1D([0, 10, 20, 30, 40, 60], vp, vp / 1.74)
+    catalog = catalog_in(true, 2, width_km=320, stations=24, events=110, stations_per_event=20)
+    run = invert(catalog, tmp_path, model=None, inversion__iterations=1)
+    assert run.summary["moho"] is None
+    assert mean_vp(run, [25, 35]) == pytest.approx([6.95, 7.55], abs=0.12)

@@ -53,6 +53,7 @@ _SAMPLE_PICKS, _SAMPLE_SHARE = (4_000, 8_000), 1 / 8
 _SIGNIFICANT = 3.0  # standard deviations of a jump that is kept
 _LEAST_JUMP_SIGMA, _MOHO_JUMP_SIGMA = 0.01, 0.1  # of ln Vp
 _MOHO_SIGMA_KM = 10.0
+_LEAST_MOHO_JUMP_KM_S = 0.4
 _USUAL_MOHO_KM, _USUAL_CROSSOVER_KM, _DEEPEST_MOHO_KM = 35.0, 170.0, 75.0
 _CLEARLY_BETTER = 0.95  # the misfit with a sharp Moho, over that without
 # Picks that draw Pn so far from what is expected, in ln Vp, are believed, and the prior follows.
@@ -147,13 +148,16 @@ class ReferenceFitter:
         return self._solve(problem, start, fit.solution.parameters)
 
     def _fit_generic(self, vpvs: float | None, given_moho_km: float | None) -> _Fit:
-        """Fit a smooth model, and then one with a Moho if there is any sign of one."""
+        """Fit a smooth model, and then one with a Moho if rays reach it and do not refuse it."""
         picks = self.observations.first_arrivals()
         smooth = _Fit(*solve_smooth_problem(picks, self.frame, vpvs, self.depth_range_km))
         has_moho = self._needs_moho() or self._are_enough(self._could_be_pn(smooth))
         if given_moho_km is not None and (self.solves_moho is False or not has_moho):
             return self._sharpened(smooth, given_moho_km)
-        return self._sharpened(smooth) if has_moho else smooth
+        if not has_moho:
+            return smooth
+        sharp = self._sharpened(smooth)
+        return smooth if _refuses_moho(sharp) and not self._needs_moho() else sharp
 
     def _with_moho_if_better(self, smooth: _Fit) -> _Fit:
         """The Earth has a Moho, but a given model without one is believed until picks object."""
@@ -344,6 +348,15 @@ def _is_significant(fit: _Fit, signs: Floats) -> Flags:
     covariance = posterior_covariance(fit.problem, fit.solution)[0][of_velocities, of_velocities]
     scores = jumps / np.sqrt(np.diag(steps @ covariance @ steps.T))
     return (signs * scores.reshape(2, -1)).max(axis=0) >= _SIGNIFICANT
+
+
+def _refuses_moho(fit: _Fit) -> bool:
+    """Whether the picks have drawn the lowest crust up to nearly the mantle's velocity."""
+    if (moho_km := fit.problem.moho_km) is None:
+        return False
+    base = np.searchsorted(fit.problem.layering.depth_km, moho_km)
+    crust_km_s, mantle_km_s = fit.solution.parameters.velocities_km_s[P_WAVE, base : base + 2]
+    return bool(mantle_km_s - crust_km_s < _LEAST_MOHO_JUMP_KM_S)
 
 
 def _mantle_top_km(smooth: Model1D) -> float | None:
