@@ -195,7 +195,9 @@ def _earth_variances(assessed: AssessedRun, responses: list[_Response], noise: F
 
     model = power_by_size(with_ratio(assessed.final_model.anomaly))
     signal = np.maximum(model - power_by_size(_lateral(noise[0], weight)), 0)
-    seen = np.stack([power_by_size(each.found) / np.mean(each.true**2) for each in responses], axis=1)
+    seen = np.stack(
+        [power_by_size(each.found) / np.mean(each.true**2) for each in responses], axis=1
+    )
     seen = np.dstack([seen, seen[..., list(assessed.waves)].mean(axis=2)])
     count = len(responses) + 1  # all that is larger still comes back whole
     seen = np.pad(seen, ((0, 0), (0, 1), (0, 0)))
@@ -207,11 +209,6 @@ def _earth_variances(assessed: AssessedRun, responses: list[_Response], noise: F
             for index, power in enumerate(signal.T)
         ]
     )
-        print(
-            (100 * np.sqrt(variances.T)).round(2),
-            (100 * np.sqrt(signal.T[0])).round(2),
-            seen[..., 0].round(3),
-        )
     if len(assessed.waves) == 1:
         variances = variances[:, list(assessed.waves)] * [1, 1, 2]
     return variances
