@@ -44,10 +44,6 @@ class Appraisal(NamedTuple):
     """The variables that model.nc gains, and the entry of summary.json."""
 
     fields: xr.Dataset
-    if assessed.solves_moho:
-        rule += ", and if it lies over two standard deviations from the Moho"
-        apart_km = assessed.output_places_km[2] - assessed.result.model["moho_depth"].to_numpy()
-        sizes_km[:, np.abs(apart_km) <= 2 * fields["moho_depth_std"].to_numpy()] = np.nan
     numbers: dict[str, Any]
 
 
@@ -78,6 +74,10 @@ def appraise(assessed: AssessedRun) -> Appraisal:
         f"a point is resolved if a checkerboard with cells of {tested_km[-1]:g} km or less comes "
         f"back there, {measures.COMES_BACK_RULE}"
     )
+    if assessed.solves_moho:
+        rule += ", and if it lies over two standard deviations from the Moho"
+        apart_km = assessed.output_places_km[2] - assessed.result.model["moho_depth"].to_numpy()
+        sizes_km[:, np.abs(apart_km) <= 2 * fields["moho_depth_std"].to_numpy()] = np.nan
     numbers: dict[str, Any] = {"rule": rule, "sizes_km": tested_km}
     for index, wave in enumerate("ps"):
         size_km, title = sizes_km[index], TITLES[wave]
@@ -250,5 +250,5 @@ def comes_back(
     is_back = (correlation >= measures.LEAST_CORRELATION) & (amplitude >= measures.LEAST_AMPLITUDE)
     if (fixed := assessed.run.slowness.fixed()) is not None:
         is_back &= assessed.on_output_grid(fixed[None].astype(np.float32))[0] < 0.5
-    # The window reaches beyond the rays. Gaps between them that are finer than the nodes are closed.
+    # The window reaches beyond the rays. Single cells between them that none crosses count.
     return is_back & (assessed.sampled[wave] | binary_closing(assessed.sampled[wave]))
