@@ -33,13 +33,11 @@ def text_of(path):
 
 
 def test_the_findings_are_the_runs_numbers(anywhere):
-    run, west = anywhere
-    text = text_of(run.folder / "report.html")
-    longitude = "27.35°E" if west == made_run.IZMIR else "179.65°W"
+    text = text_of(anywhere[0].folder / "report.html")
     for sentence in (
         "312 P and 312 S picks of 39 earthquakes at 8 stations, from 2020-01-05 to 2020-12-12",
         "from 0.200 to 0.100 s for P (-50%)",
-        f"The lowest is -10.0% at 38.24°N {longitude}, 8.0 km deep",
+        "This run has no errors of its model, so no anomaly is named",
         "moved 1.50 km",
         "0.50 km horizontally and 0.90 km in depth",
         "The mask is ray coverage, not resolution",

@@ -1,6 +1,7 @@
 """What the commands for tomography and location print once they have finished."""
 
 import logging
+import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,7 +24,7 @@ _MISFITS = {
 
 
 def print_result(result: "Result") -> None:
-    """Print an inversion's misfit by iteration, and what it used."""
+    """Print an inversion's misfit by iteration, what it found, and what it used."""
     solves = result.summary["solves"]
     smoothings = [f"{solve['smoothing']:g}" if solve["lsqr_steps"] else "kept" for solve in solves]
     _print_misfits(
@@ -31,7 +32,20 @@ def print_result(result: "Result") -> None:
     )
     if "times" in result.summary:
         print_differential_fit(result.summary)
+    _print_structure(result)
     _print_counts(result.summary, result.folder)
+
+
+def _print_structure(result: "Result") -> None:
+    from tomodask.plotting.model_view import ModelView
+    from tomodask.reports import structure
+    from tomodask.settings import Settings
+
+    view = ModelView(result, Settings(), assessed=False)  # what this command itself has found
+    found = structure.model_findings(view, structure.bodies_of(view))
+    print()
+    for sentence in found + structure.sizes_by_depth(view):
+        print(textwrap.fill(sentence, 100, subsequent_indent="  ", break_on_hyphens=False))
 
 
 def print_locations(found: "Locations") -> None:

@@ -9,7 +9,7 @@ from pyproj import Proj
 
 from tomodask.earth.coordinates import unwrap_longitude
 from tomodask.plotting.model_view import ModelView
-from tomodask.plotting.quantities import QUANTITIES, SURFACES
+from tomodask.plotting.quantities import QUANTITIES, SIZES, SURFACES, UNCERTAINTIES
 from tomodask.version import __version__
 
 MASKS = {"resolved": ("vp", "Vp"), "resolved_s": ("vs", "Vs")}
@@ -17,16 +17,22 @@ _ORDER = ("vp", "vs", "vpvs", "dvp", "dvs")
 
 
 def model_content(view: ModelView) -> xr.Dataset:
-    """The model, any uncertainties and the masks, with plain units."""
+    """The model, any uncertainties and sizes resolved, and the masks, with plain units."""
     model = view.model
     names = [name for name in dict.fromkeys([*_ORDER, *QUANTITIES]) if name in model]
     content = xr.Dataset(coords={axis: model[axis] for axis in model["vp"].dims})
     for name in names:
         quantity = QUANTITIES[name]
         attributes = {"long_name": quantity.title, "units": quantity.units or "1"}
+        if name in UNCERTAINTIES:
+            attributes["comment"] = f"One standard deviation, by {view.source_of(name)}."
+        elif name in SIZES:
+            attributes["comment"] = (
+                f"The smallest checkerboard that comes back, by {view.source_of(name)}."
+            )
         content[name] = model["vp"].dims, model[name].to_numpy().astype(np.float32), attributes
     for name, (of, title) in MASKS.items():
-        state = "resolved" if view.is_assessed else "sampled by rays"
+        state = "resolved" if view.masks_by_resolution else "sampled by rays"
         attributes = {
             "long_name": f"1 where {title} is {state}",
             "units": "1",

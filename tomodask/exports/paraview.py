@@ -95,10 +95,9 @@ def _hexahedra(shape: tuple[int, ...]) -> Integers:
 
 def _description(view: ModelView) -> str:
     """At most 255 characters, for the legacy format's sake."""
-    basis = "the resolution assessment" if view.is_assessed else "ray coverage"
     return (
         f"x east, y north, z up in km; {local_projection(view).srs}; velocities in km/s, "
-        f"anomalies in percent; resolved is by {basis}"
+        f"anomalies in percent; resolved is by {view.mask_source}"
     )
 
 

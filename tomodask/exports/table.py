@@ -18,9 +18,8 @@ _SUFFIXES = {"km/s": "_km_s", "%": "_percent", "km": "_km", "m": "_m", "1": ""}
 def write(view: ModelView, path: Path) -> None:
     """Write the model, with units in the columns' names. The surfaces repeat at each depth."""
     content = model_content(view)
-    table = _table_of(content).assign(
-        resolved_by="resolution" if view.is_assessed else "ray coverage"
-    )
+    basis = "run's estimate" if view.masks_by_resolution else "ray coverage"
+    table = _table_of(content).assign(resolved_by="resolution" if view.is_assessed else basis)
     for name, column in _table_of(surface_content(view)).iloc[:, 2:].items():
         table[name] = np.tile(column, len(view.depth_km))
     write_csv(table, path)

@@ -93,6 +93,12 @@ class CatalogView:
         return self.events[self.kinds == EARTHQUAKE]
 
     @cached_property
+    def earthquakes_with_depth(self) -> pd.DataFrame:
+        """The earthquakes that are not held at a depth limit, for all statistics of depth."""
+        events = self.earthquakes
+        return events[~events["depth_at_limit"].eq(True)] if "depth_at_limit" in events else events
+
+    @cached_property
     def shots(self) -> pd.DataFrame:
         """The used shots and blasts."""
         return self.events[self.kinds != EARTHQUAKE]

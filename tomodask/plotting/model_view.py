@@ -15,7 +15,7 @@ from tomodask.errors import InputError
 from tomodask.observations.ground import ground_from_stations
 from tomodask.plotting.catalog_view import CatalogView, Tables
 from tomodask.plotting.colours import Scale, fit_limits
-from tomodask.plotting.quantities import COVERAGES, QUANTITIES, UNCERTAINTIES
+from tomodask.plotting.quantities import COVERAGES, QUANTITIES, SIZES, UNCERTAINTIES
 from tomodask.results.assessments import find_assessments
 from tomodask.results.sampling import continued_upwards, on_plane
 from tomodask.settings import Settings
@@ -43,8 +43,9 @@ class ModelView(CatalogView):
     """A run's 3-D model, with the choices that all its figures, pages and exports share.
 
     What [report] leaves open (the region, the slices' depths, the sections and the colour scales)
-    is chosen from the ray coverage. With `assessed`, the run's assessments give the mask and the
-    uncertainties, and `passed_over` has a sentence on each one that cannot be used.
+    is chosen from the ray coverage. The mask, the uncertainties and the sizes resolved are the
+    run's own. With `assessed`, those of its assessments take their place, and `passed_over` has a
+    sentence on each one that cannot be used.
     """
 
     def __init__(
@@ -62,13 +63,34 @@ class ModelView(CatalogView):
 
     @cached_property
     def model(self) -> xr.Dataset:
-        """The run's model, with its standard deviations if they were assessed."""
-        model = self.result.model
-        if "uncertainty" not in self.assessments:
-            return model
-        spread = self.assessments["uncertainty"].fields_on(model)
-        names = (*UNCERTAINTIES, "moho_depth_std")
-        return model.assign({name: spread[name] for name in names if name in spread})
+        """The run's model, with any standard deviations and sizes resolved from its assessments."""
+        return self.result.model.assign(self._assessed_fields)
+
+    @cached_property
+    def _assessed_fields(self) -> dict[str, xr.DataArray]:
+        wanted = {"uncertainty": [*UNCERTAINTIES, "moho_depth_std"]}
+        if "checkerboard" in self.assessments:
+            # A checkerboard of no amplitude tests the noise, and says nothing of sizes.
+            tests = self.assessments["checkerboard"].summary.get("tests", [])
+            wanted["checkerboard"] = [
+                name for name in SIZES if any(t.get(f"input_{name[-1]}_percent") for t in tests)
+            ]
+        found = {}
+        for assessment, names in wanted.items():
+            if assessment in self.assessments:
+                fields = self.assessments[assessment].fields_on(self.result.model)
+                found |= {name: fields[name] for name in names if name in fields}
+        return found
+
+    def is_from_assessment(self, name: str) -> bool:
+        """Whether a variable of `model` is an assessment's, and not the run's own."""
+        return name in self._assessed_fields
+
+    def source_of(self, name: str) -> str:
+        """Where one of the `UNCERTAINTIES` or `SIZES` comes from, in words."""
+        if not self.is_from_assessment(name):
+            return "the run's own estimate"
+        return f"the {'checkerboard' if name in SIZES else 'uncertainty'} assessment"
 
     def measured(self, *names: str) -> list[str]:
         """Those of these quantities that the model holds, and whose phases have used picks."""
@@ -133,8 +155,20 @@ class ModelView(CatalogView):
 
     @property
     def is_assessed(self) -> bool:
-        """Whether the mask comes from a resolution assessment, and not from ray coverage."""
+        """Whether the mask comes from a resolution assessment."""
         return "resolution" in self.assessments
+
+    @property
+    def masks_by_resolution(self) -> bool:
+        """Whether the mask says what is resolved. Else it is ray coverage, for want of better."""
+        return self.is_assessed or "resolved" in self.result.model
+
+    @property
+    def mask_source(self) -> str:
+        """Where the mask comes from, in words."""
+        if self.is_assessed:
+            return "the resolution assessment"
+        return "the run's own estimate" if self.masks_by_resolution else "ray coverage"
 
     @property
     def mask_rule(self) -> str:
@@ -142,6 +176,11 @@ class ModelView(CatalogView):
         if self.is_assessed:
             rule = str(self.assessments["resolution"].summary["rule"]).rstrip(".")
             return f"The mask is that of the resolution assessment: {rule}."
+        if self.masks_by_resolution:
+            rule = str(self.result.model["resolved"].attrs["rule"]).rstrip(".")
+            return (
+                f"The mask is the run's own estimate of resolution: {rule[:1].lower()}{rule[1:]}."
+            )
         return (
             f"The mask is ray coverage, not resolution: it keeps the cells that about {MIN_RAYS} "
             "rays or more cross."
@@ -161,12 +200,13 @@ class ModelView(CatalogView):
 
     @cached_property
     def _masks(self) -> dict[str, Flags]:
-        model = self.result.model
+        if not self.masks_by_resolution:
+            return self._sampled
+        fields = self.result.model
         if self.is_assessed:
-            fields = self.assessments["resolution"].fields_on(model)
-            resolved = {"P": fields["resolved"], "S": fields.get("resolved_s", fields["resolved"])}
-            return {p: (resolved[p].to_numpy() > 0) & (p in self.phases) for p in "PS"}
-        return self._sampled
+            fields = self.assessments["resolution"].fields_on(fields)
+        resolved = {"P": fields["resolved"], "S": fields.get("resolved_s", fields["resolved"])}
+        return {p: (resolved[p].to_numpy() > 0) & (p in self.phases) for p in "PS"}
 
     @cached_property
     def _sampled(self) -> dict[str, Flags]:
@@ -175,7 +215,7 @@ class ModelView(CatalogView):
         return {p: self.result.model[f"dws_{p.lower()}"].to_numpy() >= least_km for p in "PS"}
 
     def in_mask(self, name: str) -> Flags:
-        """Flag the grid points where a quantity is resolved or, with no assessment, sampled."""
+        """Flag the grid points where a quantity is resolved or, if that is unknown, sampled."""
         masks = [self._masks[phase] for phase in QUANTITIES[name].phases]
         return np.logical_and.reduce(masks) & ~self.is_blank
 
@@ -248,8 +288,11 @@ class ModelView(CatalogView):
         if self.options.depths_km:
             return self.checked_depths(self.options.depths_km)
         count = int(np.clip(3.3 / self.region.shape, 4, 5))  # as many as fill a page
+        ray_km, own_mask = self._ray_km, self.result.model.get("resolved")
+        if own_mask is not None and own_mask.any():  # a slice that is all grey shows nothing
+            ray_km = ray_km * own_mask.to_numpy() + 1e-12
         # The long rays of a few deep events would draw every slice down.
-        weights = self._ray_km.sum((1, 2)) / np.maximum(np.abs(self.depth_km), 20)
+        weights = ray_km.sum((1, 2)) / np.maximum(np.abs(self.depth_km), 20)
         depths_km = _quantiles(self.depth_km, weights, np.linspace(0.2, 0.9, count))
         least_km = np.diff(depths_km).min()
         step_km = next((step for step in (5, 2, 1, 0.5, 0.1, 0.01) if step <= least_km), 0.001)
@@ -338,6 +381,11 @@ class ModelView(CatalogView):
             limits = -options.anomaly_percent, options.anomaly_percent
         elif name == "vpvs" and options.vpvs_range:
             limits = options.vpvs_range
+        elif name == "dvpvs":  # centred on zero, with a high ratio in red
+            limits = fit_limits("anomaly", self._shown_values_by_depth(name))
+        elif name in SIZES:  # shown unfaded, since they say themselves what is resolved
+            sizes_km = self.model[self.measured(*SIZES) or [name]].to_dataarray().to_numpy()
+            limits = 0.0, round_up(float(np.nan_to_num(sizes_km).max()))
         else:
             names = self.measured("dvp", "dvs") if quantity.colours == "anomaly" else [name]
             names = self.measured(*COVERAGES) if name in COVERAGES else names

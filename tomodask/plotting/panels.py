@@ -13,7 +13,7 @@ from tomodask.errors import InputError
 from tomodask.plotting.colours import VEIL_COLOUR, Colours, Scale, fit_limits
 from tomodask.plotting.maps import draw_veil, edges
 from tomodask.plotting.model_view import ModelView
-from tomodask.plotting.quantities import COVERAGES, QUANTITIES
+from tomodask.plotting.quantities import COVERAGES, QUANTITIES, SIZES
 from tomodask.plotting.style import colouring
 
 _COVERAGE_DECADES = 3
@@ -71,7 +71,8 @@ def panel_of(view: ModelView, name: str) -> Panel:
         return Panel(field, label, "sequential", (low, high), log_from=10**low)
     scale = view.scale(name)
     limits = scale.low, scale.high
-    return Panel(view.model[name], scale.label, scale.colours, limits, view.mask(name))
+    mask = None if name in SIZES else view.mask(name)
+    return Panel(view.model[name], scale.label, scale.colours, limits, mask)
 
 
 def scales_of(panels: Sequence[Panel], cuts: Sequence[Sequence[Cut]]) -> list[Scale]:

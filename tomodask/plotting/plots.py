@@ -31,8 +31,9 @@ def plot_slice(
     run : Result, str or Path
         A finished inversion, or its folder. Its [report] settings apply.
     quantity : str
-        "dvp" or "dvs" (anomalies in percent), "vp" or "vs" (km/s), "vpvs", "poisson", "dws_p" or
-        "dws_s" (ray length), and once assessed "vp_std", "vs_std" or "vpvs_std".
+        "dvp", "dvs" or "dvpvs" (anomalies in percent), "vp" or "vs" (km/s), "vpvs", "poisson",
+        "vp_std", "vs_std" or "vpvs_std" (standard deviations), "smallest_size_p" or
+        "smallest_size_s" (the size resolved, in km), and "dws_p" or "dws_s" (ray length).
     depth_km : float
         The depth below sea level.
     ax : matplotlib.axes.Axes, optional
@@ -82,8 +83,9 @@ def plot_section(
     run : Result, str or Path
         A finished inversion, or its folder. Its [report] settings apply.
     quantity : str
-        "dvp" or "dvs" (anomalies in percent), "vp" or "vs" (km/s), "vpvs", "poisson", "dws_p" or
-        "dws_s" (ray length), and once assessed "vp_std", "vs_std" or "vpvs_std".
+        "dvp", "dvs" or "dvpvs" (anomalies in percent), "vp" or "vs" (km/s), "vpvs", "poisson",
+        "vp_std", "vs_std" or "vpvs_std" (standard deviations), "smallest_size_p" or
+        "smallest_size_s" (the size resolved, in km), and "dws_p" or "dws_s" (ray length).
     section : str or sequence of four floats
         A name in report.sections, or the longitude and latitude of a start and then of an end.
         Without that setting, "A" runs from west to east and "B" from south to north.

@@ -1,19 +1,16 @@
 """What was found, how far to trust it and what went wrong, as sentences made from the numbers."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from tomodask.arrays import factorize_text
 from tomodask.catalog.kinds import describe_kinds
-from tomodask.catalog.selection import LARGE_RESIDUAL, USED
+from tomodask.catalog.selection import LARGE_RESIDUAL, NO_HYPOCENTRE, USED
 from tomodask.digits import decimals_for, number_text
-from tomodask.earth.region import latitude_text, longitude_text
 from tomodask.plotting.catalog_view import CatalogView
 from tomodask.plotting.charts.fit import horizontal_error_km
-from tomodask.plotting.model_view import ModelView
 
 DIFFERENTIAL_KINDS = {"ct": "catalog", "cc": "correlation"}
 
@@ -27,7 +24,7 @@ _NAMED_STATIONS = 8
 
 def data_findings(view: CatalogView) -> list[str]:
     """Sentences on the data used, the fall of the rms residual, and the earthquakes' depths."""
-    events, summary = view.earthquakes, view.summary
+    events, summary = view.earthquakes_with_depth, view.summary
     times = view.dated_events["time"]
     days = sorted({f"{time:%Y-%m-%d}" for time in (times.min(), times.max())}) if len(times) else []
     period = f", on {days[0]}" if days else ""
@@ -49,7 +46,10 @@ def data_findings(view: CatalogView) -> list[str]:
             )
         steps = counted(len(iterations) - 1, "iteration")
         found.append(f"In {steps} the rms residual went {' and '.join(changes)}.")
+    held = len(view.earthquakes) - len(events)
     if events.empty:
+        if held:
+            found.append("Every earthquake is held at a depth limit, so no depth is measured.")
         return found
     shallow_km, deep_km = events["depth_km"].quantile([0.05, 0.95])
     form = f".{decimals_for(deep_km - shallow_km, 1)}f"
@@ -57,69 +57,37 @@ def data_findings(view: CatalogView) -> list[str]:
         f"Nine in ten earthquakes lie between {shallow_km:{form}} and {deep_km:{form}} km depth."
     )
     if (shifts := view.shifts_km) is not None:
-        moved_km = number_text(np.nanmedian(np.hypot(*shifts)), 2)
+        has_depth = view.earthquakes.index.isin(events.index)
+        moved_km = number_text(np.nanmedian(np.hypot(*shifts)[has_depth]), 2)
         sentence += f" The median one moved {moved_km} km from its place in the starting model."
+    if held:
+        sentence += f" This leaves out {counted(held, 'earthquake')} held at a depth limit."
     return [*found, sentence]
 
 
-def model_findings(view: ModelView) -> list[str]:
-    """Sentences on the range of the anomalies and of Vp/Vs inside the mask."""
-    found = []
-    where = "Where it is resolved" if view.is_assessed else "Where rays pass"
-    for name in view.measured("dvp", "dvs"):
-        values = _masked(view, name)
-        if np.isnan(values).all() or not np.nanmax(np.abs(values)):
-            continue
-        low, high = view.volume_quantiles(values, [0.05, 0.95])
-        slowest, fastest = (_place(view, values, pick) for pick in (np.nanargmin, np.nanargmax))
-        found.append(
-            f"{where}, V{name[-1]} departs from the 1-D model by {low:+.1f}% to {high:+.1f}% at "
-            f"nine in ten places. The lowest is {slowest}, and the highest {fastest}."
-        )
-    if view.measured("vpvs") and not np.isnan(values := _masked(view, "vpvs")).all():
-        low, middle, high = view.volume_quantiles(values, [0.05, 0.5, 0.95])
-        ratio = view.summary.get("wadati_vpvs")
-        found.append(
-            f"The median Vp/Vs is {middle:.2f}, and nine in ten places lie between {low:.2f} and "
-            f"{high:.2f}." + (f" The Wadati diagram gives {ratio:.2f}." if ratio else "")
-        )
-    return found
-
-
 def location_trust(view: CatalogView) -> list[str]:
-    """Sentences on the hypocentres' formal errors and azimuthal gaps."""
+    """Sentences on the hypocentres' errors and azimuthal gaps, and on those that are in doubt."""
     if (events := view.earthquakes).empty:
         return []
-    sideways_km = number_text(float(np.median(horizontal_error_km(events))), 2)
-    depth_km = number_text(events["error_depth_km"].median(), 2)
-    return [
-        f"The median hypocentre's standard error is {sideways_km} "
-        f"km horizontally and {depth_km} km in depth, which "
-        "leaves out the error of the model. "
-        f"{(events['gap_deg'] > 180).mean():.0%} of the earthquakes lie "
-        "outside the network, with a gap of over 180°."
+    errors = [f"{number_text(float(np.median(horizontal_error_km(events))), 2)} km horizontally"]
+    if len(with_depth := view.earthquakes_with_depth):
+        errors.append(f"{number_text(with_depth['error_depth_km'].median(), 2)} km in depth")
+    trust = [
+        f"The median hypocentre's standard error is {listed(errors)}, which leaves out the error "
+        f"of the model. {(events['gap_deg'] > 180).mean():.0%} of the earthquakes lie outside the "
+        "network, with a gap of over 180°."
     ]
-
-
-def model_trust(view: ModelView) -> list[str]:
-    """Sentences on the mask, and the first finding of each assessment."""
-    mask = view.in_mask(f"v{view.phases[0].lower()}")
-    points = mask.sum(axis=(1, 2))
-    sentence = f"The pictures fade what lies outside a mask. {view.mask_rule}"
-    if points.any():
-        depths_km = view.depth_km[points >= points.max() / 2]
-        sentence += f" It is widest from {depths_km[0]:.3g} to {depths_km[-1]:.3g} km depth."
-    else:
-        sentence += " No part of the model passes."
-    trust = [sentence]
-    if not view.is_assessed:
+    if "ambiguous" in events and (count := int(events["ambiguous"].eq(True).sum())):
         trust.append(
-            "That rays pass does not prove that an anomaly is resolved. Before you interpret one, "
-            "run `tomodask assess resolution` on this run, and then `tomodask report`."
+            f"For {counted(count, 'earthquake')} a second place fits the picks about as well "
+            "(`ambiguous` in events.csv)."
         )
-    for assessment in view.assessments.values():
-        trust += assessment.summary.get("findings", [])[:1]
-    return trust + view.passed_over
+    if count := int(view.tables.events["status"].isin([NO_HYPOCENTRE]).sum()):
+        trust.append(
+            f"No hypocentre explains the picks of {counted(count, 'event')}, which may be false or "
+            "badly associated. Such events are in no result or figure."
+        )
+    return trust
 
 
 def run_warnings(view: CatalogView) -> list[str]:
@@ -157,20 +125,6 @@ def counted(count: int, noun: str) -> str:
 def listed(parts: Sequence[str]) -> str:
     """Parts as a list in words, such as "a, b and c"."""
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
-
-
-def _masked(view: ModelView, name: str) -> np.ndarray:
-    return np.where(view.in_mask(name), view.model[name].to_numpy(), np.nan)
-
-
-def _place(view: ModelView, values: np.ndarray, pick: Callable[[np.ndarray], Any]) -> str:
-    level, row, column = index = np.unravel_index(pick(values), values.shape)
-    decimals = decimals_for(view.latitude[1] - view.latitude[0], 2, figures=1)
-    depth_km = f"{view.depth_km[level]:.{max(decimals - 2, 1)}f}"
-    return (
-        f"{values[index]:+.1f}% at {latitude_text(view.latitude[row], decimals)} "
-        f"{longitude_text(view.longitude[column], decimals)}, {depth_km} km deep"
-    )
 
 
 def _suspect_stations(

@@ -9,7 +9,8 @@ from tomodask.errors import InputError
 from tomodask.plotting.charts.crust import crust_figures
 from tomodask.plotting.charts.data import coverage_figure
 from tomodask.plotting.model_view import ModelView
-from tomodask.reports import crust, findings
+from tomodask.plotting.quantities import QUANTITIES
+from tomodask.reports import crust, findings, structure
 from tomodask.reports.methods import methods_paragraph, references
 from tomodask.reports.page import chapters
 from tomodask.reports.page.document import (
@@ -29,6 +30,8 @@ from tomodask.study import load_settings
 
 log = logging.getLogger(__name__)
 
+_LISTED_BODIES = 12  # of each quantity
+
 
 def write_report(result: Result, path: Path) -> None:
     """Write the page of a run that is being published, whose study.toml lies beside `path`.
@@ -47,19 +50,23 @@ def write_report(result: Result, path: Path) -> None:
 
 def write_view(view: ModelView, path: Path, warnings: Sequence[str] = ()) -> None:
     """Write an inversion's page from a view of it, with these warnings after the run's own."""
+    bodies = structure.bodies_of(view)
     found = [
         *findings.data_findings(view),
         *crust.branch_findings(view),
         *crust.crust_findings(view),
-        *findings.model_findings(view),
+        *structure.model_findings(view, bodies),
     ]
-    trust = findings.model_trust(view) + findings.location_trust(view)
+    trust = structure.model_trust(view) + findings.location_trust(view)
     cited = BulletList(references(view))
     methods: list[Block] = [methods_paragraph(view), Heading("References"), cited]
     tests = [block for name, each in view.assessments.items() for block in _assessment(name, each)]
     content = [
         chapters.findings_chapter(found, trust, [*findings.run_warnings(view), *warnings]),
-        Chapter("Model", [explorer_of(view), *crust_figures(view), *_unknowns(view)]),
+        Chapter(
+            "Model",
+            [explorer_of(view), *_bodies(view, bodies), *crust_figures(view), *_unknowns(view)],
+        ),
         chapters.data_chapter(view, [coverage_figure(view)]),
         chapters.fit_chapter(view),
         Chapter("Assessments", tests or ["None has been made of this run. See `tomodask assess`."]),
@@ -67,6 +74,30 @@ def write_view(view: ModelView, path: Path, warnings: Sequence[str] = ()) -> Non
         chapters.provenance_chapter(view),
     ]
     write_page(path, f"Tomography: {view.title}", content, view)
+
+
+def _bodies(view: ModelView, bodies: structure.Bodies) -> list[Block]:
+    """A table of the largest bodies of each quantity."""
+    rows = [
+        (
+            QUANTITIES[name].title,
+            *structure.body_cells(view, body),
+            f"{number_text(body.resolved_km, 0)} km",
+        )
+        for name, own in bodies.items()
+        for body in own[:_LISTED_BODIES]
+    ]
+    if not rows:
+        return []
+    titles = "Quantity", "Centre", "Size", "Depth", "Median anomaly", "Size resolved"
+    note = (
+        "A body is a connected part of the mask that departs from the 1-D model by over two "
+        "standard deviations, and is no smaller than the size resolved there. Its outline is that "
+        "of this part, and not of the rock. Smoothing lowers amplitudes."
+    )
+    if max(map(len, bodies.values())) > _LISTED_BODIES:
+        note += f" These are the {_LISTED_BODIES} largest of each quantity."
+    return [Heading("Bodies"), note, Table(titles, rows, titles[3:])]
 
 
 def _unknowns(view: ModelView) -> list[Block]:

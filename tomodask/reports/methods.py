@@ -6,10 +6,11 @@ import pandas as pd
 
 from tomodask.catalog.branches import is_reflection
 from tomodask.catalog.kinds import BLAST, EARTHQUAKE, SHOT, describe_kinds, kinds_of
-from tomodask.catalog.selection import USED
+from tomodask.catalog.selection import NO_HYPOCENTRE, USED
 from tomodask.digits import number_text
 from tomodask.earth.phases import WAVES
 from tomodask.plotting.model_view import ModelView
+from tomodask.plotting.quantities import SIZES, UNCERTAINTIES
 from tomodask.reports.findings import DIFFERENTIAL_KINDS, counted, pick_counts
 from tomodask.tomography.grids.design import BASIN_LEVEL_KM
 
@@ -61,6 +62,7 @@ def methods_paragraph(view: ModelView) -> str:
             else ["The starting model was not changed."]
         ),
         *_differential_times(view),
+        *_appraisal(view),
         "Colour maps are from Crameri (2018), and shorelines from Wessel and Smith (1996).",
     ]
     return " ".join(sentences)
@@ -141,7 +143,31 @@ def _selection(view: ModelView, counts: Counter[str]) -> list[str]:
         f"{noun.capitalize()}s were located by a grid search with a robust misfit in "
         f"{_start(view)}, and picks were rejected whose residual there exceeded "
         f"{_listed(rejections)}.",
+        *_false_events(view),
     ]
+
+
+def _false_events(view: ModelView) -> list[str]:
+    if not (count := int(view.tables.events["status"].isin([NO_HYPOCENTRE]).sum())):
+        return []
+    return [f"We left out {counted(count, 'event')} whose picks no one hypocentre explained."]
+
+
+def _appraisal(view: ModelView) -> list[str]:
+    """Where the errors, the sizes resolved and the mask come from."""
+    linear, sentences = "were estimated from the last iteration's linearised equations", []
+    if errors := view.measured(*UNCERTAINTIES):
+        how = (
+            "come from the uncertainty assessment" if view.is_from_assessment(errors[0]) else linear
+        )
+        sentences.append(
+            f"The model's standard deviations {how}, and we name only connected anomalies that "
+            "exceed two of them."
+        )
+    if sizes := view.measured(*SIZES):
+        how = "were found by whole inversions" if view.is_from_assessment(sizes[0]) else linear
+        sentences.append(f"The smallest checkerboards that come back {how}.")
+    return [*sentences, view.mask_rule]
 
 
 def _start(view: ModelView) -> str:

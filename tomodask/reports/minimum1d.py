@@ -118,7 +118,8 @@ def _layer_table(layers: pd.DataFrame, folded: str = "") -> Table:
 
 
 def _depths(locations: Locations) -> ChartFigure:
-    events, depth = locations.events[locations.events["status"] == "used"], _depth_axis(locations)
+    events, depth = locations.events.query("status == 'used'"), _depth_axis(locations)
+    events = events[~events["depth_at_limit"].eq(True)]
     edges = np.linspace(depth.high, depth.low, 41)
     before, after = (
         np.histogram(events[name], edges)[0] for name in ("start_depth_km", "depth_km")
@@ -129,7 +130,11 @@ def _depths(locations: Locations) -> ChartFigure:
     ]
     x = Axis("Depth (km)", depth.high, depth.low)
     chart = histogram("depths-compared", x, "Earthquakes", *series)
-    return ChartFigure("depths-compared", "The earthquakes' depths, before and after.", [chart])
+    return ChartFigure(
+        "depths-compared",
+        "The earthquakes' depths, before and after, without those held at a limit.",
+        [chart],
+    )
 
 
 def _regions(locations: Locations) -> list[Block]:

@@ -7,7 +7,7 @@ from html import escape
 from tomodask.plotting.model_view import ModelView, TablesAndModel
 from tomodask.plotting.panels import panel_of
 from tomodask.plotting.slices import slice_panels
-from tomodask.reports import crust, findings
+from tomodask.reports import crust, findings, structure
 
 
 def result_html(result: TablesAndModel) -> str:
@@ -19,8 +19,8 @@ def result_html(result: TablesAndModel) -> str:
     sentences = [
         *findings.data_findings(view),
         *crust.crust_findings(view),
-        *findings.model_findings(view),
-        *findings.model_trust(view),
+        *structure.model_findings(view, structure.bodies_of(view)),
+        *structure.model_trust(view),
         *(f"Warning: {text}" for text in findings.run_warnings(view)),
     ]
     return (

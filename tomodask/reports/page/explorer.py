@@ -9,7 +9,7 @@ import xarray as xr
 
 from tomodask.earth.region import Region
 from tomodask.plotting.model_view import ModelView
-from tomodask.plotting.quantities import COVERAGES, QUANTITIES, UNCERTAINTIES
+from tomodask.plotting.quantities import COVERAGES, QUANTITIES, SIZES, UNCERTAINTIES
 from tomodask.reports.page.document import Explorer
 from tomodask.reports.page.packing import Packed, pack_bytes, pack_decimals, pack_floats
 
@@ -30,13 +30,13 @@ def explorer_of(view: ModelView) -> Explorer:
     def places(table: pd.DataFrame, depth_km: pd.Series) -> list[Packed]:
         return [pack_floats(values) for values in (*view.places(table), depth_km)]
 
-    names = view.measured("dvp", "dvs", "vpvs", "vp", "vs", *UNCERTAINTIES, *COVERAGES)
+    names = view.measured("dvp", "dvs", "vpvs", "vp", "vs", *UNCERTAINTIES, *SIZES, *COVERAGES)
     fields = {
         name: {
             **asdict(QUANTITIES[name]),
             "scale": asdict(view.scale(name)),
             "values": pack_decimals(held(view.model[name]), QUANTITIES[name].decimals),
-            "isFaded": name not in COVERAGES,
+            "isFaded": name not in (*SIZES, *COVERAGES),
         }
         for name in names
     }
@@ -49,7 +49,7 @@ def explorer_of(view: ModelView) -> Explorer:
         "mask": pack_bytes(mask),
         "ground": pack_decimals(view.ground_km[window[1:]], 3),
         "moho": moho and [pack_decimals(values[window[1:]], 2) for values in moho],
-        "outside": "not resolved" if view.is_assessed else "few rays",
+        "outside": "not resolved" if view.masks_by_resolution else "few rays",
         "regions": {"focus": asdict(view.region), "whole": asdict(whole)},
         "depthRange": view.depth_range_km,
         "firstDepth": float(np.median(view.slice_depths_km[:3])),
@@ -67,6 +67,13 @@ def explorer_of(view: ModelView) -> Explorer:
         f"{view.section_lines} Values are those of model.nc at the nearest grid point. Grey parts "
         f"lie outside the mask. {view.mask_rule}"
     )
+    if errors := view.measured(*UNCERTAINTIES):
+        caption += f" An uncertainty is one standard deviation, by {view.source_of(errors[0])}."
+    if sizes := view.measured(*SIZES):
+        caption += (
+            " The size resolved is that of the smallest checkerboard that comes back, by "
+            f"{view.source_of(sizes[0])}; it is grey where none does."
+        )
     if step > 1:
         caption += f" To keep the page small, it holds one in {step} points along each side."
     return Explorer(data, caption)
