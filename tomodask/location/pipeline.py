@@ -147,6 +147,7 @@ class LocationPipeline:
             initial.hypocentres,
             start_residual_s,
             noise_s,
+            fades_strays=False,
         )
         events, picks, stations = result_tables(
             catalog, arranged, statuses, selected, columns, corrections_s

@@ -69,6 +69,7 @@ def result_columns(
     noise_s: Floats,
     residual_taper_s: tuple[float, float] | None = None,
     solves_vpvs: bool = False,
+    fades_strays: bool = True,
 ) -> ResultColumns:
     """Compute what events.csv and picks.csv say of located events, rounded as they are written.
 
@@ -83,6 +84,8 @@ def result_columns(
         The standard deviation of a typical P and S pick.
     residual_taper_s, solves_vpvs
         The tomography's settings, so that the weights are those that it used.
+    fades_strays
+        Whether they include the `stray_factor`, as the tomography's do.
     """
     observations, hypocentres = selected.observations, located.hypocentres
     residual_s = located.residual_s
@@ -115,7 +118,9 @@ def result_columns(
         "start_longitude": rounding.degrees(start_longitude),
         "start_depth_km": rounding.km(start_hypocentres[:, 2]),
     }
-    weight = _equation_weights(selected, residual_s, noise_s, residual_taper_s, solves_vpvs)
+    weight = _equation_weights(
+        selected, residual_s, noise_s, residual_taper_s, solves_vpvs, fades_strays
+    )
     branch, late_unnamed = located.branch, 0
     if observations.branch is not None and located.sought_branch is not None:
         is_late = (observations.branch == FIRST_ARRIVAL) & (located.sought_branch != FIRST_ARRIVAL)
@@ -137,6 +142,7 @@ def _equation_weights(
     noise_s: Floats,
     residual_taper_s: tuple[float, float] | None,
     solves_vpvs: bool,
+    fades_strays: bool,
 ) -> Floats:
     """The weight of each pick's equation, relative to that of a typical pick of its phase.
 
@@ -149,7 +155,7 @@ def _equation_weights(
     )
     if to_s_minus_p is not None:
         residual_s = to_s_minus_p @ np.where(used, residual_s, 0.0)
-    factor = residual_factor(residual_s, inverse_sigma, residual_taper_s)
+    factor = residual_factor(residual_s, inverse_sigma, residual_taper_s, fades_strays)
     factor *= np.divide(inverse_sigma, pick_inverse_sigma, out=np.ones(len(used)), where=used)
     return np.where(used, observations.weight * factor, 0)
 

@@ -47,13 +47,17 @@ def taper(sizes: Floats, limits: tuple[float, float] | None) -> Floats:
 
 
 def residual_factor(
-    residual_s: Floats, inverse_sigma: Floats, limits_s: tuple[float, float] | None
+    residual_s: Floats,
+    inverse_sigma: Floats,
+    limits_s: tuple[float, float] | None,
+    fades_strays: bool = True,
 ) -> Floats:
-    """The tomography's factor on each equation for its residual.
+    """The factor on each equation for its residual.
 
-    It is a `taper` if there are limits, and else the IRLS weight times the `stray_factor`.
+    It is a `taper` if there are limits, and else the IRLS weight. The tomography multiplies that by
+    the `stray_factor`, and location alone does not.
     """
     if limits_s:
         return taper(residual_s, limits_s)
     standard = residual_s * inverse_sigma
-    return robust.irls_weight(standard) * robust.stray_factor(standard)
+    return robust.irls_weight(standard) * (robust.stray_factor(standard) if fades_strays else 1)
