@@ -15,7 +15,7 @@ from tomodask.plotting.charts.fit import fit_figures
 from tomodask.plotting.map_layers.coast import MAP_CREDIT
 from tomodask.plotting.model_view import ModelView
 from tomodask.plotting.panels import panel_of
-from tomodask.plotting.quantities import COVERAGES, UNCERTAINTIES
+from tomodask.plotting.quantities import COVERAGES, SIZES, UNCERTAINTIES
 from tomodask.plotting.sections import section_figure, section_panels, traces_figure
 from tomodask.plotting.slices import slice_panels
 from tomodask.plotting.style import save_figure
@@ -63,14 +63,20 @@ def _figures(view: ModelView) -> Iterator[tuple[str, str, Figure]]:
         f"Dots are earthquakes within {view.slice_events_km:g} km of each depth, and triangles "
         f"are stations.{view.shots_note}"
     )
-    anomalies = view.measured("dvp", "dvs", "vpvs")
+    anomalies, phase = view.measured("dvp", "dvs", "vpvs"), view.phases[0].lower()
     for name, names, caption in (
         ("slices", anomalies, f"Depth slices. Anomalies are from the 1-D model. {marks} {faded}"),
         ("slices-absolute", view.measured("vp", "vs"), f"Slices of velocity. {marks} {faded}"),
         (
             "slices-uncertainty",
             view.measured(*UNCERTAINTIES),
-            f"One standard deviation. {marks} {faded}",
+            f"One standard deviation, by {view.source_of(f'v{phase}_std')}. {marks} {faded}",
+        ),
+        (
+            "slices-resolution",
+            view.measured(*SIZES),
+            "The cells of the smallest checkerboard that comes back, by "
+            f"{view.source_of(f'smallest_size_{phase}')}. In grey parts none does. {marks}",
         ),
         (
             "slices-coverage",

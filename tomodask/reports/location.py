@@ -59,8 +59,6 @@ def write_report(
             f"By quality class: {counts}. "
             f"The picks do not constrain {events['depth_unconstrained'].sum():,} of the depths."
         )
-    if ambiguous := int(events["ambiguous"].sum()) if "ambiguous" in events else 0:
-        trust.append(f"A second, separate place fits {ambiguous:,} of the events about as well.")
     if outside := int(events["outside_model"].sum()):
         trust.append(f"{outside:,} lie where the 3-D model has no rays.")
     sentences = [
