@@ -122,6 +122,21 @@ def make_result(folder, west=IZMIR):
     return Result(folder, make_model(west), events, picks, stations, model1d, summary)
 
 
+def add_appraisal(result, error_percent=1.0):
+    """The run's own errors and mask: 10 km is resolved down to 10 km, and 20 km down to 16 km."""
+    model = result.model
+    axes, depth_km = model["vp"].dims, model["depth"].to_numpy()[:, None, None]
+    is_resolved = (depth_km <= 16) & (model["dws_p"].to_numpy() > 0)
+    size_km = np.where(is_resolved, np.where(depth_km <= 10, 10.0, 20.0), np.nan)
+    for phase, mask in (("p", "resolved"), ("s", "resolved_s")):
+        velocity, anomaly = model[f"v{phase}"], model[f"dv{phase}"]
+        model[f"v{phase}_std"] = axes, (error_percent * velocity / (100 + anomaly)).to_numpy()
+        model[f"smallest_size_{phase}"] = axes, size_km.copy()
+        model[mask] = axes, is_resolved.astype(np.int8), {"rule": "a checkerboard comes back"}
+    model["vpvs_std"] = axes, np.full(size_km.shape, 0.03 * error_percent)
+    return result
+
+
 def publish(result, settings=None):
     """As `invert` does."""
     settings = Settings().changed({"report.title": TITLE, **(settings or {})})

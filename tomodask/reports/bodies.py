@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from tomodask.arrays import Flags, Floats
+from tomodask.arrays import Flags, Floats, Integers
 from tomodask.earth.region import KM_PER_DEGREE
 
 SIGNIFICANT_SIGMAS = 2.0
@@ -34,11 +34,6 @@ def cell_volumes_km3(field: xr.DataArray) -> Floats:
     thickness_km = np.diff(cell_edges(field["depth"].to_numpy()))
     east_km, north_km = _cell_sides_km(field)
     return np.broadcast_to(thickness_km[:, None, None] * (east_km * north_km)[:, None], field.shape)
-
-
-def weighted_median(values: Floats, weights: Floats) -> float:
-    """The value that has half of the weight on each side. It is one of the values."""
-    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
 
 
 def find_bodies(
@@ -78,7 +73,7 @@ def find_bodies(
             outline_rows, outline_columns = np.divmod(
                 np.unique(rows * len(longitude) + columns), len(longitude)
             )
-            least_km = weighted_median(resolved_km[cells], weights)
+            least_km = _weighted_median(resolved_km[cells], weights)
             if (east_km[outline_rows] * north_km).sum() < least_km**2:
                 continue
             sides_km = float(east_km[outline_rows].mean()), north_km
@@ -90,15 +85,20 @@ def find_bodies(
                     float(edges_km[levels.max() + 1]),
                     *_rectangle(np.array([outline_columns, outline_rows]), sides_km),
                     float(weights.sum()),
-                    weighted_median(values[cells], weights),
-                    weighted_median(error_percent[cells], weights),
+                    _weighted_median(values[cells], weights),
+                    _weighted_median(error_percent[cells], weights),
                     least_km,
                 )
             )
     return sorted(bodies, key=lambda body: -body.volume_km3)
 
 
-def _rectangle(cells: np.ndarray, sides_km: tuple[float, float]) -> tuple[float, float, float]:
+def _weighted_median(values: Floats, weights: Floats) -> float:
+    """The value that has half of the weight on each side. It is one of the values."""
+    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
+
+
+def _rectangle(cells: Integers, sides_km: tuple[float, float]) -> tuple[float, float, float]:
     """The length, width and azimuth of an outline, whose cells are given by column and by row.
 
     A uniform strip of length L has the variance L² / 12 along it, and so has each cell.

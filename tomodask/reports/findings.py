@@ -79,7 +79,7 @@ def location_trust(view: CatalogView) -> list[str]:
     ]
     if "ambiguous" in events and (count := int(events["ambiguous"].eq(True).sum())):
         trust.append(
-            f"For {counted(count, 'earthquake')} a second place fits the picks about as well "
+            f"A second, separate place fits {count:,} of the events about as well "
             "(`ambiguous` in events.csv)."
         )
     if count := int(view.tables.events["status"].isin([NO_HYPOCENTRE]).sum()):

@@ -238,9 +238,9 @@ def _inversion(view: ModelView, relocates: bool) -> list[str]:
         levels = f"every {level_km:.3g} km in depth{closer}"
     angles = _listed([f"{angle:g}°" for angle in grid.rotations])
     turned = f"the results of grids rotated by {angles} were averaged"
-    how = (
-        ", chosen to predict the picks of withheld events" if inversion.smoothing == "auto" else ""
-    )
+    shared = view.summary["solves"][-1].get("path_errors")
+    withheld = "withheld bundles of paths" if shared else "the picks of withheld events"
+    how = f", chosen to predict {withheld}" if inversion.smoothing == "auto" else ""
     is_chosen = len(view.summary["solves"]) > 1 or view.summary["update"]["kind"] != "full"
     sentences = [
         "Rays were traced by bending, with the Earth's curvature and the stations' elevations.",
@@ -259,6 +259,12 @@ def _inversion(view: ModelView, relocates: bool) -> list[str]:
         f"{inversion.max_anomaly_percent:g}%.",
         *_crust(view),
     ]
+    if shared:
+        sentences.append(
+            f"Picks at one station from events within cubes of {shared['length_km']:g} km shared "
+            f"{shared['share']:.0%} of their errors' variance, and such bundles were weighted "
+            "down accordingly."
+        )
     if inversion.damping_p or inversion.damping_s:
         sentences.append(
             f"Further damping was {inversion.damping_p:g} for P and {inversion.damping_s:g} for S."

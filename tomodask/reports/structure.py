@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tomodask.arrays import Floats, Integers
 from tomodask.digits import decimals_for, number_text
 from tomodask.earth.region import latitude_text, longitude_text
 from tomodask.plotting.model_view import ModelView
@@ -15,7 +16,6 @@ from tomodask.reports.bodies import (
     cell_edges,
     cell_volumes_km3,
     find_bodies,
-    weighted_median,
 )
 from tomodask.reports.findings import listed
 
@@ -25,6 +25,7 @@ _NAMED_BODIES = 3  # of each quantity
 _DEPTH_BANDS = 4
 _ELONGATED = 1.5  # length over width, from which a body has a strike
 _UNKNOWN_SIZE_SPACINGS = 2  # of the nodes: the least body, where no size resolved is known
+_BEST_SHARE = 0.1  # of a band of the mask, for the least size that is quoted
 _RANGE_SHARE = 0.05  # of the mask's volume, beyond each end of a range
 
 
@@ -51,7 +52,10 @@ def model_findings(view: ModelView, bodies: Bodies) -> list[str]:
     if not view.summary.get("solves"):
         return ["No iteration was made, so the model is the starting one, and is not a result."]
     if not any(view.in_mask(name).any() for name in view.measured("vp", "vs")):
-        return ["No part of the model is resolved, so nothing can be said of its structure."]
+        return [
+            "Nothing was found: no part of the model is resolved. Either the picks call for no "
+            "departure from the 1-D model, or they are too few or too noisy to show one."
+        ]
     if not bodies:
         found = [
             "This run has no errors of its model, so no anomaly is named. Run `tomodask assess "
@@ -84,14 +88,15 @@ def sizes_by_depth(view: ModelView) -> list[str]:
     """A sentence on the size that is resolved in each band of depth, for each phase."""
     parts = []
     for phase in view.phases.lower():
-        mask = view.in_mask(f"v{phase}")
-        if f"smallest_size_{phase}" in view.model and mask.any():
-            parts.append(f"For V{phase} it is {listed(_bands(view, f'v{phase}'))}.")
+        name = f"smallest_size_{phase}"
+        if name in view.model and view.in_mask(name).any():
+            source = f", by {view.source_of(name)}," if view.is_from_assessment(name) else ""
+            parts.append(f"For V{phase}{source} it is {listed(_bands(view, f'v{phase}'))}.")
     if not parts:
         return []
     opening = (
         "The size resolved is that of the smallest checkerboard that comes back in half of the "
-        f"mask, by {view.source_of(f'smallest_size_{view.phases[0].lower()}')}."
+        "mask, and in brackets in its best tenth."
     )
     return [" ".join([opening, *parts])]
 
@@ -121,7 +126,7 @@ def _title(name: str) -> str:
     return QUANTITIES[name].title
 
 
-def _resolved_km(view: ModelView, name: str) -> np.ndarray:
+def _resolved_km(view: ModelView, name: str) -> Floats:
     """The size resolved at each point. Vp/Vs needs both phases, and so has the larger."""
     least_km = _UNKNOWN_SIZE_SPACINGS * view.summary["chosen"]["grid.spacing_km"]
     sizes_km = np.zeros(view.model[name].shape)
@@ -179,16 +184,26 @@ def _of_ratio(view: ModelView) -> list[str]:
 
 
 def _bands(view: ModelView, name: str) -> list[str]:
-    """The median size resolved in each band of the mask's depths. Like bands are joined."""
+    """The median size resolved in each band of the mask's depths. Like levels make one band."""
     mask, volumes_km3 = view.in_mask(name), cell_volumes_km3(view.model[name])
     sizes_km = np.nan_to_num(_resolved_km(view, name), nan=np.inf)
     levels = np.flatnonzero(mask.any(axis=(1, 2)))
-    bands = np.array_split(levels, min(_DEPTH_BANDS, len(levels)))
 
-    def size_text(band: np.ndarray) -> str:
-        size_km = weighted_median(sizes_km[band][mask[band]], volumes_km3[band][mask[band]])
-        return f"{number_text(size_km, 0)} km" if np.isfinite(size_km) else "none of those tried"
+    def size_text(band: Integers) -> str:
+        best, usual = (
+            f"{number_text(km, 0)} km" if np.isfinite(km) else "none of those tried"
+            for km in np.quantile(
+                sizes_km[band][mask[band]],
+                [_BEST_SHARE, 0.5],
+                weights=volumes_km3[band][mask[band]],
+                method="inverted_cdf",
+            )
+        )
+        return usual if best == usual else f"{usual} ({best})"
 
+    bands = np.array_split(levels, len(levels))
+    if len(list(groupby(bands, size_text))) > _DEPTH_BANDS:
+        bands = np.array_split(levels, _DEPTH_BANDS)
     edges_km, texts = cell_edges(view.depth_km), []
     for size, alike in groupby(bands, size_text):
         joined = np.concatenate(list(alike))
