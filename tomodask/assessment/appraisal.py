@@ -62,13 +62,13 @@ def appraise(assessed: AssessedRun) -> Appraisal:
     assessed = replace(assessed, run=replace(run, settings=settings))
     linear = LinearisedRun(assessed, [t for t in run.terms if not t.own_blocks(assessed.last)])
     responses, draws = _solve(linear, patterns.smooth_checkerboards(assessed, _SIZES))
-    noise = np.array([with_ratio(_whole_slowness(assessed, draw)) for draw in draws])
-    noise_squares = assessed.blurred(np.mean(noise**2, axis=0), 1).clip(0)
+    whole = [with_ratio(_whole_slowness(assessed, draw)) for draw in draws]
+    noise = [with_ratio(draw[SLOWNESS]) for draw in draws]  # without the 1-D model's error
 
-    squares = noise_squares + _lost_squares(assessed, responses, noise)
+    squares = _mean_squares(assessed, whole) + _lost_squares(assessed, responses, noise[0])
     moho_squares = np.mean([draw[MOHO] ** 2 for draw in draws], 0) if assessed.solves_moho else None
     fields = deviation_variables(assessed, squares, moho_squares, 2.0)
-    sizes_km = _smallest_sizes_km(assessed, responses[:-1], noise_squares)
+    sizes_km = _smallest_sizes_km(assessed, responses[:-1], _mean_squares(assessed, noise))
     tested_km = [response.pattern.size_km for response in responses[:-1]]
     rule = (
         f"a point is resolved if a checkerboard with cells of {tested_km[-1]:g} km or less comes "
@@ -160,6 +160,11 @@ def _whole_slowness(assessed: AssessedRun, change: dict[str, Floats]) -> Floats:
     return (change[SLOWNESS] + reference_change(assessed, change)).astype(np.float32)
 
 
+def _mean_squares(assessed: AssessedRun, draws: list[Floats]) -> Floats:
+    """The mean square over a few draws, and over a node spacing about each point."""
+    return assessed.blurred(np.mean(np.square(draws), axis=0), 1).clip(0)
+
+
 def _lost_squares(assessed: AssessedRun, responses: list[_Response], noise: Floats) -> Floats:
     """The mean square of the structure that the model lacks, in Vp, Vs and Vp/Vs.
 
@@ -194,7 +199,7 @@ def _earth_variances(assessed: AssessedRun, responses: list[_Response], noise: F
         return -np.diff(powers, axis=0, append=0)
 
     model = power_by_size(with_ratio(assessed.final_model.anomaly))
-    signal = np.maximum(model - power_by_size(_lateral(noise[0], weight)), 0)
+    signal = np.maximum(model - power_by_size(noise), 0)
     seen = np.stack(
         [power_by_size(each.found) / np.mean(each.true**2) for each in responses], axis=1
     )
@@ -212,12 +217,6 @@ def _earth_variances(assessed: AssessedRun, responses: list[_Response], noise: F
     if len(assessed.waves) == 1:
         variances = variances[:, list(assessed.waves)] * [1, 1, 2]
     return variances
-
-
-def _lateral(fields: Floats, weight: Floats) -> Floats:
-    """The fields less their weighted mean at each depth."""
-    totals = np.maximum(weight.sum(axis=(0, 1)), 1e-30)
-    return fields - (np.sum(fields * weight, axis=(1, 2)) / totals)[:, None, None]
 
 
 def _smallest_sizes_km(

@@ -17,8 +17,6 @@ from tomodask.tomography.run_store import RunStore
 
 # The least share that counts. The first iteration leaves some of the signal in the residuals.
 _LEAST_FIRST_SHARE, _LEAST_SHARE = 0.1, 0.04
-# What is withheld together is wider than a bundle, since errors reach across its sides.
-_WITHHELD_SIDES = np.array([1.0, 1.0, np.inf])
 
 
 def paths_of(observations: Observations, hypocentres: Floats) -> Paths:
@@ -34,6 +32,12 @@ def path_errors_in(store: RunStore, iteration: int) -> PathErrors | None:
     )
     found = store.record(stage).get("path_errors") if stage else None
     return PathErrors(**found) if found else None
+
+
+def latest_path_errors(store: RunStore) -> PathErrors | None:
+    """Those of the iteration that is being solved, or else of the last."""
+    last = store.last_iteration()
+    return path_errors_in(store, last + store.is_done(f"assemble-{last + 1}"))
 
 
 def measure_after(store: RunStore, iteration: int) -> PathErrors | None:
@@ -57,8 +61,10 @@ def write_bundles(store: RunStore, iteration: int, errors: PathErrors | None) ->
         return
     selected = store.selected()
     paths = paths_of(selected.observations, store.hypocentres(iteration - 1)).of(selected.used)
+    # Errors reach across a bundle's sides, so both waves are withheld, from a wider column.
+    width_km = min(2 * errors.length_km, store.location_record()["ray_km"] / 2)
     of_stations = Paths(paths.source_km, paths.receiver // 2)
-    keys = bundle_keys(of_stations, errors.length_km * _WITHHELD_SIDES, np.full(3, 0.5))
+    keys = bundle_keys(of_stations, np.array([width_km, width_km, np.inf]), np.full(3, 0.5))
     weight, label = np.ones(len(selected.used)), np.zeros(len(selected.used), np.int64)
     weight[selected.used], label[selected.used] = bundle_weights(paths, errors), keys >> 2
     _group(store, iteration).write({"weight": weight, "label": label}, compress=False)

@@ -31,7 +31,7 @@ SMOOTHING_RANGE = (0.25, 2000.0)
 _RATIO = 2.0  # from one smoothing that is tried to the next
 _LEAST_MARGIN, _MOST_MARGIN = 0.004, 0.03  # of the least misfit; within it the smoothest wins
 # For a block with a smoothing of its own, which only a part of the picks depend on.
-_OWN_RANGE, _OWN_TOLERANCE = (0.5, 20.0), 0.25
+_OWN_RANGE, _OWN_MARGIN = (0.5, 20.0), 0.001
 _RECHOOSING_GAIN = 0.1  # of the mean absolute residual
 
 
@@ -131,7 +131,7 @@ class CrossValidation:
             return self._scores([(smoothing, {name: value}) for value in values])
 
         guess = self._equations.own_smoothing[name]
-        return best_smoothing(scores_of, guess, _OWN_RANGE, _OWN_TOLERANCE)[0]
+        return best_smoothing(scores_of, guess, _OWN_RANGE, _OWN_MARGIN)[0]
 
     def _scores(self, trials: Sequence[tuple[float, dict[str, float]]]) -> list[Score]:
         equations, folds, systems = self._equations, self._folds, []
@@ -155,12 +155,12 @@ def best_smoothing(
     scores_of: Callable[[Sequence[float]], Sequence[Score]],
     guess: float,
     limits: tuple[float, float] = SMOOTHING_RANGE,
-    tolerance_factor: float = 1.0,
+    least_margin: float = _LEAST_MARGIN,
 ) -> tuple[float, dict[float, float]]:
     """Search a ladder of smoothings for the least misfit. Return the choice, and all the trials.
 
     The choice is the smoothest model that predicts within one standard error of the best (Breiman
-    and others, 1984), or within 0.4% if that is more. `tolerance_factor` multiplies that margin.
+    and others, 1984), or within `least_margin` of its misfit if that is more.
     The ladder grows from the guess until it holds the best between two others, and the choice.
     """
     ladder = [guess * _RATIO, guess]
@@ -169,7 +169,7 @@ def best_smoothing(
         misfits = [score.misfit for score in scores]
         best = int(np.argmin(misfits))
         errors = np.array([score.error_beside(scores[best]) for score in scores])
-        margins = tolerance_factor * np.minimum(errors, _MOST_MARGIN * misfits[best])
+        margins = np.minimum(errors, _MOST_MARGIN * misfits[best])
         excess = np.array(misfits) - misfits[best] - margins
         if excess[0] <= 0 and ladder[0] * _RATIO <= limits[1]:
             ladder.insert(0, ladder[0] * _RATIO)
@@ -180,7 +180,7 @@ def best_smoothing(
         else:
             break
     steps = max(
-        _steps_on_parabola(misfits, best, tolerance_factor * _LEAST_MARGIN * misfits[best]),
+        _steps_on_parabola(misfits, best, least_margin * misfits[best]),
         _steps_within(excess[best::-1]),
     )
     return float(f"{ladder[best] * _RATIO**steps:.3g}"), dict(zip(ladder, misfits, strict=True))

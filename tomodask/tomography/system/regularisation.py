@@ -6,7 +6,8 @@ For an anomaly a, their sum of squares is
 
 with lengths in km, so a smoothing means the same at any node spacing. It acts on the whole anomaly
 and not on an update (the "jumping" of Shaw and Orcutt, 1985). The iterations then converge, where
-smoothed updates would keep adding noise.
+smoothed updates would keep adding noise. Errors that like paths share would pass for narrow
+anomalies along them, so where there are any, the curvature is penalised too.
 """
 
 from dataclasses import dataclass
@@ -32,6 +33,7 @@ class SlownessPrior:
     vpvs_ratio: float  # the weight of the S anomaly less the P anomaly, beside each one's own
     damping: tuple[float, float] = (0.0, 0.0)  # more weight on the two unknowns themselves
     solves_vpvs: bool = False  # whether the second unknown is Vp/Vs, and not Vs
+    curvature_km: float = 0.0  # the length below which curvature counts for more than gradient
 
     @property
     def unknowns(self) -> Floats:
@@ -137,7 +139,19 @@ def roughness(nodes: NodeGrid, prior: SlownessPrior) -> csr_array:
         parts.append(_rows(columns, values, count))
 
     damping = np.sqrt(volume_km3) / prior.damping_length_km
+    if prior.curvature_km:
+        parts = _with_curvature(vstack(parts, format="csr"), volume_km3, prior.curvature_km)
     return vstack([*parts, _rows([np.arange(count)], [damping], count)], format="csr")
+
+
+def _with_curvature(gradient: csr_array, volume_km3: Floats, length_km: float) -> list[csr_array]:
+    """Rows whose sum of squares is ∫ (|∇a|² + l² (∇²a)²) dV / 5, from those D of the gradient.
+
+    The Laplacian at a node is -DᵀD a over its volume. The two terms are weighted as the gradient
+    alone would be at the wavenumber 2 / l, so a smoothing keeps about its meaning.
+    """
+    curvature = diags_array(length_km / np.sqrt(volume_km3)) @ (gradient.T @ gradient)
+    return [csr_array(part / np.sqrt(5)) for part in (gradient, curvature)]
 
 
 def _rows(columns: list[Integers], values: list[Floats], width: int) -> csr_array:

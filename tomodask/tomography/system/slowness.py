@@ -12,6 +12,7 @@ from tomodask.earth.phases import WAVES
 from tomodask.rays.medium import Medium, prepare_medium
 from tomodask.rays.samples import sample_paths
 from tomodask.settings.inversion import Grid
+from tomodask.tomography.bundles import latest_path_errors
 from tomodask.tomography.grids.averaging import average_grids
 from tomodask.tomography.grids.fixed import fixed_points
 from tomodask.tomography.grids.nodes import NodeGrid
@@ -25,6 +26,7 @@ from tomodask.tomography.system.regularisation import (
 )
 from tomodask.tomography.system.sparse_rows import SparseRows
 
+_CURVATURE_SPACINGS = 2.0
 _DAMPING_RAYS = 2.0  # the default damping length, in typical ray lengths
 
 
@@ -57,6 +59,9 @@ class Slowness(ModelBlock):
             settings.vpvs_smoothing if has_both_waves else 0.0,
             (settings.damping_p, settings.damping_s),
             settings.unknowns == "vp-vpvs" and has_both_waves,
+            _CURVATURE_SPACINGS * self.store.spacing_km()
+            if latest_path_errors(self.store)
+            else 0.0,
         )
 
     def size(self, nodes: NodeGrid) -> int:
