@@ -100,6 +100,18 @@ def hypocentre_errors(
     return HypocentreErrors(covariance, ambiguous)
 
 
+def with_rival(own: HypocentreErrors, rival: HypocentreErrors, offsets: Floats) -> HypocentreErrors:
+    """The errors if another model is as likely, in which the hypocentres lie at these `offsets`.
+
+    They are (C + C') / 2 + d dᵀ, which holds whichever of the two is right. An event keeps its own
+    errors where those agree with them.
+    """
+    moments = (own.covariance + rival.covariance) / 2 + offsets[:, :, None] * offsets[:, None]
+    holds = _agree(moments, own.covariance, _MOST_RATIO)
+    covariance = np.where(holds[:, None, None], own.covariance, moments)
+    return HypocentreErrors(covariance, own.ambiguous | rival.ambiguous)
+
+
 def _explained_s(
     observations: Observations, located: LocatedEvents, weight: Floats, covariance: Floats
 ) -> Floats:

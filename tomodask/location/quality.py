@@ -35,6 +35,11 @@ _CLASSES = {
 }
 
 
+def is_depth_unconstrained(events: pd.DataFrame) -> pd.Series:
+    """Which events' depths are at a limit, or have a 95% error of over 5 km."""
+    return events["depth_at_limit"] | (1.96 * events["error_depth_km"] > _DEPTH_95_KM)
+
+
 def with_quality_columns(
     events: pd.DataFrame, picks: pd.DataFrame, coverage: xr.DataArray | None = None
 ) -> pd.DataFrame:
@@ -45,7 +50,7 @@ def with_quality_columns(
     is_located = events["rms_s"].notna() & is_earthquake(events)
     fitted = picks[(picks["status"] == USED) | picks["status"].str.startswith("event: ")]
     nearest_km = fitted.groupby("event_id")["distance_km"].min()
-    is_unconstrained = events["depth_at_limit"] | (1.96 * events["error_depth_km"] > _DEPTH_95_KM)
+    is_unconstrained = is_depth_unconstrained(events)
     meets_class = [
         (events["gap_deg"] <= limits.max_gap_deg)
         & (events["picks"] >= limits.min_picks)

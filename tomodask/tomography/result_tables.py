@@ -3,27 +3,18 @@
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from tomodask.arrays import Floats
 from tomodask.catalog.tables import Catalog
-from tomodask.cluster.worker_cache import cached
-from tomodask.earth.surface import depth_bounds_km
-from tomodask.location.grid_search import build_search_tables
-from tomodask.location.probability import HypocentreErrors, hypocentre_errors
-from tomodask.location.refinement import LocatedEvents
+from tomodask.location.quality import is_depth_unconstrained
 from tomodask.location.tables import ResultColumns, result_columns, result_tables
-from tomodask.observations import robust
 from tomodask.observations.arrangement import ArrangedPicks
-from tomodask.observations.picks import DEPTH, Observations
-from tomodask.rays.tables import TravelTimeTables
 from tomodask.settings import Settings
 from tomodask.settings.inversion import Inversion
+from tomodask.tomography.hypocentre_errors import errors_of_block
 from tomodask.tomography.run import Run
-from tomodask.tomography.run_store import HYPOCENTRES, STATION_CORRECTIONS, EventBlock, RunStore
-
-_ROOM_BELOW_KM = 60.0
+from tomodask.tomography.run_store import STATION_CORRECTIONS, EventBlock, RunStore
 
 
 class FinalTables(NamedTuple):
@@ -42,8 +33,11 @@ def final_tables(run: Run, catalog: Catalog, arranged: ArrangedPicks) -> FinalTa
     columns = ResultColumns.joined(run.cluster.map(task, store.blocks()))
     statuses, selected = store.statuses("located"), store.selection_of(arranged.observations)
     corrections_s = store.values(last, STATION_CORRECTIONS)
-    tables = result_tables(catalog, arranged, statuses, selected, columns, corrections_s)
-    return FinalTables(*tables, columns.late_unnamed)
+    events, picks, stations = result_tables(
+        catalog, arranged, statuses, selected, columns, corrections_s
+    )
+    events.insert(len(events.columns) - 1, "depth_unconstrained", is_depth_unconstrained(events))
+    return FinalTables(events, picks, stations, columns.late_unnamed)
 
 
 def covariances_of_block(
@@ -51,35 +45,7 @@ def covariances_of_block(
 ) -> Floats:
     """The covariances behind the errors in events.csv, with the model held: (events, 4, 4)."""
     observations, located = store.selected(block).observations, store.located(iteration, block)
-    return _errors(store, iteration, block, observations, located).covariance
-
-
-def _errors(
-    store: RunStore,
-    iteration: int,
-    block: EventBlock,
-    observations: Observations,
-    located: LocatedEvents,
-) -> HypocentreErrors:
-    inverse_sigma = robust.inverse_sigma(observations, store.noise_s(iteration))
-    tables, depth_range_km = cached(_tables_and_depth_range, store, iteration)
-    bounds_km = depth_bounds_km(depth_range_km, store.ground(), located.hypocentres)
-    is_linked = None
-    if iteration and store.has_differential_times():
-        is_linked = np.isfinite(store.values(iteration, HYPOCENTRES)[block.events, DEPTH])
-    return hypocentre_errors(observations, located, inverse_sigma, tables, bounds_km, is_linked)
-
-
-def _tables_and_depth_range(
-    store: RunStore, iteration: int
-) -> tuple[TravelTimeTables, tuple[float, float]]:
-    """Tables of an iteration's 1-D model. To save time, they end well below the deepest event."""
-    model, stations_km = store.model(iteration), store.prepared.read("stations_km")
-    top_km, bottom_km = store.depth_range_km()
-    deepest_km = max(float(store.hypocentres(iteration)[:, DEPTH].max()), top_km, 0.0)
-    range_km = top_km, min(bottom_km, 2 * deepest_km + _ROOM_BELOW_KM)
-    radius_km = model.frame.radius_km
-    return build_search_tables(model.reference, radius_km, stations_km, range_km), range_km
+    return errors_of_block(store, iteration, block, observations, located).covariance
 
 
 def _columns_of_block(
@@ -90,7 +56,7 @@ def _columns_of_block(
         store.frame(),
         selected,
         located,
-        _errors(store, iteration, block, selected.observations, located),
+        errors_of_block(store, iteration, block, selected.observations, located),
         store.hypocentres(0, block.events),
         store.residuals_s(0, block.picks),
         store.noise_s(iteration),
