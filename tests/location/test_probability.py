@@ -14,7 +14,7 @@ KM_PER_DEGREE = 110.574  # of latitude, at the equator
 
 def picks_of(stations, true, noise_s, seed=0):
     sources = cartesian_km(true.longitude, true.latitude, true.depth_km)
-    receivers = cartesian_km(stations.longitude, stations.latitude, 0)
+    receivers = cartesian_km(stations.longitude, stations.latitude, -stations.elevation_m / 1e3)
     chords_km = np.linalg.norm(sources[:, None] - receivers, axis=2)
     times_s = (chords_km[..., None] / [VP_KM_S, VS_KM_S]).ravel()
     times_s += np.random.default_rng(seed).normal(0, noise_s, len(times_s))
@@ -44,8 +44,10 @@ def within_ellipsoids(found, true):
 def line():
     """Ten stations along the equator, and events on both sides of them."""
     random = np.random.default_rng(0)
-    stations = pd.DataFrame({"station": list("ABCDEFGHIJ"), "latitude": 0.0, "elevation_m": 0.0})
+    stations = pd.DataFrame({"station": list("ABCDEFGHIJ"), "latitude": 0.0})
     stations["longitude"] = np.linspace(9.6, 10.4, 10)
+    # Raised at the ends, since the Earth's curvature would bend the line.
+    stations["elevation_m"] = 6378137 * (1 / np.cos(np.radians(stations["longitude"] - 10)) - 1)
     true = pd.DataFrame({"event_id": np.arange(60).astype(str)}).assign(
         longitude=random.uniform(9.7, 10.3, 60),
         latitude=random.choice([-1, 1], 60) * random.uniform(0.05, 0.2, 60),
@@ -59,7 +61,7 @@ def test_errors_about_a_line_are_those_of_a_half_ring(line, bad_clocks):
     """In a uniform Earth, all places at one distance from the line fit alike."""
     picks, stations, true = line
     is_bad = picks["station"].isin(list(bad_clocks))
-    picks = picks.assign(s_minus_p=is_bad, time=picks["time"] + is_bad * pd.Timedelta("2s"))
+    picks = picks.assign(s_minus_p=is_bad, time=picks["time"] + pd.to_timedelta(2 * is_bad, "s"))
     found = tomodask.Locator(UNIFORM, stations).locate(picks)
     events = found.events
     radius_km = np.hypot(true.latitude * KM_PER_DEGREE, true.depth_km)
