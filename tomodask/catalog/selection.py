@@ -10,6 +10,7 @@ import pandas as pd
 
 from tomodask.arrays import Flags, Floats, Integers, factorize_text, thinning
 from tomodask.catalog.branches import is_reflection
+from tomodask.catalog.exclusion import is_excluded
 from tomodask.catalog.kinds import BLAST, EARTHQUAKE, SHOT, kinds_of
 from tomodask.catalog.matching import REASONS, match_stations
 from tomodask.catalog.tables import Catalog
@@ -34,13 +35,14 @@ TOO_FAR = "station too far"
 BEYOND_TAPER = "no weight at that distance"
 LARGE_RESIDUAL = "residual too large"
 ZERO_WEIGHT = "zero weight"
+EXCLUDED = "station excluded"
 DUPLICATE = "duplicate"
 NOT_FIRST = "not the first arrival"
 REFLECTION = "reflection, where only first arrivals are timed"
 NO_SUCH_BRANCH = "no such branch at that distance"
 HALF_OF_S_MINUS_P = "S-P time without its P or its S"
 BAD_CLOCK = "only its S-P time is good"  # for methods that need absolute times
-SOUND_BUT_UNUSED = (ZERO_WEIGHT, DUPLICATE)
+SOUND_BUT_UNUSED = (ZERO_WEIGHT, DUPLICATE, EXCLUDED)  # these picks still get a residual
 OF_EVENT = "event: "  # begins the status of a sound pick whose event is left out
 # These rules ask whether an event can be located well, which a shot or a blast need not be.
 _FOR_EARTHQUAKES = (TOO_FEW_PICKS, TOO_FEW_STATIONS, GAP_TOO_WIDE, NO_MAGNITUDE)
@@ -55,6 +57,7 @@ SETTING_OF = {
     NO_CLOCK: _PERIOD,
     OUTSIDE_REGION: "selection.region",
     GAP_TOO_WIDE: "selection.max_gap_deg",
+    EXCLUDED: "selection.exclude_stations",
     TOO_FAR: "selection.max_distance_km",
     BEYOND_TAPER: "inversion.distance_taper_km",
     LARGE_RESIDUAL: "selection.max_residual_p_s, selection.max_residual_s_s",
@@ -225,7 +228,7 @@ def select_regardless_of_picks(
         shot_rows=np.flatnonzero(kinds == SHOT),
         blast_rows=np.flatnonzero(kinds == BLAST),
     )
-    _check_picks(catalog, statuses, branches)
+    _check_picks(catalog, statuses, branches, rules)
 
     if rules.min_magnitude is not None or rules.max_magnitude is not None:
         low = -np.inf if rules.min_magnitude is None else rules.min_magnitude
@@ -264,7 +267,9 @@ def residual_limits_s(
     return limits_s
 
 
-def _check_picks(catalog: Catalog, statuses: Statuses, branches: Integers | None) -> None:
+def _check_picks(
+    catalog: Catalog, statuses: Statuses, branches: Integers | None, rules: Selection
+) -> None:
     """Leave out picks without a time, a station or a weight, and all but the first of repeats."""
     picks, station = catalog.picks, statuses.station_of_pick
     statuses.reject_picks(picks["time"].isna(), "no time")
@@ -279,6 +284,10 @@ def _check_picks(catalog: Catalog, statuses: Statuses, branches: Integers | None
     # Before the rule on weight, since a pick of weight 0 still gets a residual.
     is_timed_as_reflection = np.False_ if branches is None else branches == REFLECTED
     statuses.reject_picks(is_reflection(picks) & ~is_timed_as_reflection, REFLECTION)
+    if entries := rules.exclude_stations:
+        is_dated = catalog.events["has_clock"].to_numpy()[statuses.event_of_pick]
+        time = picks["time"].where(is_dated).to_numpy()
+        statuses.reject_picks(is_excluded(catalog.stations, entries, station, time), EXCLUDED)
     statuses.reject_picks(~(picks["prior_weight"] > 0), ZERO_WEIGHT)
 
     rows = np.flatnonzero(statuses.usable_picks())

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tomodask.catalog import selection
+from tomodask.catalog.exclusion import named_stations
 from tomodask.catalog.matching import match_stations
 from tomodask.catalog.moho import read_moho
 from tomodask.catalog.store import latest_version, read_store
@@ -72,6 +73,7 @@ def cut_catalog(settings: Settings) -> RegionalCatalog | None:
     picks = whole.picks[whole.picks["event_id"].isin(events["event_id"])]
     # By code, and not by match, so that a pick with no match is left out for the same reason.
     is_picked = whole.stations["station"].str.upper().isin(picks["station"].str.upper().unique())
+    is_picked |= named_stations(whole.stations, settings.selection.exclude_stations)
     rows = match_stations(picks, whole.stations)
     stations = whole.stations[is_picked | whole.stations.index.isin(rows)]
     part = replace(whole, events=events, picks=picks, stations=stations)

@@ -1,8 +1,9 @@
 """The sections that steer location and tomography."""
 
+import re
 from datetime import UTC, date, datetime, time
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -32,6 +33,36 @@ def _ascending(values: tuple[float, ...]) -> tuple[float, ...]:
 
 def _as_texts(value: Any) -> Any:
     return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
+
+
+class StationPeriod(NamedTuple):
+    """An entry of selection.exclude_stations: "CODE", or "CODE START/END" with an open side."""
+
+    code: str
+    start: datetime | None = None
+    end: datetime | None = None  # the first moment after it
+
+    @classmethod
+    def parse(cls, entry: str) -> "StationPeriod":
+        code, *period = re.split(r"\s+(?=/|\d{4}-|\S*/)", entry.strip(), maxsplit=1)
+        if not period:
+            return cls(code)
+        try:
+            texts = [text.strip() for text in period[0].split("/")]
+            start, end = (_utc(datetime.fromisoformat(text)) if text else None for text in texts)
+        except (ValueError, OverflowError):
+            raise ValueError(
+                f'write {entry!r} as "CODE" or "CODE 2020-01-31/2020-06-30T12:00"'
+            ) from None
+        if start and end and start >= end:
+            raise ValueError(f"the period in {entry!r} must start before it ends")
+        return cls(code, start, end)
+
+
+def _station_periods(entries: tuple[str, ...]) -> tuple[str, ...]:
+    for entry in entries:
+        StationPeriod.parse(entry)
+    return entries
 
 
 Ascending = Annotated[tuple[float, ...], AfterValidator(_ascending)]
@@ -70,6 +101,11 @@ class Selection(Section):
         None, examples=[[26.0, 28.0, 37.8, 39.0]]
     )
     """Epicentres to keep: [west, east, south, north] in degrees; west may exceed east."""
+    exclude_stations: Annotated[Ids, AfterValidator(_station_periods)] = Field(
+        (), examples=[["BAD", "KO.URLA 2020-01-01/2020-07-01"]]
+    )
+    """Stations whose picks are left out: "CODE" or "NETWORK.CODE", or with a period in UTC,
+    "CODE START/END". Either side of the period may be blank."""
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:
