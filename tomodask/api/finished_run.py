@@ -39,6 +39,9 @@ class Result(run_files.Result):
         The final 1-D reference model.
     summary : dict
         summary.json: counts, misfit by iteration, automatic choices, warnings and provenance.
+    clocks : pandas.DataFrame
+        Each period in which a station's clock was off: `station`, `start`, `end`, and by how much
+        it was late on average, `late_s`. It is empty if none was found.
 
     Examples
     --------
@@ -55,9 +58,9 @@ class Result(run_files.Result):
         return result_html(self)
 
     def write_data(self, folder: Path) -> None:
-        """Write model.nc and the four CSV tables into a folder that exists."""
+        """Write model.nc and the CSV tables into a folder that exists."""
         write_netcdf(self.model, folder / "model.nc")
-        for name in run_files.TABLES:
+        for name in (*run_files.TABLES, "clocks"):
             write_csv(getattr(self, name), folder / f"{name}.csv")
 
     def write_summary(self, folder: Path) -> None:

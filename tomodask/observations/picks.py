@@ -41,6 +41,7 @@ class Observations:
     branch: Integers | None = None  # as each pick names it; None to time all as first arrivals
     s_minus_p: Flags | None = None  # the picks at stations with a bad clock, if there are any
     late_shares: tuple[float, float] = USUAL_LATE_SHARES
+    posix_time_s: Floats | None = None  # (events,): the reference times; NaN without a clock time
 
     @property
     def event_count(self) -> int:
@@ -62,6 +63,13 @@ class Observations:
     def is_absolute(self) -> Flags:
         """Which picks were timed by a good clock."""
         return np.ones(len(self.wave), bool) if self.s_minus_p is None else ~self.s_minus_p
+
+    @cached_property
+    def clock_time_s(self) -> Floats:
+        """Each pick's event's `posix_time_s`; NaN where no error of a clock could show."""
+        if self.posix_time_s is None:
+            return np.full(len(self.wave), np.nan)
+        return np.where(self.is_absolute, self.posix_time_s[self.event], np.nan)
 
     @cached_property
     def ray_group(self) -> Integers:
@@ -184,6 +192,7 @@ class Observations:
             None if self.branch is None else self.branch[picks],
             None if self.s_minus_p is None else self.s_minus_p[picks],
             self.late_shares,
+            None if self.posix_time_s is None else self.posix_time_s[events],
         )
 
 

@@ -2,7 +2,7 @@
 
 import io
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +20,12 @@ TABLES = ("events", "picks", "stations", "model1d")
 FILES = (
     "model.nc",
     *(f"{name}.csv" for name in TABLES),
+    "clocks.csv",
     "study.toml",
     "report.html",
     "summary.json",
 )
+_OPTIONAL_FILES = ("clocks.csv", "study.toml", "report.html")  # earlier runs have no clocks.csv
 
 _TEXT_COLUMNS = (
     "event_id",
@@ -42,6 +44,14 @@ _TEXT_COLUMNS = (
 _TIME_COLUMNS = ("time", "start", "end")
 
 
+def no_clocks() -> pd.DataFrame:
+    """The table of clocks.csv, for a run in which no clock was found to be off."""
+    times = dict.fromkeys(("start", "end"), "datetime64[us]")
+    errors = dict.fromkeys(("late_s", "late_at_start_s", "late_at_end_s"), "float64")
+    types = {"station": "str", **times, **errors, "network": "str"}
+    return pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in types.items()})
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """What a run's folder holds. `tomodask.Result`, which extends it, describes the fields."""
@@ -53,6 +63,7 @@ class Result:
     stations: pd.DataFrame
     model1d: pd.DataFrame
     summary: dict[str, Any]
+    clocks: pd.DataFrame = field(default_factory=no_clocks)
 
     def __repr__(self) -> str:
         counts = (f"{self.summary[name]['used']:,} {name}" for name in ("events", "picks"))
@@ -64,10 +75,13 @@ def open_run(folder: str | Path) -> Result:
     """Read the results in a run's folder."""
     folder = as_given(folder)
     for name in FILES:
-        if name not in ("study.toml", "report.html") and not (folder / name).is_file():
+        if name not in _OPTIONAL_FILES and not (folder / name).is_file():
             raise InputError(f"this is not a finished run: it has no {name}", folder)
+    path = folder / "clocks.csv"
+    clocks = read_table(path) if path.is_file() else no_clocks()
     return Result(
         folder=folder,
+        clocks=clocks if len(clocks) else no_clocks(),
         summary=read_summary(folder),
         model=read_dataset(folder / "model.nc"),
         **{name: read_table(folder / f"{name}.csv") for name in TABLES},

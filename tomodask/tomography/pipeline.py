@@ -18,10 +18,12 @@ from scipy.special import fdtri
 from tomodask.catalog.tables import Catalog
 from tomodask.errors import DamagedStore
 from tomodask.tomography.forecast import check_room
+from tomodask.tomography.records import FitRecord
 from tomodask.tomography.run import Run
-from tomodask.tomography.run_store import RunStore, fit_stage
+from tomodask.tomography.run_store import CHECK_STATIONS, CORRECT_CLOCKS, RunStore, fit_stage
 from tomodask.tomography.stages.assemble import assemble
 from tomodask.tomography.stages.carry import carry_model, carry_rays
+from tomodask.tomography.stages.check_stations import check_stations, correct_clocks
 from tomodask.tomography.stages.link import link_events, measure_pairs
 from tomodask.tomography.stages.locate import locate
 from tomodask.tomography.stages.prepare import prepare
@@ -69,13 +71,18 @@ def stages(run: Run, catalog: Catalog) -> Iterator[Stage]:
     for iteration in itertools.count(1):
         if _has_converged(run, iteration - 1):
             break
+        fit: Callable[[Run], FitRecord] = partial(relocate, iteration=iteration)
         if iteration == 1 and run.previous is not None:
             yield Stage("solve-1", partial(carry_model, previous=run.previous))
-            yield Stage(fit_stage(1), partial(carry_rays, previous=run.previous))
+            fit = partial(carry_rays, previous=run.previous)
         else:
             yield Stage(f"assemble-{iteration}", partial(assemble, iteration=iteration))
             yield Stage(f"solve-{iteration}", partial(solve, iteration=iteration))
-            yield Stage(fit_stage(iteration), partial(relocate, iteration=iteration))
+        yield Stage(fit_stage(iteration), fit)
+        if iteration == 1 and (run.repeats is None or run.repeats.clock_periods()):
+            yield Stage(CHECK_STATIONS, check_stations)
+            if run.store.clock_periods():
+                yield Stage(CORRECT_CLOCKS, partial(correct_clocks, fit=fit))
         run.store.release(iteration - 1)
     if run.store.has_differential_times():
         yield Stage("fit-pairs", measure_pairs)
@@ -93,6 +100,8 @@ def _has_converged(run: Run, done: int) -> bool:
         fewest = most = settings.iterations
     if done >= most:
         return True
+    if done == 1 and run.store.clock_periods():  # its model has not yet seen the corrected times
+        return False
     if settings.f_test:
         # A smoothing that is to be chosen is chosen in the second iteration.
         first_to_test = 2 if settings.smoothing == "auto" else 1

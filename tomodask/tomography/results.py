@@ -21,6 +21,7 @@ from tomodask.tomography.records import SolveRecord
 from tomodask.tomography.result_tables import final_tables
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import FORMAT_VERSION
+from tomodask.tomography.stations.faults import clock_table, station_summary
 
 _WORRYING_LOSS = 0.03  # of the mean absolute residual
 
@@ -41,6 +42,7 @@ def collect_result(run: Run, catalog: Catalog, folder: Path) -> Result:
         stations,
         model1d.round(6) if store.solves_reference() else model1d,
         {"branches": count_branches(picks, late_unnamed)},
+        clock_table(run),
     )
 
 
@@ -82,6 +84,8 @@ def summarise(run: Run, catalog: Catalog, result: Result, stages: list[str]) -> 
     }
     warnings = store.record("prepare").get("warnings", []) + _warnings(result, solves)
     warnings += reference_warnings(run)
+    summary |= station_summary(run, result.clocks)
+    warnings += summary.pop("warnings")
     if last > 1 and (loss := -store.gain(last)) > _WORRYING_LOSS:
         warnings.append(
             f"the last iteration made the fit {loss:.0%} worse, so the inversion has not "

@@ -13,6 +13,7 @@ from tomodask.tomography.differential.term import DifferentialTimes
 from tomodask.tomography.run_store import RunStore
 from tomodask.tomography.stored_models import MohoPoints
 from tomodask.tomography.system.arrival_times import ArrivalTimes
+from tomodask.tomography.system.clocks import ClockErrors
 from tomodask.tomography.system.data import DataTerm
 from tomodask.tomography.system.measured_moho import MeasuredMoho
 from tomodask.tomography.system.moho import MohoDepth
@@ -25,7 +26,13 @@ Record = dict[str, Any]  # entries of summary.json
 Block = TypeVar("Block", bound=ModelBlock)
 
 # The kinds of unknown in the order of their columns, and the kinds of data in that of their rows.
-MODEL_BLOCKS: list[type[ModelBlock]] = [Slowness, StationCorrections, Reference, MohoDepth]
+MODEL_BLOCKS: list[type[ModelBlock]] = [
+    Slowness,
+    StationCorrections,
+    Reference,
+    MohoDepth,
+    ClockErrors,
+]
 DATA_TERMS: list[type[DataTerm[Any]]] = [ArrivalTimes, DifferentialTimes, MeasuredMoho]
 
 
@@ -56,6 +63,8 @@ class Run:
         """The kinds of unknown in this run's model. A run keeps those that it began with."""
         kinds = {kind.name: kind for kind in MODEL_BLOCKS}
         names = self.store.block_names() or self.block_names or list(kinds)
+        # Faulty clocks are found on the way. They come last, and so move no other column.
+        names = [*(name for name in names if name != ClockErrors.name), ClockErrors.name]
         if missing := [name for name in names if name not in kinds]:
             raise InputError(
                 f"this run solved for {', '.join(missing)}, which this TomoDask does not know; "

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tomodask.arrays import Floats, Integers
-from tomodask.catalog.selection import Statuses
+from tomodask.catalog.selection import USED, Statuses
 from tomodask.catalog.tables import Catalog
 from tomodask.earth.coordinates import Frame
 from tomodask.earth.model1d import Model1D
@@ -29,6 +29,7 @@ from tomodask.storage.store import Store
 from tomodask.tomography.grids.lattice import Lattice
 from tomodask.tomography.grids.nodes import NodeGrid
 from tomodask.tomography.records import FitRecord, LocationRecord, SolveRecord, StartRecord
+from tomodask.tomography.stations.periods import ClockPeriod, StationsRecord
 from tomodask.tomography.stored_models import (
     SLOWNESS,
     STATION_CORRECTIONS,
@@ -47,6 +48,8 @@ _KIND = "tomodask run"
 _TABLES = ("events", "picks", "stations")
 REFERENCE, MOHO = "reference", "moho"  # the blocks of the 1-D model, and of the Moho's depth
 HYPOCENTRES = "hypocentres"  # the block that differential times bring
+CLOCKS = "clocks"  # the block that faulty clocks bring
+CHECK_STATIONS, CORRECT_CLOCKS = "check-stations", "correct-clocks"  # the stages that find it
 
 
 @dataclass(frozen=True)
@@ -122,7 +125,20 @@ class RunStore(Checkpoints):
         return cast(LocationRecord, self.record("locate"))
 
     def fit_record(self, iteration: int) -> FitRecord:
-        return cast(FitRecord, self.record(fit_stage(iteration)))
+        is_corrected = iteration == 1 and self.is_done(CORRECT_CLOCKS)
+        stage = CORRECT_CLOCKS if is_corrected else fit_stage(iteration)
+        return cast(FitRecord, self.record(stage))
+
+    def stations_record(self) -> StationsRecord:
+        """The stations' faults. There are none until they have been sought."""
+        if not self.is_done(CHECK_STATIONS):
+            return {"clocks": [], "sites": [], "misplaced": []}
+        return cast(StationsRecord, self.record(CHECK_STATIONS))
+
+    def clock_periods(self) -> list[ClockPeriod]:
+        """The periods of faulty clocks, with the first estimates of their errors."""
+        rows = self.stations_record()["clocks"]
+        return [ClockPeriod(int(station), *numbers) for station, *numbers in rows]
 
     def solve_record(self, iteration: int) -> SolveRecord:
         return cast(SolveRecord, self.record(f"solve-{iteration}"))
@@ -151,9 +167,12 @@ class RunStore(Checkpoints):
             writer = f"{job.get(rest[1], 'relocate')}-{number}"
         elif group in ("iterations", "selection", "links", "links-start"):
             writer = "locate"
+        elif group in ("readmitted", "station-residuals"):
+            writer = fit_stage(1)  # whose residuals the correction of the clocks has replaced
         order = ["prepare", "start-model", "check-room", "locate", "link"]
         for number in range(1, self.last_iteration() + 2):
             order += [f"{job}-{number}" for job in ("assemble", "solve", "relocate")]
+            order += [CHECK_STATIONS, CORRECT_CLOCKS] if number == 1 else []
         for stage in reversed([*order[order.index(writer) :], "fit-pairs"]):
             (self.group / "stages" / stage).remove()
         return writer
@@ -203,7 +222,20 @@ class RunStore(Checkpoints):
 
     def statuses(self, name: str) -> Statuses:
         """Why events and picks are left out: once they are "read", or once they are "located"."""
-        return Statuses(**(self.group / "statuses" / name).read_labelled())
+        statuses = Statuses(**(self.group / "statuses" / name).read_labelled())
+        if name == "located" and len(picks := self._readmitted()[0]):
+            statuses.picks[self.prepared.read("pick_rows")[picks]] = USED
+        return statuses
+
+    def write_readmitted(self, picks: Integers, weight: Floats) -> None:
+        """Store the picks that are used after all, once their clocks are corrected."""
+        (self.group / "readmitted").write({"picks": np.column_stack([picks, weight])})
+
+    def _readmitted(self) -> tuple[Integers, Floats]:
+        if not self.clock_periods():
+            return np.zeros(0, np.int64), np.zeros(0)
+        picks, weight = (self.group / "readmitted").read("picks").T
+        return picks.astype(np.int64), weight
 
     @property
     def prepared(self) -> Store:
@@ -253,8 +285,11 @@ class RunStore(Checkpoints):
             )
         if attributes.get("has_s_minus_p"):
             observations = replace(observations, s_minus_p=self.prepared.read("s_minus_p", picks))
-        known = self.prepared.read("known", block.events if block else slice(None))
-        return replace(observations, known=known)
+        events = block.events if block else slice(None)
+        if attributes.get("has_posix_times"):
+            posix_time_s = self.prepared.read("posix_time_s", events)
+            observations = replace(observations, posix_time_s=posix_time_s)
+        return replace(observations, known=self.prepared.read("known", events))
 
     def arranged(self) -> ArrangedPicks:
         names = (
@@ -305,8 +340,12 @@ class RunStore(Checkpoints):
     ) -> SelectedPicks:
         """Like `selected`, for picks that have already been read."""
         rows = (self.group / "selection").read("picks", block.picks if block else slice(None))
-        weight, used, traced = rows.T
-        return SelectedPicks(observations.with_weight(weight.copy()), used > 0, traced > 0)
+        weight, used, traced = rows.T.copy()
+        picks, their_weight = self._readmitted()
+        picks -= block.picks.start if block else 0
+        is_own = (picks >= 0) & (picks < len(used))
+        weight[picks[is_own]], used[picks[is_own]] = their_weight[is_own], 1
+        return SelectedPicks(observations.with_weight(weight), used > 0, traced > 0)
 
     @property
     def pairs(self) -> Store:
@@ -506,9 +545,9 @@ class RunStore(Checkpoints):
         """The greatest depth of each pick's ray in the starting model."""
         return (self.iteration(0) / "fit").read("deepest_km")
 
-    def first_branches(self) -> Integers:
+    def first_branches(self, picks: slice = slice(None)) -> Integers:
         """The branch of each pick's ray in the starting model; FIRST_ARRIVAL if it has no Moho."""
-        return (self.iteration(0) / "fit").read("branch")
+        return (self.iteration(0) / "fit").read("branch", picks)
 
     def release(self, number: int) -> None:
         """Free an iteration's rays and equations, once a later one is complete."""

@@ -138,8 +138,8 @@ def _active_periods(
     events = view.dated_events
     if events.empty:
         return None
-    edges, _ = _time_bins(events["time"].to_numpy())
-    axis, days = _date_axis(edges)
+    edges, _ = time_bins(events["time"].to_numpy())
+    axis, days = date_axis(edges)
     picks = view.picks
     is_dated = view.tables.events.index.isin(events.index)[picks["event"]]
     times = picks["time"].to_numpy()[is_dated]
@@ -153,14 +153,14 @@ def _history(view: CatalogView) -> list[ChartFigure]:
     times = view.dated_earthquakes["time"].to_numpy()
     if not len(times):
         return []
-    edges, noun = _time_bins(times)
-    axis, days = _date_axis(edges)
+    edges, noun = time_bins(times)
+    axis, days = date_axis(edges)
     counts, _ = np.histogram((times - edges[0]) / _DAY, days)
     chart = histogram("history", axis, f"Earthquakes per {noun}", bars(days, counts, P_COLOUR))
     return [ChartFigure("history", f"Used earthquakes by {noun}.", [chart])]
 
 
-def _time_bins(times: np.ndarray) -> tuple[np.ndarray, str]:
+def time_bins(times: np.ndarray) -> tuple[np.ndarray, str]:
     """The edges of months, or of days or hours where months would be too few, and their name."""
     for unit in "MDh":
         first, last = np.array([times.min(), times.max()]).astype(f"datetime64[{unit}]")
@@ -170,7 +170,7 @@ def _time_bins(times: np.ndarray) -> tuple[np.ndarray, str]:
     return edges, _TIME_UNITS[unit]
 
 
-def _date_axis(edges: np.ndarray) -> tuple[Axis, Floats]:
+def date_axis(edges: np.ndarray) -> tuple[Axis, Floats]:
     """An axis of days from the first edge, and the edges on it."""
     start, end = edges[[0, -1]].astype("datetime64[h]")
     for unit in _TIME_UNITS:

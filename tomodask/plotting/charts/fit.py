@@ -22,6 +22,7 @@ from tomodask.plotting.charts.chart import (
     sampling_note,
 )
 from tomodask.plotting.charts.crust import profile
+from tomodask.plotting.charts.station_residuals import station_residual_figures
 from tomodask.plotting.colours import (
     GREY,
     P_COLOUR,
@@ -34,7 +35,7 @@ from tomodask.plotting.colours import (
 
 def fit_figures(view: CatalogView) -> list[ChartFigure]:
     """The figures of misfit, residuals, corrections, hypocentres and errors that a run allows."""
-    figures = [_misfit(view), _residuals(view), _corrections(view)]
+    figures = [_misfit(view), _residuals(view), _corrections(view), *station_residual_figures(view)]
     if len(view.earthquakes):
         figures += [_hypocentres(view), _errors(view), _distributions(view)]
     return [figure for figure in figures if figure is not None]
@@ -61,10 +62,13 @@ def _misfit(view: CatalogView) -> ChartFigure | None:
     reduction = Axis(
         "Reduction of the rms (%)", min(1.1 * percent.min(), 0), max(1.1 * percent.max(), 1)
     )
+    of_clocks = ""
+    if view.summary.get("clocks"):
+        of_clocks = ", with the clocks uncorrected, and without the picks that they spoiled"
     return ChartFigure(
         "misfit",
         f"The rms and the median absolute residual, over the same {len(view.picks):,} picks "
-        "throughout. Iteration 0 is the location in the starting model.",
+        f"throughout. Iteration 0 is the location in the starting model{of_clocks}.",
         [
             Chart("misfit", x, from_zero("Residual (s)", *(series.y for series in sizes)), sizes),
             Chart("reduction", x, reduction, gains),

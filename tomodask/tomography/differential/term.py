@@ -5,7 +5,7 @@ stored and the differences never formed, so a ray costs the same however many eq
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -122,8 +122,15 @@ class DifferentialTimes(DataTerm[StationGroup]):
         return [LinkedHypocentres(self.store, self.settings, iteration)]
 
     def _path_blocks(self) -> list[ModelBlock]:
-        """The unknowns that depend on a ray's path. Station corrections cancel instead."""
-        return [block for block in self.blocks if block.depends_on_path]
+        """The unknowns that differ between two events' rays. Station corrections cancel."""
+        return list(filter(None, (block.in_differential_times() for block in self.blocks)))
+
+    def _arrivals_s(self, picks: Observations, iteration: int) -> Floats:
+        """The predicted picks' times as the stations' clocks would read them."""
+        corrected = picks
+        for block in self._path_blocks():
+            corrected = block.corrected(corrected, iteration)
+        return picks.time_s + (picks.time_s - corrected.time_s)
 
     def _trace(
         self, iteration: int, tracer: RayTracer, partition: StationGroup
@@ -138,7 +145,10 @@ class DifferentialTimes(DataTerm[StationGroup]):
         arrival_s = rays.times_s + sources[:, ORIGIN_TIME]
         first_pick = np.arange(len(event) + 1)  # each ray stands as an event of its own
         weight = np.ones(len(event))
-        return rays, Observations(first_pick, station, receiver_km, wave, arrival_s, weight)
+        picks = Observations(first_pick, station, receiver_km, wave, arrival_s, weight)
+        if self.store.clock_periods():
+            picks = replace(picks, posix_time_s=self.store.prepared.read("posix_time_s")[event])
+        return rays, picks
 
     def _picked_rays(self, iteration: int, partition: StationGroup) -> tuple[PickedRays, Floats]:
         """The rays in an iteration's model, and their times' gradients by the source's place."""
@@ -158,7 +168,12 @@ class DifferentialTimes(DataTerm[StationGroup]):
         return self.store.pairs.read("time_s") - np.concatenate(predicted_s)
 
     def _predict_in(self, iteration: int, partition: StationGroup) -> Floats:
-        return self.predict(iteration, cached(RunStore.tracer, self.store, iteration), partition)
+        pairs, tracer = (
+            read_pairs(self.store, partition),
+            cached(RunStore.tracer, self.store, iteration),
+        )
+        arrival_s = self._arrivals_s(self._trace(iteration, tracer, partition)[1], iteration)
+        return arrival_s[pairs.first] - arrival_s[pairs.second]
 
     def linearise(self, cluster: Cluster, iteration: int) -> list[list[int]]:
         """Workers store the rays' rows. The weights depend on all residuals, and are set here."""
@@ -213,7 +228,8 @@ class DifferentialTimes(DataTerm[StationGroup]):
 
         self.store.equations(iteration, partition.name).write(arrays(), compress=False)
         delay_s = np.sum([each.delay_s for each in derivatives.values()], axis=0)
-        return _LinearisedRays(rays.observations.time_s, delay_s, gradient_s_km, entries)
+        arrival_s = self._arrivals_s(rays.observations, iteration - 1)
+        return _LinearisedRays(arrival_s, delay_s, gradient_s_km, entries)
 
     def read(
         self,

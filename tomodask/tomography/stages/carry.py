@@ -17,6 +17,7 @@ from tomodask.tomography.run import Run
 from tomodask.tomography.run_store import EventBlock, RunStore
 from tomodask.tomography.stages.fit import PickFit
 from tomodask.tomography.stages.relocate import finish_block, finish_iteration, relocate_events
+from tomodask.tomography.system.clocks import ClockErrors
 from tomodask.tomography.system.parameters import ModelBlock
 
 
@@ -33,13 +34,19 @@ def carry_rays(run: Run, previous: RunStore) -> FitRecord:
     store.ensure_group(1, "rays")
     earlier = store.places_in(previous, "event")
     items = [(block, earlier[block.events]) for block in store.blocks()]
-    record = finish_iteration(run, 1, partial(_carry_block, store, run.blocks, previous), items)
+    clocks = ClockErrors(previous, run.settings), ClockErrors(store, run.settings)
+    task = partial(_carry_block, store, run.blocks, previous, clocks)
+    record = finish_iteration(run, 1, task, items)
     # These residuals have been fitted, and would understate the noise.
     return {**record, "noise_s": previous.noise_s(1).tolist()}
 
 
 def _carry_block(
-    store: RunStore, model: list[ModelBlock], previous: RunStore, item: tuple[EventBlock, Integers]
+    store: RunStore,
+    model: list[ModelBlock],
+    previous: RunStore,
+    clocks: tuple[ClockErrors, ClockErrors],  # the earlier run's, and this one's
+    item: tuple[EventBlock, Integers],
 ) -> PickFit:
     block, earlier = item
     selected, last = store.selected(block), previous.last_iteration()
@@ -51,7 +58,13 @@ def _carry_block(
             rows = earlier[events] - old.events.start
             picks = previous.observations(old).picks_of(rows)
             located, paths = previous.rays(last, old)
-            parts.append((events, located.take(rows, picks), paths.take(picks)))
+            located = located.take(rows, picks)
+            # The residuals were those of the earlier run's corrections of the clocks.
+            if clocks[0].is_present():
+                located.residual_s[:] += clocks[0].delays_s(previous.observations(old), last)[picks]
+            if clocks[1].is_present():
+                located.residual_s[:] -= clocks[1].delays_s(observations.of_events(events), 1)
+            parts.append((events, located, paths.take(picks)))
     if len(events := np.flatnonzero(earlier < 0)):
         traced = selected.traced[observations.picks_of(events)]
         changed = replace(selected, observations=observations.of_events(events), traced=traced)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tomodask.arrays import Integers
+from tomodask.arrays import Floats, Integers
 from tomodask.catalog.tables import Catalog, content_hashes, row_hashes
 from tomodask.earth.surface import Surface
 from tomodask.location.grid_search import aperture_km
@@ -42,6 +42,7 @@ def prepare(run: Run, catalog: Catalog) -> Record:
             "known": np.asarray(picks.known),
             **({} if picks.branch is None else {"branch": picks.branch.astype(np.int8)}),
             "s_minus_p": ~picks.is_absolute,
+            "posix_time_s": _posix_times_s(catalog, arranged),
             **{
                 name: value
                 for name, value in vars(arranged).items()
@@ -55,12 +56,19 @@ def prepare(run: Run, catalog: Catalog) -> Record:
             "network_km": aperture_km(picks),
             "has_s_minus_p": picks.s_minus_p is not None,
             "has_branches": picks.branch is not None,
+            "has_posix_times": True,
             "station_count": len(arranged.stations_km),
             "block_bounds": [bounds.tolist(), picks.first_pick[bounds].tolist()],
         },
         compress=False,  # every task reads its rows
     )
     return {"wadati_vpvs": wadati_vpvs_of(arranged, catalog.picks), "warnings": warnings}
+
+
+def _posix_times_s(catalog: Catalog, arranged: ArrangedPicks) -> Floats:
+    """Each event's reference time in seconds since 1970, or NaN if its file gives no date."""
+    seconds = (arranged.reference_times - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    return np.where(catalog.events["has_clock"].to_numpy()[arranged.event_rows], seconds, np.nan)
 
 
 def _settle_ground(run: Run, arranged: ArrangedPicks) -> tuple[tuple[float, float], list[str]]:

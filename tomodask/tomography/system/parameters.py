@@ -113,6 +113,10 @@ class ModelBlock(ParameterBlock):
         """The picks, less whatever this block adds to their times outside the ray tracer."""
         return observations
 
+    def in_differential_times(self) -> "ModelBlock | None":
+        """This block as differential times see it, or None if it cancels in them."""
+        return self if self.depends_on_path else None
+
     def expected_departure(self) -> Floats | None:
         """The prior standard deviation of each unknown, if they are independent of each other."""
         return None
