@@ -33,7 +33,7 @@ nav:
   - tutorial.md
   - conventions.md
   - Data: [formats.md, catalogs.md]
-  - Tomography: [runs.md, starting-models.md, moho.md, topography.md, method.md, assessment.md, report.md]
+  - Tomography: [runs.md, stations.md, starting-models.md, moho.md, topography.md, method.md, assessment.md, report.md]
   - Earthquakes: [location.md, relocation.md]
   - Waveforms: [correlation.md, teleseismic.md, moment-tensors.md]
   - Operations:

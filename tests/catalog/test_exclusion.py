@@ -6,14 +6,14 @@ import pytest
 import tomodask
 from tests.truth import UNIFORM, errors_km, uniform_study
 from tomodask.catalog.selection import EXCLUDED, select_before_location
-from tomodask.settings import Settings
+from tomodask.study import load_settings
 
 PICKS, STATIONS, TRUE = uniform_study((27, 38), 30, (0, 0), (3, 15), events=12)
-CATALOG = tomodask.Catalog(picks=PICKS, stations=STATIONS.assign(network="KO"))
+CATALOG = tomodask.read_catalog(picks=PICKS, stations=STATIONS.assign(network="KO"))
 
 
 def rules(*entries):
-    return Settings().changed({"selection.exclude_stations": list(entries)}).selection
+    return load_settings(None, {"selection.exclude_stations": list(entries)}).selection
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 The events are located in a starting model. Each iteration then linearises the travel times along
 their rays, solves for the model on several rotated grids, and relocates the events in the average
-of those. docs/method.md has the equations.
+of those. After the first, faulty stations are sought. docs/method.md has the equations.
 """
 
 import itertools

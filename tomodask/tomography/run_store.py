@@ -50,6 +50,7 @@ REFERENCE, MOHO = "reference", "moho"  # the blocks of the 1-D model, and of the
 HYPOCENTRES = "hypocentres"  # the block that differential times bring
 CLOCKS = "clocks"  # the block that faulty clocks bring
 CHECK_STATIONS, CORRECT_CLOCKS = "check-stations", "correct-clocks"  # the stages that find it
+READMITTED, STATION_RESIDUALS = "readmitted", "station-residuals"  # groups; the second is scratch
 
 
 @dataclass(frozen=True)
@@ -167,8 +168,8 @@ class RunStore(Checkpoints):
             writer = f"{job.get(rest[1], 'relocate')}-{number}"
         elif group in ("iterations", "selection", "links", "links-start"):
             writer = "locate"
-        elif group in ("readmitted", "station-residuals"):
-            writer = fit_stage(1)  # whose residuals the correction of the clocks has replaced
+        elif group in (READMITTED, STATION_RESIDUALS):
+            writer = fit_stage(1)  # since the correction of the clocks replaces its residuals
         order = ["prepare", "start-model", "check-room", "locate", "link"]
         for number in range(1, self.last_iteration() + 2):
             order += [f"{job}-{number}" for job in ("assemble", "solve", "relocate")]
@@ -229,12 +230,12 @@ class RunStore(Checkpoints):
 
     def write_readmitted(self, picks: Integers, weight: Floats) -> None:
         """Store the picks that are used after all, once their clocks are corrected."""
-        (self.group / "readmitted").write({"picks": np.column_stack([picks, weight])})
+        (self.group / READMITTED).write({"picks": np.column_stack([picks, weight])})
 
     def _readmitted(self) -> tuple[Integers, Floats]:
         if not self.clock_periods():
             return np.zeros(0, np.int64), np.zeros(0)
-        picks, weight = (self.group / "readmitted").read("picks").T
+        picks, weight = (self.group / READMITTED).read("picks").T
         return picks.astype(np.int64), weight
 
     @property

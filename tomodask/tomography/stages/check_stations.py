@@ -21,7 +21,12 @@ from tomodask.observations.weights import taper
 from tomodask.settings import Settings
 from tomodask.tomography.records import FitRecord
 from tomodask.tomography.run import Run
-from tomodask.tomography.run_store import STATION_CORRECTIONS, EventBlock, RunStore
+from tomodask.tomography.run_store import (
+    STATION_CORRECTIONS,
+    STATION_RESIDUALS,
+    EventBlock,
+    RunStore,
+)
 from tomodask.tomography.stations.clock_search import (
     LEAST_SCORE,
     Suspect,
@@ -36,7 +41,6 @@ from tomodask.tomography.stations.misplacement import (
 from tomodask.tomography.stations.periods import ClockPeriod, StationsRecord, clock_delays_s
 from tomodask.tomography.stations.residuals import StationResiduals, leave_station_out
 
-_SCRATCH = "station-residuals"
 _MOST_SEARCHES = 32  # tasks, among which the stations are divided
 _MOST_ROUNDS = 8
 _LEADING_SHARE = 0.5  # of the best score among periods at the same time, to be believed at once
@@ -53,7 +57,7 @@ def check_stations(run: Run) -> StationsRecord:
         periods, misplaced = _search(run)
     else:
         periods, misplaced = _measure(run, run.repeats), []
-    (run.store.group / _SCRATCH).remove()
+    (run.store.group / STATION_RESIDUALS).remove()
     sites = []
     if periods:
         _readmit(run, periods)
@@ -129,7 +133,7 @@ def _measure(run: Run, repeated: RunStore) -> list[ClockPeriod]:
 def _write_all(run: Run, periods: Sequence[ClockPeriod]) -> list[Integers]:
     """Store all blocks' residuals. Return each search's range of rows in each block."""
     store = run.store
-    (store.group / _SCRATCH).ensure()
+    (store.group / STATION_RESIDUALS).ensure()
     searches = min(len(store.blocks()), _MOST_SEARCHES)
     stations = np.linspace(0, store.station_count(), searches + 1).round()
     rows = run.cluster.map(partial(_write_block, store, periods, stations), store.blocks())
@@ -170,7 +174,7 @@ def _write_block(
         np.linalg.norm(located.gradient_s_km[:, EPICENTRE], axis=1),
         located.hypocentres[picks.event, POSITION] - picks.receiver_km,
     ).take(rows)
-    (store.group / _SCRATCH / block.name).write(
+    (store.group / STATION_RESIDUALS / block.name).write(
         {"picks": np.column_stack(residuals)}, compress=False
     )
     return np.searchsorted(residuals.station, stations)
@@ -179,7 +183,7 @@ def _write_block(
 def _by_station(store: RunStore, ranges: Integers) -> Iterator[StationResiduals]:
     """The residuals of each station of one search, from all the blocks."""
     parts = [
-        (store.group / _SCRATCH / block.name).read("picks", slice(first, stop))
+        (store.group / STATION_RESIDUALS / block.name).read("picks", slice(first, stop))
         for block, (first, stop) in zip(store.blocks(), ranges.tolist(), strict=True)
         if stop > first
     ]

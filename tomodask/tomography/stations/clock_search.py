@@ -30,8 +30,11 @@ _PERIOD_PENALTY, _DRIFT_PENALTY = 30.0, 25.0  # in χ²
 _USUAL_DELAY_SIGMAS = 2.0  # how large a sound station's constant delay is expected to be
 _LEAST_SIGMAS = 1.5  # the least error of a clock that is sought, in σ of a typical P pick
 LEAST_SCORE = 5.0  # standard deviations, with errors that like paths share
-_LEAST_SHARE = 0.6  # of a period's error, that each wave and the repeated paths must show
-_MOST_SHARE = 1.4  # that a wave may show. The rock delays S about 1.7 times as much as P.
+# A swarm's picks may all be wrong alike, as when they come from one template. A swarm is a period
+# whose mean is as uncertain as that of three places.
+_LEAST_SWARM_SCORE, _SWARM_VARIANCE = 8.0, 0.22
+_LEAST_SHARE = 0.6  # of P's error that S must show, and of a period's that repeated paths must
+_MOST_SHARE = 1.4  # of P's error that S may show. The rock delays S about 1.7 times as much.
 _STEP, _FROM_ZERO, _RAMP = range(3)  # a ramp from zero is a clock that has lost its time signal
 
 
@@ -255,26 +258,31 @@ def _judged(
     sigma_s = picks.sigma_s * scatter_of((late_s / picks.sigma_s)[is_sound])
 
     def share_of(values_s: Floats, part: Flags) -> tuple[float, float]:
-        """The share of the clock's error that some picks show, and its standard deviation."""
-        factor = pull[part] / (pull * error_s)[part].sum()
-        own = rows[part]
+        """The share of the clock's error that some picks show, and its variance."""
+        if not (total := (pull * error_s)[part].sum()):
+            return 1.0, np.inf
+        factor, own = pull[part] / total, rows[part]
         variance = shared_variance(factor * sigma_s[own], picks.source_km[own], length_km)
-        return float((factor * values_s[part]).sum()), variance**0.5
+        return float((factor * values_s[part]).sum()), variance
 
-    def fails(values_s: Floats, part: Flags, most: float) -> bool:
-        if not (pull * error_s)[part].any():
-            return False
-        share, deviation = share_of(values_s, part)
-        return abs(share - 1) > 2 * deviation and not _LEAST_SHARE <= share <= most
+    # The sound level is uncertain too.
+    factor = weight[is_sound] / weight[is_sound].sum() * pull.sum() / (pull * error_s).sum()
+    of_level = shared_variance(factor * sigma_s[is_sound], picks.source_km[is_sound], length_km)
+    score = (share_of(late_s[rows], np.ones(len(rows), bool))[1] + of_level) ** -0.5
+
+    (of_p, p_variance), (of_s, s_variance) = (
+        share_of(late_s[rows], picks.wave[rows] == wave) for wave in range(2)
+    )
+    waves_agree = _LEAST_SHARE * of_p <= of_s <= _MOST_SHARE * of_p
+    waves_agree |= (of_s - of_p) ** 2 < 4 * (p_variance + s_variance)
 
     path = 2 * series.cell + picks.wave
     totals = np.bincount(path, weight * is_sound)[path[rows]]
     usual_s = np.bincount(path, weight * is_sound * late_s)[path[rows]] / np.maximum(totals, 1e-12)
-    failures = [fails(late_s[rows], picks.wave[rows] == wave, _MOST_SHARE) for wave in range(2)]
-    failures.append(fails(late_s[rows] - usual_s, totals > 0, np.inf))
+    of_repeats, variance = share_of(late_s[rows] - usual_s, totals > 0)
+    paths_changed = of_repeats >= min(_LEAST_SHARE, 1 - 2 * variance**0.5)
 
-    _, deviation = share_of(late_s[rows], np.ones(len(rows), bool))
-    # The sound level is uncertain too.
-    factor = weight[is_sound] / weight[is_sound].sum() * pull.sum() / (pull * error_s).sum()
-    of_level = shared_variance(factor * sigma_s[is_sound], picks.source_km[is_sound], length_km)
-    return Suspect(period, float(1 / np.sqrt(deviation**2 + of_level)), not any(failures))
+    shares = np.abs(pull) / np.abs(pull).sum()
+    is_swarm = shared_variance(shares, picks.source_km[rows], length_km) > _SWARM_VARIANCE
+    is_clear = not is_swarm or score >= _LEAST_SWARM_SCORE
+    return Suspect(period, float(score), bool(waves_agree and paths_changed and is_clear))

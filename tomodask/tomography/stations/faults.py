@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tomodask.digits import number_text, round_small
+from tomodask.digits import number_text
 from tomodask.earth.coordinates import azimuth_and_distance
 from tomodask.observations.picks import EPICENTRE
 from tomodask.results.rounding import rounded
@@ -68,9 +68,9 @@ def _place(run: Run, found: Misplacement) -> dict[str, Any]:
         "network": given["network"],
         "latitude": round(float(place[1]), 5),
         "longitude": round(float(place[0]), 5),
-        "distance_km": round_small(float(distance_km), 1),
+        "distance_km": float(f"{distance_km:.2g}"),
         "azimuth_deg": round(float(azimuth_deg)) % 360,
-        "error_km": round_small(found.error_km, 1),
+        "error_km": float(f"{found.error_km:.1g}"),
     }
 
 
