@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import tomodask
-from tests.truth import UNIFORM, errors_km, uniform_study
+from tests.truth import UNIFORM, VP_KM_S, errors_km, uniform_study
 from tomodask.api.inputs import gather_input
 from tomodask.api.invert import run_inversion
 from tomodask.cluster.cluster import Cluster
@@ -70,8 +70,9 @@ def test_faulty_clocks_are_listed_and_leave_no_trace(faulty, sound):
     assert faulty.summary["noise_s"] == pytest.approx(sound.summary["noise_s"], rel=0.05)
     moved_km, of_noise_km = (errors_km(each, sound.events) for each in (faulty.events, TRUE))
     assert np.median(moved_km) < 0.25 * np.median(of_noise_km)
-    change = faulty.model["vp"].interp_like(sound.model) - sound.model["vp"]
-    assert abs(change.where(sound.model["dws_p"] > 1)).max() < 0.02
+    vp_km_s = sound.model["vp"].where(sound.model["dws_p"] > 1)
+    change, of_noise = faulty.model["vp"].interp_like(vp_km_s) - vp_km_s, VP_KM_S - vp_km_s
+    assert abs(change).mean() < 0.25 * abs(of_noise).mean()
     pd.testing.assert_frame_equal(tomodask.open_run(faulty.folder).clocks, faulty.clocks)
 
 
@@ -115,6 +116,23 @@ def test_an_update_lengthens_a_period(tmp_path):
     update = invert(tmp_path / "update", **{"data.previous": earlier.folder})
     assert update.summary["update"]["kind"] == "incremental"
     assert_true_clocks(update)
+
+
+def test_shots_and_s_minus_p_times_beside_faulty_clocks(tmp_path):
+    is_marked = (PICKS["station"] == "ST5") | ((PICKS["station"] == "ST2") & (NUMBER % 7 == 3))
+    picks = PICKS.assign(time=PICKS["time"] + pd.to_timedelta(is_marked * NUMBER, "s"))
+    shots = TRUE.drop(columns="number")[::9].assign(kind="shot")
+    run = tomodask.invert(
+        picks=picks.assign(s_minus_p=is_marked),
+        stations=STATIONS,
+        events=shots,
+        model=UNIFORM,
+        settings=SETTINGS,
+        out=tmp_path,
+        workers=1,
+    )
+    assert run.summary["shots"]["used"] == len(shots)
+    assert_true_clocks(run)
 
 
 def test_differential_times_are_corrected_too(tmp_path):

@@ -124,7 +124,10 @@ def _clock(found: _Residuals, number: int, periods: list[dict[str, Any]]) -> Cha
         if len(own := rows[found.is_s[rows] == (phase == "S")])
     ]
     days, late_s = np.hstack(
-        [np.column_stack([_line(each, found.first_day), [np.nan] * 2]) for each in periods]
+        [
+            np.pad(_line(each, found.first_day), ((0, 0), (0, 1)), constant_values=np.nan)
+            for each in periods
+        ]
     )
     series.append(Series("line", days, late_s, label="clock"))
     shown_s = np.nan_to_num([*late_s, *np.quantile(found.residual_s[rows], [0.03, 0.97])])

@@ -150,7 +150,9 @@ def _write_block(
     picks, located = store.observations(block), store.located(1, block)
     selected = store.selection_of(picks, block)
     counts = (
-        selected.traced & (picks.weight > 0) & (picks.sum_by_event(selected.used) > 0)[picks.event]
+        selected.traced
+        & (picks.weight > 0)
+        & (picks.sum_by_event(1.0 * selected.used) > 0)[picks.event]
     )
     counts &= selected.used | (picks.is_absolute & ~picks.is_later)
     inverse_sigma = counts * robust.inverse_sigma(picks, store.noise_s(1))

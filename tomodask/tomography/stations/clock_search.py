@@ -164,7 +164,7 @@ class _Series:
             level_s = self.level_s(self.outside(stretches))
             # Next, the edges may also lie at any event near those that were found.
             found = np.searchsorted(self.events, [each[:2] for each in stretches]).ravel()
-            near = [self._between(edges, edge) for edge in found]
+            near = [self._between(edges, edge) for edge in found.tolist()]
             edges = np.unique(np.concatenate([spread, *near]))
         return float(misfit), stretches, level_s
 

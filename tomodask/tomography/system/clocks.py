@@ -85,10 +85,10 @@ class ClockErrors(ModelBlock):
         inside = self.of_picks(rays.observations)
 
         def jacobian(nodes: NodeGrid, row_weight: Floats) -> SparseRows:
-            weight = row_weight[inside.rows]
-            columns = 2 * inside.period[:, None] + np.arange(2)
-            values = np.column_stack([weight, weight * inside.progress])
-            rows, columns, values = (each[weight > 0] for each in (inside.rows, columns, values))
+            has_weight = row_weight[inside.rows] > 0
+            rows = inside.rows[has_weight]
+            columns = 2 * inside.period[has_weight, None] + np.arange(2)
+            values = row_weight[rows, None] * inside.progress[has_weight, None] ** [0, 1]
             return SparseRows.from_entries(
                 inside.count, rows.repeat(2), columns.ravel(), values.ravel()
             )
