@@ -187,9 +187,7 @@ def _earth_variances(assessed: AssessedRun, responses: list[_Response], noise: F
     These are the variances, none negative, for which what comes back of the checkerboards has the
     model's own power at each size, less the noise's. A wave without picks gets the other's.
     """
-    ray_km = assessed.coverage_km.sum(axis=0)
-    weight = np.minimum(ray_km, np.quantile(ray_km[ray_km > 0], 0.75)) ** 2
-    weight /= weight.sum()
+    weight = assessed.ray_weight
     sizes = np.array([each.pattern.size_km for each in responses]) / assessed.spacing_km
     windows = _HALVING_WINDOW * np.sqrt(sizes[:-1] * sizes[1:])
 

@@ -116,6 +116,13 @@ class AssessedRun:
         return self.run.store.derivative_weight_sum_km(self.last)
 
     @cached_property
+    def ray_weight(self) -> Floats:
+        """Weights on the regular grid for a mean over where rays are dense. They add up to 1."""
+        ray_km = self.coverage_km.sum(axis=0)
+        weight = np.minimum(ray_km, np.quantile(ray_km[ray_km > 0], 0.75)) ** 2
+        return weight / weight.sum()
+
+    @cached_property
     def centre_km(self) -> Floats:
         """East, north and depth that each have half of the rays' length on either side."""
         return np.concatenate([self.ray_quantiles_km(axis, [0.5]) for axis in range(3)])

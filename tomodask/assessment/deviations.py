@@ -6,9 +6,10 @@ from scipy.special import ndtr
 
 from tomodask.arrays import Floats
 from tomodask.assessment.assessed_run import AssessedRun
-from tomodask.assessment.fields import local_mean
+from tomodask.assessment.fields import FLATTENING, local_mean
 
 QUANTITIES = {"vp": "Vp", "vs": "Vs", "vpvs": "Vp/Vs"}
+_SMOOTH_KURTOSIS = 2.0  # of a smooth Earth's gradient: 5/3, and some more for the uneven rays
 
 
 def deviation_variables(
@@ -16,9 +17,11 @@ def deviation_variables(
 ) -> xr.Dataset:
     """The deviations of Vp, Vs and Vp/Vs, from the `squares` of their relative errors.
 
-    The errors of a Moho that was solved for are averaged over `moho_window` node spacings.
+    Those beside sharp edges are added. The errors of a Moho that was solved for are averaged over
+    `moho_window` node spacings.
     """
     model, own = xr.Dataset(), assessed.result.model
+    squares = squares + _edge_squares(assessed)
     relative = zip(QUANTITIES, assessed.on_output_grid(np.sqrt(squares)), strict=True)
     deviations = {name: values * own[name].to_numpy() for name, values in relative}
     if moho_squares_km2 is not None:
@@ -37,6 +40,22 @@ def deviation_variables(
             deviations[name], own[name].attrs["units"], f"standard deviation of {title}"
         )
     return model
+
+
+def _edge_squares(assessed: AssessedRun) -> Floats:
+    """The mean square error beside sharp edges, which the model can only show as gradients.
+
+    It is the square of the change over one node spacing, times 1 - 2 / K. K is that gradient's
+    kurtosis, which is about 2 in a smooth Earth, and 2 / p if edges fill a share p of the volume.
+    """
+    fields = assessed.blurred(with_ratio(assessed.final_model.anomaly), 0.5)
+    steps_km = assessed.spacing_km * np.array([1, 1, FLATTENING])
+    squares = np.zeros(fields.shape)
+    for axis, axis_km in enumerate(vars(assessed.grid).values()):
+        squares += (steps_km[axis] * np.gradient(fields, axis_km, axis=axis + 1)) ** 2
+    of_waves, weight = squares[list(assessed.waves)].sum(axis=0), assessed.ray_weight
+    kurtosis = np.sum(weight * of_waves**2) / max(np.sum(weight * of_waves) ** 2, 1e-60)
+    return squares * (1 - _SMOOTH_KURTOSIS / max(kurtosis, _SMOOTH_KURTOSIS))
 
 
 def _wrong_side_errors(assessed: AssessedRun, moho_std_km: Floats) -> dict[str, Floats]:

@@ -91,6 +91,6 @@ def _findings(assessed: AssessedRun, numbers: dict[str, Any]) -> list[str]:
         "Where rays are dense, the lateral anomalies from the odd and the even events correlate "
         f"at {listed('correlation_{}', '{:.2f}')}.",
         f"Their rms difference is {listed('rms_difference_{}_percent', '{:.2g}%')}.",
-        "The halves share their stations and nearly their paths, so they smear alike: this tests "
-        "the effect of noise, and not resolution.",
+        "The halves share their stations and nearly their paths, so they smear alike and share any "
+        "errors of those paths: this tests the effect of the other noise, and not resolution.",
     ]

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tomodask.arrays import Floats
+from tomodask.arrays import Flags, Floats
 from tomodask.assessment import measures, patterns
+from tomodask.assessment.appraisal import comes_back
 from tomodask.assessment.assessed_run import TITLES, AssessedRun
 from tomodask.assessment.measures import RECOVERED
 from tomodask.assessment.moho_recovery import false_relief_km, moho_findings, moho_recovery
@@ -24,6 +25,8 @@ from tomodask.storage.checkpoints import Arrays
 from tomodask.storage.store import Store
 from tomodask.tomography.run_store import MOHO, RunStore
 from tomodask.tomography.system.data import DataTerm, InputData
+
+_EDGE_WINDOW = 0.16  # of a cell's width: it takes out all but the longest wavelength
 
 
 def checkerboard(assessed: AssessedRun) -> AssessmentResult:
@@ -55,12 +58,14 @@ def _recover(
     }
     all_trials = invert_all(assessed, inputs)
     trials = all_trials[: len(tested)]
-    models = [_fields(assessed, *pair) for pair in zip(tested, trials, strict=True)]
+    found = [found_percent(assessed, trial) for trial in trials]
+    models = [_fields(assessed, *pair) for pair in zip(tested, found, strict=True)]
     tests = [_numbers(assessed, *each) for each in zip(tested, trials, models, strict=True)]
     sizes_km = np.array([pattern.size_km for pattern in tested])
     model = xr.concat(models, xr.DataArray(sizes_km, dims="size", attrs={"units": "km"}))
-    for wave in assessed.waves.values():
+    for index, wave in assessed.waves.items():
         passes = model[f"recovery_{wave}"].to_numpy() >= RECOVERED
+        passes &= [_comes_back(assessed, *pair, index) for pair in zip(tested, found, strict=True)]
         model[f"smallest_size_{wave}"] = assessed.variable(
             np.where(passes.any(axis=0), sizes_km[passes.argmax(axis=0)], np.nan),
             "km",
@@ -125,8 +130,15 @@ def _with_ratio(percent: Floats) -> dict[str, Floats]:
     return {"p": p, "s": s, "pvs": 100 * ((100 + p) / (100 + s) - 1)}
 
 
-def _fields(assessed: AssessedRun, pattern: Pattern, trial: RunStore) -> xr.Dataset:
-    true, found = _with_ratio(pattern.percent), _with_ratio(found_percent(assessed, trial))
+def _comes_back(assessed: AssessedRun, pattern: Pattern, percent: Floats, wave: int) -> Flags:
+    """Where a pattern is recovered by the rule of the run's own mask, which asks for no edges."""
+    window = _EDGE_WINDOW * pattern.size_km / assessed.spacing_km
+    [true] = assessed.blurred(pattern.percent[[wave]], window)
+    return comes_back(assessed, pattern, wave, true, percent[wave])
+
+
+def _fields(assessed: AssessedRun, pattern: Pattern, percent: Floats) -> xr.Dataset:
+    true, found = _with_ratio(pattern.percent), _with_ratio(percent)
     model, axes_km = xr.Dataset(), list(vars(assessed.grid).values())
     sizes_km = np.array([pattern.size_km, pattern.size_km, pattern.layer_km])
     for name, waves in assessed.quantities.items():

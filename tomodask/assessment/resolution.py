@@ -9,6 +9,7 @@ import xarray as xr
 from tomodask.arrays import Floats
 from tomodask.assessment import measures
 from tomodask.assessment import resolution_matrix as matrix
+from tomodask.assessment.appraisal import appraise
 from tomodask.assessment.assessed_run import TITLES, AssessedRun
 from tomodask.assessment.linear import LinearisedRun
 from tomodask.assessment.result import AssessmentResult
@@ -22,10 +23,11 @@ _SPREAD_RAYS = 1 / 3  # in median ray lengths
 
 
 def resolution(assessed: AssessedRun) -> AssessmentResult:
-    """Measure the first grid's resolution matrix, and mark the points that count as resolved.
+    """Measure the first grid's resolution matrix, and narrow the run's own mask by it.
 
     A node's spread is the mean distance to the others, weighted by its averaging kernel's square
-    (after Michelini and McEvilly, 1991).
+    (after Michelini and McEvilly, 1991). It is not the size that is resolved: a kernel can be
+    narrow and yet so weak that noise swamps it.
     """
     linear = LinearisedRun(assessed)
     nodes, hits = linear.grids[matrix.GRID], matrix.hit_counts(linear)
@@ -64,11 +66,13 @@ def resolution(assessed: AssessedRun) -> AssessmentResult:
     limits = _limits(assessed, diagonal)
     resolved = (hits >= limits["min_hits"]) & (diagonal >= limits["min_diagonal"])
     resolved &= (spread_km <= limits["max_spread_km"]) & assessed.is_rock
-    if (fixed := assessed.run.slowness.fixed()) is not None:
-        resolved &= assessed.on_output_grid(fixed[None].astype(np.float32)) < 0.5
-    rule = (
-        "a point is resolved if at least {min_hits} rays touch its nodes, the resolution matrix's "
-        "diagonal is at least {min_diagonal:g}, and the spread is at most {max_spread_km:g} km"
+    own = assessed.result.model
+    own = own if "resolved" in own else appraise(assessed).fields  # a run of an earlier release
+    sizes_km = np.array([own[f"smallest_size_{wave}"].to_numpy() for wave in "ps"])
+    resolved &= np.isfinite(sizes_km)
+    rule = own["resolved"].attrs["rule"] + (
+        "; and if at least {min_hits} rays touch its nodes, the resolution matrix's diagonal is at "
+        "least {min_diagonal:g}, and the spread is at most {max_spread_km:g} km"
     ).format(**limits)
     first, title = next((index, TITLES[wave]) for index, wave in assessed.waves.items())
     model["resolved"] = assessed.variable(resolved[first], "1", f"{title} is resolved")
@@ -88,6 +92,7 @@ def resolution(assessed: AssessedRun) -> AssessmentResult:
     for index, wave in assessed.waves.items():
         numbers |= {
             f"resolved_share_{wave}": measures.mean(resolved[index][assessed.sampled[index]]),
+            f"median_size_{wave}_km": measures.median(sizes_km[index][resolved[index]]),
             f"median_spread_{wave}_km": measures.median(spread_km[index][resolved[index]]),
             f"median_diagonal_{wave}": measures.median(diagonal[index][resolved[index]]),
             f"trace_{wave}": measures.rounded(moments[0, index].sum()),
@@ -137,8 +142,8 @@ def _limits(assessed: AssessedRun, diagonal: Floats) -> dict[str, float]:
 def _findings(assessed: AssessedRun, numbers: dict[str, Any]) -> list[str]:
     parts = [
         f"{TITLES[wave]} is resolved at {numbers[f'resolved_share_{wave}']:.0%} of the points "
-        f"that its rays sample, with a median spread of {spread_km:.2g} km"
-        if (spread_km := numbers[f"median_spread_{wave}_km"]) is not None
+        f"that its rays sample, half of them for bodies of {size_km:g} km or less"
+        if (size_km := numbers[f"median_size_{wave}_km"]) is not None
         and numbers[f"resolved_share_{wave}"] is not None
         else f"{TITLES[wave]} is resolved nowhere"
         for wave in assessed.waves.values()

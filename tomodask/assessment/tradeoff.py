@@ -15,11 +15,10 @@ from tomodask.assessment.measures import rounded
 from tomodask.assessment.result import AssessmentResult
 from tomodask.assessment.whole_velocity import reference_change
 from tomodask.storage.checkpoints import Arrays
-from tomodask.tomography.cross_validation import Folds
+from tomodask.tomography.cross_validation import FoldEquations, Folds
 from tomodask.tomography.equations import Equations
 from tomodask.tomography.run_store import REFERENCE, SLOWNESS
 from tomodask.tomography.system.arrival_times import ArrivalTimes
-from tomodask.tomography.system.data import StoredEquations
 
 _SMOOTHINGS = (1 / 8, 1 / 4, 1 / 2, 2, 4, 8)  # times the run's
 _LENGTHS = (1 / 4, 1 / 16)
@@ -90,7 +89,7 @@ def _variance(assessed: AssessedRun, percent: Floats) -> float | None:
 def _curve(assessed: AssessedRun, smoothings: Sequence[float], length_km: float) -> Arrays:
     """One trade-off curve, at one damping length.
 
-    Each smoothing is solved without a fifth of the picks, and judged on all.
+    Each smoothing is solved without the picks that the run withheld to choose its own.
     """
     run = assessed.run
     settings = run.settings.changed({"inversion.damping_length_km": length_km})
@@ -105,8 +104,8 @@ def _curve(assessed: AssessedRun, smoothings: Sequence[float], length_km: float)
         ]
     )
     of_picks = [
-        [each for each in equations.data(grid, withheld) if isinstance(each.term, ArrivalTimes)]
-        for grid, withheld in zip(grids, folds, strict=True)
+        [each for each in folds.data(fold) if isinstance(each.stored.term, ArrivalTimes)]
+        for fold in range(folds.count)
     ]
     by_fold = [[s.values for s in solutions[fold :: folds.count]] for fold in range(folds.count)]
     by_block = list(zip(*of_picks, strict=True))
@@ -138,14 +137,13 @@ def _changes(
     return np.array([change[SLOWNESS], whole])
 
 
-def _fit_of_block(by_fold: list[list[Floats]], folds: Sequence[StoredEquations]) -> list[Floats]:
+def _fit_of_block(by_fold: list[list[Floats]], folds: Sequence[FoldEquations]) -> list[Floats]:
     """By smoothing, over the fitted picks: the weighted sum of squares, and that of the weights."""
     sums = np.zeros((len(by_fold[0]), 2))
-    for stored, solutions in zip(folds, by_fold, strict=True):
-        equations = stored.read()
-        block, weights = equations.for_solver(), equations.weight
-        for start, stop in block.withheld:
-            weights[start:stop] = 0
+    for fold, solutions in zip(folds, by_fold, strict=True):
+        equations = fold.stored.read()
+        block = equations.for_solver()
+        weights = equations.weight * fold.is_fitted(block)
         for index, unknowns in enumerate(solutions):
             residuals = residuals_of(block, unknowns)[0][weights > 0]
             sums[index] += residuals @ residuals, weights @ weights
@@ -161,8 +159,8 @@ def _findings(numbers: dict[str, Any]) -> list[str]:
         verdict = f"predict withheld picks {excess:.1%} worse than the best tried, {named(**best)}"
     findings = [
         f"The run's {named(**chosen)} {verdict}.",
-        "Neighbouring earthquakes share their picking errors, so a gain of a percent or so does "
-        "not justify a rougher model.",
+        "A gain of a percent or so lies within the error of this test, and does not justify a "
+        "rougher model.",
     ]
     if unfinished := sum(not point["converged"] for point in numbers["points"]):
         findings.append(f"LSQR did not converge at {unfinished} points; their variance is too low.")

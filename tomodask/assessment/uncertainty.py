@@ -37,14 +37,14 @@ from tomodask.tomography.system.arrival_times import ArrivalTimes
 from tomodask.tomography.system.hypocentres import LinkedHypocentres
 
 INCLUDED = (
-    "the picks' noise",
+    "the picks' noise, with any that like paths share",
     "structure that the smoothing, the damping or the nodes' spacing hides",
+    "sharp edges, as far as the model's gradients show them",
     "the trade-off with hypocentres and station corrections",
 )
 NOT_INCLUDED = (
     "rays that would bend otherwise in the true Earth",
     "anisotropy, wrong phases and clock drifts",
-    "sharp edges, beside which the error can be half their contrast",
 )
 _WINDOW_SPACINGS, _FAINT_DETAIL = 1.5, 0.05
 _FREE_KM = 100.0  # bounds the shift along a direction that the picks leave open

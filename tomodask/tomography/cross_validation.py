@@ -6,19 +6,19 @@ event is relocated, to first order, before its withheld residuals count.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tomodask.arrays import Floats, Integers
+from tomodask.arrays import Flags, Floats, Integers
 from tomodask.observations import robust
 from tomodask.results.rounding import rounded
 from tomodask.solver.row_block import RowBlock
 from tomodask.solver.systems import Solution, System
 from tomodask.solver.withheld_rows import without_rows
-from tomodask.solver.worker_blocks import Loader
 from tomodask.tomography import bundles
 from tomodask.tomography.equations import Equations
 from tomodask.tomography.run import Run
@@ -51,6 +51,30 @@ class Score(NamedTuple):
         return float(np.linalg.norm(self.bundles - other.bundles))
 
 
+@dataclass(frozen=True, eq=False)
+class FoldEquations:
+    """One partition's equations, less any withheld events, and less the bundles of any `fold`."""
+
+    stored: StoredEquations
+    fold: int | None
+
+    def __call__(self) -> RowBlock:
+        block = self.stored()
+        return block if self.fold is None else without_rows(block, self._is_of_fold())
+
+    def is_fitted(self, whole: RowBlock) -> Flags:
+        """Which rows of the stored block are not withheld."""
+        is_fitted = np.ones(len(whole.data), bool) if self.fold is None else ~self._is_of_fold()
+        for start, stop in whole.withheld:
+            is_fitted[start:stop] = False
+        return is_fitted
+
+    def _is_of_fold(self) -> Flags:
+        stored = self.stored
+        label = bundles.read_labels(stored.term.store, stored.iteration, stored.partition.picks)
+        return label % WITHHOLD_ONE_IN == self.fold
+
+
 class Folds:
     """The parts of the picks that are withheld in turn. With many picks, fewer tell as much.
 
@@ -64,6 +88,15 @@ class Folds:
         self.grids = [fold % len(equations.grids) for fold in range(self.count)]
         self._by_bundles = bundles.path_errors_in(store, equations.iteration) is not None
 
+    def data(self, fold: int) -> list[FoldEquations]:
+        """Every partition's equations, without a fold's picks. Each fold has another grid."""
+        return [
+            FoldEquations(
+                each, fold if self._by_bundles and isinstance(each.term, ArrivalTimes) else None
+            )
+            for each in self._equations.data(self.grids[fold], self._withheld_events(fold))
+        ]
+
     def system(
         self,
         fold: int,
@@ -71,17 +104,15 @@ class Folds:
         start: Floats | None = None,
         own_smoothing: Mapping[str, float] | None = None,
     ) -> System:
-        """The system without a fold's picks, which it only predicts. Each has another grid."""
-        equations, grid = self._equations, self.grids[fold]
-        events = np.arange(equations.run.store.event_count())
-        withheld = (events % WITHHOLD_ONE_IN == fold) & (not self._by_bundles)
-        data: list[Loader] = [
-            partial(_without_bundles, each, fold)
-            if self._by_bundles and isinstance(each.term, ArrivalTimes)
-            else each
-            for each in equations.data(grid, withheld)
-        ]
-        return equations.system(grid, smoothing, start, withheld, data, own_smoothing)
+        """The system without a fold's picks, which it only predicts."""
+        events, data = self._withheld_events(fold), self.data(fold)
+        return self._equations.system(
+            self.grids[fold], smoothing, start, events, data, own_smoothing
+        )
+
+    def _withheld_events(self, fold: int) -> Flags:
+        events = np.arange(self._equations.run.store.event_count())
+        return (events % WITHHOLD_ONE_IN == fold) & (not self._by_bundles)
 
     def score(self, solutions: Sequence[Solution]) -> Score:
         """How well the solutions of all the folds predict their withheld picks.
@@ -105,12 +136,6 @@ class Folds:
         picks = np.concatenate([np.flatnonzero(fold == each) for each in range(self.count)])
         weight = np.asarray(bundles.read_weights(term.store, iteration))
         return pd.factorize(label[picks])[0], weight[picks] ** 2
-
-
-def _without_bundles(equations: StoredEquations, fold: int) -> RowBlock:
-    store, picks = equations.term.store, equations.partition.picks
-    label = bundles.read_labels(store, equations.iteration, picks)
-    return without_rows(equations(), label % WITHHOLD_ONE_IN == fold)
 
 
 class CrossValidation:

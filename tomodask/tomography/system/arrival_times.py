@@ -7,7 +7,7 @@ equations (the parameter separation of Pavlis and Booker, 1980).
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
@@ -304,6 +304,10 @@ class ArrivalTimes(DataTerm[EventBlock]):
         for index in range(len(WAVES)):
             noise_s[wave == index] = random.permutation(noise_s[wave == index])
         return noise_s * random.choice([-1, 1], len(noise_s))
+
+    def summary(self) -> dict[str, Any]:
+        errors = bundles.latest_path_errors(self.store)
+        return {"path_errors": errors and errors._asdict()}
 
     def as_input(self, given: InputData, data_s: Floats | None = None) -> InputData:
         """The used picks with these travel times. Of the events, only shots keep their places."""
