@@ -119,9 +119,12 @@ class Folds:
 
         Bundles are weighted as in the inversion, and their scatter gives the standard error.
         """
-        misfits = robust.misfit(np.concatenate([each.withheld_residuals for each in solutions]))
-        if not (self._by_bundles and len(misfits)):
+        residuals = np.concatenate([each.withheld_residuals for each in solutions])
+        if not (self._by_bundles and len(residuals)):
+            # The margin is then a share of this mean, which strays would inflate.
+            misfits = robust.misfit(np.minimum(np.abs(residuals), robust.STRAY_SIGMAS))
             return Score(float(misfits.sum() / max(len(misfits), 1)))
+        misfits = robust.misfit(residuals)
         bundle, weight = self._withheld_picks
         mean = np.sum(weight * misfits) / weight.sum()
         return Score(float(mean), np.bincount(bundle, weight * (misfits - mean)) / weight.sum())
