@@ -156,7 +156,10 @@ def _errors(view: CatalogView) -> ChartFigure | None:
     events = view.earthquakes
     if "error_depth_km" not in events:
         return None
-    errors_km = horizontal_error_km(events), events["error_depth_km"].to_numpy()
+    errors_km = (
+        horizontal_error_km(events),
+        view.earthquakes_with_depth["error_depth_km"].to_numpy(),
+    )
     edges = np.linspace(0, 360, 37)
     counts, _ = np.histogram(events["gap_deg"], edges)
     gap = Axis("Azimuthal gap (°)", 0, 360, [(a, str(a)) for a in range(0, 361, 90)])
@@ -174,7 +177,7 @@ def _errors(view: CatalogView) -> ChartFigure | None:
 def _horizontal_and_vertical(
     name: str, label: str, horizontal_km: Floats, vertical_km: Floats
 ) -> Chart:
-    reach_km = round_up(float(np.nanquantile([horizontal_km, vertical_km], 0.97)))
+    reach_km = round_up(float(np.nanquantile(np.append(horizontal_km, vertical_km), 0.97)))
     edges = np.linspace(0, reach_km, 41)
     horizontal, vertical = (
         np.histogram(np.minimum(km, reach_km), edges)[0] for km in (horizontal_km, vertical_km)
@@ -189,7 +192,7 @@ def _horizontal_and_vertical(
 
 
 def _distributions(view: CatalogView) -> ChartFigure:
-    depth_km = view.earthquakes["depth_km"].to_numpy()
+    depth_km = view.earthquakes_with_depth["depth_km"].to_numpy()
     top_km, bottom_km = fit_limits("depth", [depth_km])
     edges = _bins(min(top_km, 0), bottom_km)
     counts, _ = np.histogram(depth_km, edges)
@@ -205,6 +208,8 @@ def _distributions(view: CatalogView) -> ChartFigure:
         Chart("model1d", from_zero("Velocity (km/s)", *fastest), depth, profiles),
     ]
     caption = "Depths of the earthquakes (up to 2% lie beyond the axis), beside the 1-D model."
+    if held := len(view.earthquakes) - len(depth_km):
+        caption += f" Those held at a depth limit, {held:,} in all, are left out."
     if len(magnitudes := view.earthquakes["magnitude"].dropna()):
         # Magnitudes come in tenths, so the edges lie between those.
         edges = np.arange(np.floor(magnitudes.min() * 10), magnitudes.max() * 10 + 2) / 10 - 0.05
