@@ -113,6 +113,7 @@ def test_the_range_of_the_ratio_is_what_is_left_beyond_its_error(tmp_path):
 def test_with_large_errors_the_page_and_the_command_say_that_nothing_was_found(tmp_path, capsys):
     run = add_appraisal(make_result(tmp_path), error_percent=7)
     assert "Nothing was found: inside the mask" in text_of(publish(run))
+    assert ModelView(run).scale("dvp").high == 15  # twice the error, rounded up
     run.summary.update(
         solves=[{"smoothing": 6, "lsqr_steps": 1}] * 2,
         stations={"read": 8, "used": 8},
@@ -182,3 +183,7 @@ def test_events_at_a_depth_limit_stay_out_of_the_statistics_of_depth(tmp_path):
         "A second, separate place fits 2 of the events",
     ):
         assert words in text
+    run.events["depth_at_limit"] = True
+    text = text_of(publish(run))
+    assert "Every earthquake is held at a depth limit" in text
+    assert "Those held at a depth limit, 39 in all, are left out" in text

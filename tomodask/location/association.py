@@ -41,8 +41,8 @@ def has_no_hypocentre(
     )
     standard = np.abs(residual_s) * robust.inverse_sigma(observations, noise_s)
     is_against = counted & (standard > _EXPLAINED_SIGMAS) & (np.abs(residual_s) > limits_s)
-    against = observations.sum_by_event(is_against)
-    in_favour = observations.sum_by_event(counted & ~is_against) - (~observations.held).sum(axis=1)
+    against = observations.sum_by_event(1.0 * is_against)
+    in_favour = observations.sum_by_event(1.0 * counted) - against - (~observations.held).sum(1)
     pairs = np.unique([observations.event[is_against], observations.station[is_against]], axis=1)
     stations = np.bincount(pairs[0], minlength=observations.event_count)
     is_placed = observations.held[:, POSITION].any(axis=1)
@@ -70,8 +70,8 @@ def search_again(
     The events' indices, and their new hypocentres with the residuals that the tables expect.
     """
     residual_s = np.nan_to_num(located.residual_s)
-    standard = np.abs(residual_s) * robust.inverse_sigma(observations, noise_s)
-    has_strays = observations.sum_by_event(standard > _EXPLAINED_SIGMAS) >= _FEWEST_STRAYS
+    is_stray = np.abs(residual_s) * robust.inverse_sigma(observations, noise_s) > _EXPLAINED_SIGMAS
+    has_strays = observations.sum_by_event(1.0 * is_stray) >= _FEWEST_STRAYS
     events = np.flatnonzero(has_strays & ~observations.held.any(axis=1))
     picks = observations.picks_of(events)
     present = located.take(events, picks)

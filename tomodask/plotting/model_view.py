@@ -75,7 +75,7 @@ class ModelView(CatalogView):
             wanted["checkerboard"] = [
                 name for name in SIZES if any(t.get(f"input_{name[-1]}_percent") for t in tests)
             ]
-        found = {}
+        found: dict[str, xr.DataArray] = {}
         for assessment, names in wanted.items():
             if assessment in self.assessments:
                 fields = self.assessments[assessment].fields_on(self.result.model)
@@ -392,7 +392,24 @@ class ModelView(CatalogView):
             limits = fit_limits(
                 quantity.colours, [v for n in names for v in self._shown_values_by_depth(n)]
             )
+            if quantity.colours == "anomaly":  # no full colour for what is within its error
+                reach = max(limits[1], self._significant_percent)
+                limits = -reach, reach
         return Scale(quantity.colours, *limits, quantity.label)
+
+    @cached_property
+    def _significant_percent(self) -> float:
+        """Twice the median standard deviation of what is shown, rounded up; 0 if there is none."""
+        names = self.measured("vp_std", "vs_std")
+        if not names:
+            return 0.0
+        errors, velocities = (
+            np.concatenate(self._shown_values_by_depth(name))
+            for name in (names[0], names[0].removesuffix("_std"))
+        )
+        shares = errors / velocities
+        shares = shares[np.isfinite(shares)]
+        return round_up(200 * float(np.median(shares))) if shares.any() else 0.0
 
     def _shown_values_by_depth(self, name: str) -> list[Floats]:
         """The values that are shown unfaded, in a few bands of depth."""
