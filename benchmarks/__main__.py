@@ -12,6 +12,7 @@ NAMES = (
     "assessments",
     "commands",
     "crust",
+    "trust",
     "rays",
     "branches",
     "solver",
@@ -32,6 +33,7 @@ NEED_REFERENCE_DATA = (
     "assessments",
     "commands",
     "crust",
+    "trust",
     "rays",
     "solver",
 )

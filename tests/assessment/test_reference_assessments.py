@@ -16,6 +16,8 @@ def check_error_bars(result, velocities, events):
     shares = velocity_coverage(result.model, found.model, velocities)
     shares["hypocentres"] = ellipsoid_coverage(found.events, events)
     assert all(0.85 <= share <= 0.99 for share in shares.values()), shares
+    own = velocity_coverage(result.model, result.model, velocities)
+    assert all(0.88 <= share <= 0.99 for share in own.values()), own
 
 
 @pytest.mark.parametrize("name", ["izmir-checker", "marmara-random"])
@@ -26,10 +28,7 @@ def test_the_error_bars_hold_on_the_reference_sets(shared_data, tmp_path, name):
     check_error_bars(result, pd.read_csv(truth / "velocity.csv"), events)
 
 
-SHARP = pytest.mark.xfail(reason="the bars leave out sharp edges, and hold at only 83% here")
-
-
-@pytest.mark.parametrize("earth", ["fractal", pytest.param("bodies", marks=SHARP)])
+@pytest.mark.parametrize("earth", ["fractal", "bodies"])
 def test_the_error_bars_hold_in_other_earths(tmp_path, earth):
     study = study_of(earth, RECIPE)
     result = tomodask.invert(catalog=study.catalog, out=tmp_path / "run")

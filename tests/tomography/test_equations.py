@@ -11,7 +11,7 @@ from tomodask.observations.picks import Observations
 from tomodask.rays.samples import derivative_weight_sum, sample_paths
 from tomodask.rays.tracing import RayTracer
 from tomodask.tomography.cross_validation import SMOOTHING_RANGE as RANGE
-from tomodask.tomography.cross_validation import best_smoothing
+from tomodask.tomography.cross_validation import Score, best_smoothing
 from tomodask.tomography.grids.averaging import average_grids
 from tomodask.tomography.grids.lattice import Lattice
 from tomodask.tomography.grids.nodes import NodeGrid
@@ -158,13 +158,17 @@ def test_the_basis_eliminates_a_damped_hypocentre_shift(survey):
 
 @pytest.mark.parametrize("best", [0.9, 6, 140])
 def test_the_smoothing_search_ends_a_little_above_the_minimum(best):
-    chosen, tried = best_smoothing(lambda values: 1 + 0.1 * np.log(np.divide(values, best)) ** 2, 6)
+    chosen, tried = best_smoothing(
+        lambda values: [Score(1 + 0.1 * np.log(value / best) ** 2) for value in values], 6
+    )
     assert chosen == pytest.approx(best * np.exp(np.sqrt(0.004 / 0.1)), rel=0.02)
     assert min(tried) < best < max(tried)
 
 
 def test_the_smoothing_search_stays_in_range_without_a_minimum():
-    assert RANGE[0] <= best_smoothing(lambda values: list(values), 6)[0] < 2 * RANGE[0]
+    assert RANGE[0] <= best_smoothing(lambda values: list(map(Score, values)), 6)[0] < 2 * RANGE[0]
     assert (
-        RANGE[1] / 2 < best_smoothing(lambda values: [-value for value in values], 6)[0] <= RANGE[1]
+        RANGE[1] / 2
+        < best_smoothing(lambda values: [Score(1 / value) for value in values], 6)[0]
+        <= RANGE[1]
     )

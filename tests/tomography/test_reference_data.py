@@ -3,7 +3,7 @@
 import pytest
 
 import tomodask
-from benchmarks import reference
+from benchmarks import reference, trust
 
 pytestmark = [pytest.mark.long, pytest.mark.usefixtures("shared_data")]
 
@@ -30,9 +30,22 @@ def test_toba_fits_better_than_lotos_and_looks_like_it(tmp_path):
         assert scores[f"correlation_{phase}"] >= 0.55
 
 
-def test_kahramanmaras_residuals_fall_by_a_fifth_from_the_agency_s_model(tmp_path):
-    given = reference.inputs("kahramanmaras")
-    summary = tomodask.invert(out=tmp_path / "run", **given).summary
+@pytest.fixture(scope="module")
+def kahramanmaras(shared_data, tmp_path_factory):
+    return tomodask.invert(out=tmp_path_factory.mktemp("run"), **reference.inputs("kahramanmaras"))
+
+
+def test_kahramanmaras_s_halves_agree_inside_its_mask(kahramanmaras, tmp_path):
+    model, halves = kahramanmaras.model, trust.halves_in_time(kahramanmaras, tmp_path)
+    assert trust.difference_in_mask_percent(model, halves) <= 1.5
+    assert trust.share_of_events_in_mask(kahramanmaras) >= 0.8
+    ratio = model["vpvs"].where(model["resolved"] > 0)
+    assert 1.55 <= ratio.min() < ratio.max() <= 1.95
+    assert trust.excess_of_withheld_misfit(kahramanmaras) <= 0.04
+
+
+def test_kahramanmaras_residuals_fall_by_a_fifth_from_the_agency_s_model(kahramanmaras, tmp_path):
+    given, summary = reference.inputs("kahramanmaras"), kahramanmaras.summary
     assert summary["events"]["read"] == 1529
     assert summary["events"]["used"] >= 1000
     # A run's own first residuals are those of the 1-D model that it has fitted.

@@ -38,6 +38,9 @@ _TOLERANCE = 5e-4
 _HALVING_WINDOW = 0.16
 # Where the picks hardly see a size, the Earth's variance is this share of the next larger size's.
 _FINER_SHARE, _HARDLY_SEEN = 0.5, 0.05
+# In mean square, a synthetic Earth loses about this share of what checkerboards of its sizes do.
+# They change sign along all three axes at once, which is the worst case for rays.
+_LOSS_OF_AN_EARTH = 0.45
 
 
 class Appraisal(NamedTuple):
@@ -178,7 +181,10 @@ def _lost_squares(assessed: AssessedRun, responses: list[_Response], noise: Floa
         lost = lost.clip(0) / whole.clip(1e-12)
         errors.append(np.array([*lost, lost[list(assessed.waves)].mean(axis=0)]))
     errors.append(errors[-1] * errors[-1].clip(max=1))  # of all that is larger still
-    return np.einsum("sq,sq...->q...", _earth_variances(assessed, responses, noise), errors)
+    variances = _earth_variances(assessed, responses, noise)
+    # P and S are smoothed together, so each loses more of what the other does not share.
+    variances[:, :2] += variances[:, 2:]
+    return _LOSS_OF_AN_EARTH * np.einsum("sq,sq...->q...", variances, errors)
 
 
 def _earth_variances(assessed: AssessedRun, responses: list[_Response], noise: Floats) -> Floats:

@@ -1,0 +1,92 @@
+"""Real picks: errors that like paths share, the run's own error bars and mask, and their cost."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import tomodask
+from benchmarks import reference, runs
+from benchmarks.coverage import at_points, ellipsoid_coverage, velocity_coverage
+from benchmarks.crust import rms
+from benchmarks.measure import header, row
+
+
+def spoiled(kind: str, seed: int, name: str, folder: Path) -> dict[str, Path]:
+    """The input of a known-answer set with "paths", "clocks" or "strays" added."""
+    tool = reference.SHARED / "tools" / "spoil.py"
+    subprocess.run(
+        [sys.executable, tool, kind, str(seed), reference.DATA / name, folder], check=True
+    )
+    return {role: folder / file for role, file in reference.FILES[name].items()}
+
+
+def coverages(run: tomodask.Result, name: str, assessed: bool) -> dict[str, float]:
+    """How often the run's own error bars hold, or those of `assess uncertainty`."""
+    truth = reference.DATA / name / "truth"
+    errors = tomodask.assess("uncertainty", run) if assessed else run
+    events = pd.read_csv(truth / "events.csv", dtype={"event_id": str})
+    shares = velocity_coverage(run.model, errors.model, pd.read_csv(truth / "velocity.csv"))
+    return shares | {"hypocentres": ellipsoid_coverage(errors.events, events)}
+
+
+def halves_in_time(whole: tomodask.Result, folder: Path) -> list[tomodask.Result]:
+    """Kahramanmaras's earlier and later events, each inverted from scratch."""
+    middle = f"{whole.events['time'].median():%Y-%m-%dT%H:%M:%S}"
+    given = reference.inputs("kahramanmaras")
+    return [
+        tomodask.invert(out=folder / limit, settings={f"selection.{limit}": middle}, **given)
+        for limit in ("end_time", "start_time")
+    ]
+
+
+def difference_in_mask_percent(model: xr.Dataset, halves: list[tomodask.Result]) -> float:
+    """The rms difference of the halves' Vp, where `model` is resolved."""
+    one, other = (half.model["vp"].interp_like(model["vp"]) for half in halves)
+    return 100 * rms((one / other - 1).where(model["resolved"] > 0))
+
+
+def share_of_events_in_mask(run: tomodask.Result) -> float:
+    used = run.events[run.events["status"] == "used"]
+    return float(np.mean(at_points(run.model["resolved"].astype(float), used) >= 0.5))
+
+
+def excess_of_withheld_misfit(run: tomodask.Result) -> float:
+    """How much worse the chosen smoothing predicts than the best that was tried."""
+    tried = [solve["withheld_misfit"] for solve in run.summary["solves"]]
+    smoothings, misfits = np.transpose(sorted(next(filter(None, reversed(tried)))))
+    chosen = np.log(run.summary["chosen"]["inversion.smoothing"])
+    return float(np.interp(chosen, np.log(smoothings), misfits) / misfits.min() - 1)
+
+
+def main() -> None:
+    runs.compile_kernels()
+    header("set", "correlation", "its own bars hold", "those of `assess uncertainty`")
+    for name, seed in (("izmir-checker", 0), ("izmir-checker", 1), ("marmara-random", 1)):
+        folder = runs.SCRATCH / f"paths-{name}-{seed}"
+        given = spoiled("paths", seed, name, folder) if seed else reference.inputs(name)
+        run = tomodask.invert(out=folder / "run", **given)
+        scores = reference.score_against_truth(run.folder, name)
+        row(
+            name + (" with path errors" if seed else ""),
+            f"{scores['vp']['correlation']}, {scores['vs']['correlation']}",
+            *(
+                ", ".join(f"{share:.1%}" for share in coverages(run, name, assessed).values())
+                for assessed in (False, True)
+            ),
+        )
+
+    whole = tomodask.open_run(runs.default_run("kahramanmaras").folder)
+    halves = halves_in_time(whole, runs.SCRATCH)
+    ratio = whole.model["vpvs"].where(whole.model["resolved"] > 0)
+    header("kahramanmaras", "halves", "events in the mask", "Vp/Vs", "withheld misfit")
+    row(
+        f"smoothing {whole.summary['chosen']['inversion.smoothing']}",
+        f"{difference_in_mask_percent(whole.model, halves):.2f}%",
+        f"{share_of_events_in_mask(whole):.0%}",
+        f"{ratio.min():.2f} to {ratio.max():.2f}",
+        f"{excess_of_withheld_misfit(whole):+.1%}",
+    )
