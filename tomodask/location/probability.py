@@ -156,7 +156,7 @@ def _integrated(
     found = np.zeros((len(counts), 4, 4)), np.zeros(len(counts))
     integrate(
         tables,
-        WeightedPicks(*(column[is_counted] for column in picks)),
+        WeightedPicks._make(column[is_counted] for column in picks),
         np.append(0, np.cumsum(counts)),
         hypocentres,
         freedom[is_free],
