@@ -58,7 +58,7 @@ def test_path_errors_in_an_earth_without_structure_are_not_called_structure(tmp_
         is_significant = abs(model[f"dv{wave}"]) > 200 * model[f"v{wave}_std"] / model[f"v{wave}"]
         assert is_significant.where(model[f"dws_{wave}"] > 0).mean() < 0.01
     assert min(velocity_coverage(model, model, true_velocities(study, model)).values()) >= 0.88
-    assert NOTHING in (tmp_path / "report.html").read_text()
+    assert "Nothing was found" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.long

@@ -19,7 +19,7 @@ PATHS = Paths(np.tile(SOURCES_KM, (20, 1)), np.arange(20).repeat(900))
 
 def errors_of_cubes(share, length_km):
     random = np.random.default_rng(2)
-    cubes = np.column_stack([PATHS.source_km // length_km, PATHS.receiver])
+    cubes = np.column_stack([(PATHS.source_km + length_km / 2) // length_km, PATHS.receiver])
     bundle = np.unique(cubes, axis=0, return_inverse=True)[1].ravel()
     shared, own = random.normal(size=(2, len(bundle)))
     return share**0.5 * shared[bundle] + (1 - share) ** 0.5 * own
