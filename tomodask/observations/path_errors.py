@@ -14,7 +14,7 @@ from scipy.special import ndtri
 
 from tomodask.arrays import Flags, Floats, Integers
 
-_CLIP = 2.5  # standard deviations, so that blunders do not decide the correlation
+_CLIP, _BLUNDER = 2.5, 5.0  # standard deviations at which a residual is clipped, and left out
 _NEIGHBOURS = (2, 3, 4, 6, 9, 14, 22)  # ranks by distance; the first is the pick itself
 _RANDOM_PARTNERS = 8
 _MOST_PICKS = 50_000
@@ -59,6 +59,9 @@ def measure_path_errors(
     is not significant. `ray_km` is the median ray's length; a bundle is at most half as wide.
     """
     rows = _rows_of_some_receivers(paths.receiver)
+    rows = rows[np.abs(standard_residual[rows]) < _BLUNDER]
+    if len(rows) == 0:
+        return None
     source_km, receiver = paths.source_km[rows], paths.receiver[rows]
     residual = standard_residual[rows].clip(-_CLIP, _CLIP)
     residual -= (np.bincount(receiver, residual) / np.bincount(receiver).clip(1))[receiver]
@@ -79,7 +82,7 @@ def measure_path_errors(
 
 
 def _rows_of_some_receivers(receiver: Integers) -> Integers:
-    """The rows of every so-manieth station, so that about `_MOST_PICKS` are left, by receiver."""
+    """The rows of enough whole stations to give about `_MOST_PICKS` picks, by receiver."""
     step = -(-len(receiver) // _MOST_PICKS)
     station = np.unique(receiver // 2, return_inverse=True)[1]
     rows = np.flatnonzero(station % step == 0)
