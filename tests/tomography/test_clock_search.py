@@ -58,6 +58,11 @@ def test_steps_and_drifts_are_found(faults, strays):
     assert found[:, 2:] == pytest.approx(true[:, 2:], abs=0.1)
 
 
+def test_a_small_step_is_not_lost_to_stray_picks_on_its_paths():
+    late_s = errors_s((100, 170, 0.25, 0.25))
+    assert all(len(periods_in(late_s, strays=0.12, seed=seed)) == 1 for seed in range(30))
+
+
 def test_noise_and_stray_picks_accuse_no_clock():
     assert not any(periods_in(errors_s(), strays=0.12, seed=seed) for seed in range(50))
 

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.ndimage import median_filter
 
 from tomodask.arrays import Flags, Floats, Integers
@@ -257,13 +258,13 @@ def _judged(
     pull = weight[rows] * error_s
     sigma_s = picks.sigma_s * scatter_of((late_s / picks.sigma_s)[is_sound])
 
-    def share_of(values_s: Floats, part: Flags) -> tuple[float, float]:
+    def share_of(values_s: Floats, part: Floats | Flags) -> tuple[float, float]:
         """The share of the clock's error that some picks show, and its variance."""
-        if not (total := (pull * error_s)[part].sum()):
+        if not (total := (part * pull * error_s).sum()):
             return 1.0, np.inf
-        factor, own = pull[part] / total, rows[part]
-        variance = shared_variance(factor * sigma_s[own], picks.source_km[own], length_km)
-        return float((factor * values_s[part]).sum()), variance
+        factor = part * pull / total
+        variance = shared_variance(factor * sigma_s[rows], picks.source_km[rows], length_km)
+        return float((factor * values_s).sum()), variance
 
     # The sound level is uncertain too.
     factor = weight[is_sound] / weight[is_sound].sum() * pull.sum() / (pull * error_s).sum()
@@ -276,13 +277,27 @@ def _judged(
     waves_agree = _LEAST_SHARE * of_p <= of_s <= _MOST_SHARE * of_p
     waves_agree |= (of_s - of_p) ** 2 < 4 * (p_variance + s_variance)
 
-    path = 2 * series.cell + picks.wave
-    totals = np.bincount(path, weight * is_sound)[path[rows]]
-    usual_s = np.bincount(path, weight * is_sound * late_s)[path[rows]] / np.maximum(totals, 1e-12)
-    of_repeats, variance = share_of(late_s[rows] - usual_s, totals > 0)
+    usual_s, trust = _usual_on_paths(series, late_s, is_sound)
+    of_repeats, variance = share_of((late_s - usual_s)[rows], trust[rows])
     paths_changed = of_repeats >= min(_LEAST_SHARE, 1 - 2 * variance**0.5)
 
     shares = np.abs(pull) / np.abs(pull).sum()
     is_swarm = shared_variance(shares, picks.source_km[rows], length_km) > _SWARM_VARIANCE
     is_clear = not is_swarm or score >= _LEAST_SWARM_SCORE
     return Suspect(period, float(score), bool(waves_agree and paths_changed and is_clear))
+
+
+def _usual_on_paths(series: _Series, late_s: Floats, is_sound: Flags) -> tuple[Floats, Floats]:
+    """How late each pick's path is in the sound stretches, and how far that is known, from 0 to 1.
+
+    A few picks give their median. One or two may be strays, and count by their robust weights.
+    """
+    path, weight = 2 * series.cell + series.picks.wave, series.weight
+    by_path = pd.Series(np.where(is_sound, late_s, np.nan)).groupby(path)
+    has_median = by_path.transform("count").to_numpy() >= 3
+    totals = np.bincount(path, weight * is_sound)[path]
+    mean_s = np.bincount(path, weight * is_sound * late_s)[path] / np.maximum(totals, 1e-12)
+    return (
+        np.where(has_median, by_path.transform("median"), mean_s),
+        np.where(has_median, 1.0, totals / (totals + weight)),
+    )
