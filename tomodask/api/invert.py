@@ -295,8 +295,8 @@ def _write_results(
         summary = summarise(run, catalog, collected, stage_names) | provenance
         result = replace(Result(**vars(collected)), summary=summary)
         if summary["solves"]:
-            fields, summary["appraisal"] = appraise(AssessedRun(run, result, run.store))
-            result = replace(result, model=result.model.assign(fields))
+            fields, events, summary["appraisal"] = appraise(AssessedRun(run, result, run.store))
+            result = replace(result, model=result.model.assign(fields), events=events)
         automatic_choices = {
             name: f"chose {value:g}"
             for name, value in summary["chosen"].items()

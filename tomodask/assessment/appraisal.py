@@ -10,18 +10,19 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.ndimage import binary_closing
 from scipy.optimize import nnls
 
 from tomodask.arrays import Flags, Floats
-from tomodask.assessment import measures, patterns
+from tomodask.assessment import hypocentres, measures, patterns
 from tomodask.assessment.assessed_run import TITLES, AssessedRun
 from tomodask.assessment.calibration import MOHO_LEVEL_ERROR
 from tomodask.assessment.deviations import deviation_variables, with_ratio
 from tomodask.assessment.linear import LinearisedRun
 from tomodask.assessment.patterns import Pattern
-from tomodask.assessment.simulation import noise_like_residuals
+from tomodask.assessment.simulation import Realisation, noise_like_residuals
 from tomodask.assessment.whole_velocity import reference_change
 from tomodask.settings.assess import Assess
 from tomodask.solver.row_block import RowBlock
@@ -44,9 +45,10 @@ _LOSS_OF_AN_EARTH = 0.45
 
 
 class Appraisal(NamedTuple):
-    """The variables that model.nc gains, and the entry of summary.json."""
+    """The variables that model.nc gains, the table of events, and the entry of summary.json."""
 
     fields: xr.Dataset
+    events: pd.DataFrame  # with the model's share in their errors
     numbers: dict[str, Any]
 
 
@@ -68,7 +70,8 @@ def appraise(assessed: AssessedRun) -> Appraisal:
     whole = [with_ratio(_whole_slowness(assessed, draw)) for draw in draws]
     noise = [with_ratio(draw[SLOWNESS]) for draw in draws]  # without the 1-D model's error
 
-    squares = _mean_squares(assessed, whole) + _lost_squares(assessed, responses, noise[0])
+    variances = _earth_variances(assessed, responses, noise[0])
+    squares = _mean_squares(assessed, whole) + _lost_squares(assessed, responses, variances)
     moho_squares = np.mean([draw[MOHO] ** 2 for draw in draws], 0) if assessed.solves_moho else None
     fields = deviation_variables(assessed, squares, moho_squares, 2.0)
     sizes_km = _smallest_sizes_km(assessed, responses[:-1], _mean_squares(assessed, noise))
@@ -95,7 +98,7 @@ def appraise(assessed: AssessedRun) -> Appraisal:
             f"median_size_{wave}_km": measures.median(size_km[is_resolved]),
             f"median_v{wave}_std": measures.median(fields[f"v{wave}_std"].to_numpy()[is_resolved]),
         }
-    return Appraisal(fields, numbers)
+    return Appraisal(fields, _events(assessed, responses, variances, draws), numbers)
 
 
 def _solve(
@@ -168,7 +171,7 @@ def _mean_squares(assessed: AssessedRun, draws: list[Floats]) -> Floats:
     return assessed.blurred(np.mean(np.square(draws), axis=0), 1).clip(0)
 
 
-def _lost_squares(assessed: AssessedRun, responses: list[_Response], noise: Floats) -> Floats:
+def _lost_squares(assessed: AssessedRun, responses: list[_Response], variances: Floats) -> Floats:
     """The mean square of the structure that the model lacks, in Vp, Vs and Vp/Vs.
 
     It is Σ A e over the sizes, with A the Earth's variance at a size, and e the local mean square
@@ -181,9 +184,6 @@ def _lost_squares(assessed: AssessedRun, responses: list[_Response], noise: Floa
         lost = lost.clip(0) / whole.clip(1e-12)
         errors.append(np.array([*lost, lost[list(assessed.waves)].mean(axis=0)]))
     errors.append(errors[-1] * errors[-1].clip(max=1))  # of all that is larger still
-    variances = _earth_variances(assessed, responses, noise)
-    # P and S are smoothed together, so each loses more of what the other does not share.
-    variances[:, :2] += variances[:, 2:]
     return _LOSS_OF_AN_EARTH * np.einsum("sq,sq...->q...", variances, errors)
 
 
@@ -220,7 +220,27 @@ def _earth_variances(assessed: AssessedRun, responses: list[_Response], noise: F
     )
     if len(assessed.waves) == 1:
         variances = variances[:, list(assessed.waves)] * [1, 1, 2]
+    # P and S are smoothed together, so each loses more of what the other does not share.
+    variances[:, :2] += variances[:, 2:]
     return variances
+
+
+def _events(
+    assessed: AssessedRun,
+    responses: list[_Response],
+    variances: Floats,
+    draws: list[dict[str, Floats]],
+) -> pd.DataFrame:
+    """The run's events, whose errors gain their shifts by the noise and by the lost structure."""
+    errors = [{name: v / len(draws) ** 0.5 for name, v in draw.items()} for draw in draws]
+    for (_, true, found), variance in zip(responses, variances, strict=False):
+        scale = np.sqrt(variance[:2] / np.mean(true**2))[:, None, None, None]
+        errors.append({SLOWNESS: (scale * (found - true)).astype(np.float32)})
+    group = (assessed.work.group / "appraisal").ensure()
+    saved = [Realisation(each).save(group / str(index)) for index, each in enumerate(errors)]
+    covariance = hypocentres.own_covariances(assessed) + hypocentres.shifts_by(assessed, saved)
+    group.remove()
+    return hypocentres.with_errors(assessed, covariance)
 
 
 def _smallest_sizes_km(

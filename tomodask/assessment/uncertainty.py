@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from tomodask.arrays import Floats
+from tomodask.assessment import hypocentres
 from tomodask.assessment.assessed_run import AssessedRun
 from tomodask.assessment.calibration import (
     NOISE,
@@ -25,15 +26,9 @@ from tomodask.assessment.simulation import Realisation, saved_change
 from tomodask.assessment.whole_velocity import reference_change
 from tomodask.double_difference.event_pairs import CORRELATION
 from tomodask.earth.model3d import RegularGrid
-from tomodask.location.uncertainty import covariances, ellipsoids, hypocentre_derivatives
-from tomodask.observations import robust
-from tomodask.observations.picks import EPICENTRE
-from tomodask.results import rounding
 from tomodask.storage.checkpoints import Arrays
-from tomodask.storage.store import Store
 from tomodask.tomography.differential.stored import read_pairs
-from tomodask.tomography.run_store import MOHO, SLOWNESS, EventBlock, RunStore
-from tomodask.tomography.system.arrival_times import ArrivalTimes
+from tomodask.tomography.run_store import MOHO, SLOWNESS
 from tomodask.tomography.system.hypocentres import LinkedHypocentres
 
 INCLUDED = (
@@ -47,7 +42,6 @@ NOT_INCLUDED = (
     "anisotropy, wrong phases and clock drifts",
 )
 _WINDOW_SPACINGS, _FAINT_DETAIL = 1.5, 0.05
-_FREE_KM = 100.0  # bounds the shift along a direction that the picks leave open
 
 
 def uncertainty(assessed: AssessedRun) -> AssessmentResult:
@@ -64,8 +58,14 @@ def uncertainty(assessed: AssessedRun) -> AssessmentResult:
         assessed, sums["detail"]
     )
     model = deviation_variables(assessed, squares, sums.get(MOHO), 0.5)
-    events = _events(assessed, sums["shifts"], sums.get(LinkedHypocentres.name))
-    numbers = _numbers(assessed, model, events, variances)
+    own = hypocentres.own_covariances(assessed)
+    events = _events(assessed, own, sums["shifts"], sums.get(LinkedHypocentres.name))
+    numbers = _numbers(assessed, model, variances)
+    tables = {"with_model": events, "model_fixed": hypocentres.with_errors(assessed, own)}
+    numbers["median_major_axis_km"] = {
+        name: median(table["major_axis_km"][assessed.is_used_earthquake])
+        for name, table in tables.items()
+    }
     typical = median(
         (model["vp_std"] / assessed.result.model["vp"]).to_numpy()[assessed.well_sampled[0]]
     )
@@ -109,8 +109,7 @@ def _sample(earths: RandomEarths, variances: dict[Component, float], batch: rang
             sums[name] += error**2
         if (shifts := found.get(LinkedHypocentres.name)) is not None:
             sums[LinkedHypocentres.name] += shifts[:, :, None] * shifts[:, None]
-    task = partial(_shifts_of_block, run.arrival_times, assessed.last, simulation.saved)
-    return {**sums, "shifts": np.concatenate(linear.cluster.map(task, run.store.blocks()))}
+    return {**sums, "shifts": hypocentres.shifts_by(assessed, simulation.saved)}
 
 
 def _cell_squares(fields: Floats, grid: RegularGrid) -> Floats:
@@ -142,63 +141,35 @@ def _local_variance_factor(assessed: AssessedRun, expected: Floats) -> Floats:
     return (1 + (shown + floor) / (expected + floor)) / 2
 
 
-def _shifts_of_block(
-    picks: ArrivalTimes, last: int, errors: list[Store], block: EventBlock
-) -> Floats:
-    """The sum of the outer products of the shifts that the models' errors give each hypocentre."""
-    store = picks.store
-    selected, located = store.selected(block), store.located(last, block)
-    observations = selected.observations
-    inverse_sigma = robust.inverse_sigma(observations, store.noise_s(last)) * selected.traced
-    weight = inverse_sigma * robust.irls_weight(np.nan_to_num(located.residual_s) * inverse_sigma)
-    derivatives = hypocentre_derivatives(observations, located) * weight[:, None]
-    normal = observations.sum_by_event(derivatives[:, :, None] * derivatives[:, None])
-    inverse, total = np.linalg.inv(normal + np.eye(4) / _FREE_KM**2), np.zeros(normal.shape)
-    for delay_s in picks.delays_s(last, block, map(saved_change, errors)):
-        pull = observations.sum_by_event(derivatives * (weight * delay_s)[:, None])
-        shift = np.einsum("eij,ej->ei", inverse, pull)
-        total += shift[:, :, None] * shift[:, None]
-    return total
-
-
-def _covariances_of_block(store: RunStore, last: int, block: EventBlock) -> Floats:
-    observations = store.selected(block).observations
-    inverse_sigma = robust.inverse_sigma(observations, store.noise_s(last))
-    return covariances(observations, store.located(last, block), inverse_sigma)
-
-
-def _events(assessed: AssessedRun, of_model: Floats, of_linked: Floats | None) -> pd.DataFrame:
+def _events(
+    assessed: AssessedRun, own: Floats, of_model: Floats, of_linked: Floats | None
+) -> pd.DataFrame:
     """The run's table, with the model's share added to each hypocentre's own covariance.
 
-    Events with correlation times take `of_linked`, the scatter of their solved places, instead.
-    Catalog times are made of an event's own picks, and tell no more of it than those.
+    An event keeps the run's ellipsoid if that is the longer. Events with correlation times take
+    `of_linked`, the scatter of their solved places, instead. Catalog times are made of an event's
+    own picks, and tell no more of it than those.
     """
-    store, table = assessed.run.store, assessed.result.events.copy()
-    task = partial(_covariances_of_block, store, assessed.last)
-    own = np.concatenate(assessed.run.cluster.map(task, store.blocks()))
-    covariance = own + of_model
+    covariance, before = own + of_model, assessed.result.events
+    is_correlated = np.zeros(len(covariance), bool)
     if of_linked is not None:
-        pairs = read_pairs(store)
-        correlated = np.unique(pairs.pairs_of(pairs.kind == CORRELATION))
-        covariance[correlated] = of_linked[correlated]
-    north_deg = assessed.frame.north_azimuth_deg(*store.hypocentres(assessed.last)[:, EPICENTRE].T)
-    ids = store.located_events()["event_id"]
-    errors = pd.DataFrame(ellipsoids(covariance, north_deg), ids).reindex(table["event_id"])
-    for name, values in errors.items():
-        shown = values.round(1) if name.endswith("deg") else rounding.rounded(values.to_numpy(), 4)
-        table[name] = np.where(table["depth_km"].notna(), shown, np.nan)
+        pairs = read_pairs(assessed.run.store)
+        is_correlated[pairs.pairs_of(pairs.kind == CORRELATION)] = True
+        covariance[is_correlated] = of_linked[is_correlated]
+    table = hypocentres.with_errors(assessed, covariance)
+    correlated = assessed.run.store.located_events()["event_id"][is_correlated]
+    is_kept = table["major_axis_km"] < before["major_axis_km"]
+    is_kept &= ~table["event_id"].isin(correlated)
+    table.loc[is_kept, before.columns] = before[is_kept]
     return table
 
 
 def _numbers(
-    assessed: AssessedRun,
-    model: xr.Dataset,
-    events: pd.DataFrame,
-    variances: dict[Component, float],
+    assessed: AssessedRun, model: xr.Dataset, variances: dict[Component, float]
 ) -> dict[str, Any]:
     dense, empty = assessed.well_sampled, (assessed.ray_counts == 0) & assessed.is_rock
     places = {"vp": [0], "vs": [1], "vpvs": [0, 1]}
-    used, included = assessed.is_used_earthquake, list(INCLUDED)
+    included = list(INCLUDED)
     if assessed.run.store.solves_reference():
         included.append("the errors of the 1-D model")
     numbers: dict[str, Any] = {
@@ -209,10 +180,6 @@ def _numbers(
                 "without_rays": median(model[f"{name}_std"].to_numpy()[empty[waves].all(0)]),
             }
             for name, waves in places.items()
-        },
-        "median_major_axis_km": {
-            "with_model": median(events["major_axis_km"][used]),
-            "model_fixed": median(assessed.result.events["major_axis_km"][used]),
         },
         "calibration": {
             "noise_over_residuals": rounded(variances[NOISE] ** 0.5),

@@ -1,17 +1,17 @@
 """The tables of events, picks and stations of a finished inversion."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
 
-from tomodask.arrays import Floats
 from tomodask.catalog.tables import Catalog
 from tomodask.location.quality import is_depth_unconstrained
 from tomodask.location.tables import ResultColumns, result_columns, result_tables
 from tomodask.observations.arrangement import ArrangedPicks
-from tomodask.settings import Settings
 from tomodask.settings.inversion import Inversion
+from tomodask.tomography import bundles
 from tomodask.tomography.hypocentre_errors import errors_of_block
 from tomodask.tomography.run import Run
 from tomodask.tomography.run_store import STATION_CORRECTIONS, EventBlock, RunStore
@@ -40,19 +40,11 @@ def final_tables(run: Run, catalog: Catalog, arranged: ArrangedPicks) -> FinalTa
     return FinalTables(events, picks, stations, columns.late_unnamed)
 
 
-def covariances_of_block(
-    store: RunStore, settings: Settings, iteration: int, block: EventBlock
-) -> Floats:
-    """The covariances behind the errors in events.csv, with the model held: (events, 4, 4)."""
-    observations, located = store.selected(block).observations, store.located(iteration, block)
-    return errors_of_block(store, iteration, block, observations, located).covariance
-
-
 def _columns_of_block(
     store: RunStore, iteration: int, settings: Inversion, block: EventBlock
 ) -> ResultColumns:
     selected, located = store.selected(block), store.located(iteration, block)
-    return result_columns(
+    columns = result_columns(
         store.frame(),
         selected,
         located,
@@ -63,3 +55,5 @@ def _columns_of_block(
         settings.residual_taper_s,
         settings.unknowns == "vp-vpvs",
     )
+    weight = columns.picks["weight"] * bundles.read_weights(store, iteration, block.picks)
+    return replace(columns, picks=columns.picks | {"weight": weight.round(4)})
