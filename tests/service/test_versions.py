@@ -290,3 +290,20 @@ def test_status_and_the_index(updated, tmp_path, cluster, tomodask_command):
     update(tmp_path / "new", cluster)
     assert (tmp_path / "index.html").read_text() == "mine"
     assert tomodask_command("status", tmp_path / "new").returncode == 2
+
+
+def test_a_region_with_a_faulty_clock_and_an_excluded_station(study, cluster, tmp_path):
+    picks = picks_of(study, [*FIRST, *NEXT])
+    busy, absent = picks["station"].value_counts().index[[0, -1]]
+    picks = picks[picks["station"] != absent]
+    jump = picks["time"].quantile(0.6)
+    is_late = (picks["station"] == busy) & (picks["time"] > jump)
+    picks = picks.assign(time=picks["time"] + pd.to_timedelta(0.8 * is_late, "s"))
+    region = make_region(tmp_path / "izmir", study, (), selection={"exclude_stations": [absent]})
+    for name, events in (("first.csv", FIRST), ("next.csv", NEXT)):
+        drop(region, name, picks[picks["event_id"].astype(int).isin(events)])
+        version = update(region, cluster).published
+        clocks = tomodask.open_run(version).clocks
+        assert list(clocks["station"]) == [busy]
+        assert clocks["late_s"][0] == pytest.approx(0.8, abs=0.05)
+    assert record_of(version)["update"]["kind"] == "incremental"

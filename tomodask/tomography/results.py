@@ -21,7 +21,7 @@ from tomodask.tomography.records import SolveRecord
 from tomodask.tomography.result_tables import final_tables
 from tomodask.tomography.run import Record, Run
 from tomodask.tomography.run_store import FORMAT_VERSION
-from tomodask.tomography.stations.faults import clock_table, station_summary
+from tomodask.tomography.station_summary import clock_table, station_summary
 
 _WORRYING_LOSS = 0.03  # of the mean absolute residual
 
