@@ -64,10 +64,12 @@ def _is_code(codes: np.ndarray, code: str) -> Flags:
     return np.array([each.upper() == code.upper() for each in codes])
 
 
-def _line(clock: dict[str, Any], first_day: np.datetime64) -> tuple[Floats, list[float]]:
+def _line(clock: dict[str, Any], first_day: np.datetime64) -> Floats:
     """The days on which a period starts and ends, and the clock's error on each."""
     times = np.array([clock[name].removesuffix("Z") for name in ("start", "end")], "datetime64[s]")
-    return (times - first_day) / _DAY, [clock["late_at_start_s"], clock["late_at_end_s"]]
+    return np.array(
+        [(times - first_day) / _DAY, [clock["late_at_start_s"], clock["late_at_end_s"]]]
+    )
 
 
 def _overviews(found: _Residuals) -> list[ChartFigure]:

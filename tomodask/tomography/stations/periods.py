@@ -32,7 +32,7 @@ class StationsRecord(TypedDict):
 class PeriodsOfPicks(NamedTuple):
     """Which picks lie in a period of a faulty clock, in which one, and how far into it."""
 
-    count: int  # of all the picks
+    pick_count: int
     rows: Integers
     period: Integers
     progress: Floats
@@ -56,7 +56,7 @@ class PeriodsOfPicks(NamedTuple):
     def delays_s(self, errors_s: Floats) -> Floats:
         """How late each pick is, for rows of (a, b) by period."""
         late_s, drift_s = errors_s[self.period].T
-        delay_s = np.zeros(self.count)
+        delay_s = np.zeros(self.pick_count)
         delay_s[self.rows] = late_s + drift_s * self.progress
         return delay_s
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomodask.arrays import Floats, Integers
-from tomodask.observations.picks import HYPOCENTRE_UNKNOWNS, Observations
+from tomodask.observations.picks import Observations
 from tomodask.observations.robust import irls_weight
 
 # IRLS narrows its weights in steps, so that an event can leave the place to which a fault drew it.
@@ -36,11 +36,11 @@ class StationResiduals(NamedTuple):
     @classmethod
     def unpacked(cls, array: Floats) -> "StationResiduals":
         """From one array with these columns in order, as the store holds them."""
-        station, wave, *numbers = array[:, :-3].T
-        return cls(station.astype(np.int64), wave.astype(np.int64), *numbers, array[:, -3:])
+        station, wave = array[:, :2].T.astype(np.int64)
+        return cls._make([station, wave, *array[:, 2:-3].T, array[:, -3:]])
 
     def take(self, rows: Integers) -> "StationResiduals":
-        return StationResiduals(*(column[rows] for column in self))
+        return self._make(column[rows] for column in self)
 
 
 def leave_station_out(
@@ -71,13 +71,15 @@ def leave_station_out(
     is_first = np.diff(observations.ray_group[order] // 2, prepend=-1) > 0
     first, visit = np.flatnonzero(is_first), np.empty(len(order), np.int64)
     visit[order] = np.cumsum(is_first) - 1
-    normal, right = (
+    others_normal, others_right = (
         whole[event[order[first]]] - np.add.reduceat(own[order], first)
         for whole, own in zip(of_event, (normal, right), strict=True)
     )
-    covariance = np.linalg.inv(normal.reshape(-1, HYPOCENTRE_UNKNOWNS, HYPOCENTRE_UNKNOWNS))
+    covariance = np.linalg.inv(others_normal)
     gain = np.einsum("ijk,ik->ij", covariance[visit], derivatives)
-    return np.einsum("ij,ij->i", gain, right[visit]), np.einsum("ij,ij->i", gain, derivatives)
+    return np.einsum("ij,ij->i", gain, others_right[visit]), np.einsum(
+        "ij,ij->i", gain, derivatives
+    )
 
 
 def scatter_of(standard_residual: Floats) -> float:

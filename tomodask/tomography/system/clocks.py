@@ -90,7 +90,7 @@ class ClockErrors(ModelBlock):
             columns = 2 * inside.period[has_weight, None] + np.arange(2)
             values = row_weight[rows, None] * inside.progress[has_weight, None] ** [0, 1]
             return SparseRows.from_entries(
-                inside.count, rows.repeat(2), columns.ravel(), values.ravel()
+                inside.pick_count, rows.repeat(2), columns.ravel(), values.ravel()
             )
 
         return Derivatives(inside.delays_s(self.departure(iteration)), jacobian)
