@@ -51,10 +51,14 @@ def test_the_folder_keeps_the_contract(study, finished):
     result = tomodask.open_run(out)
     model, picks, summary = result.model, result.picks, result.summary
     volumes = {"vp", "vs", "vpvs", "poisson", "dvp", "dvs", "dws_p", "dws_s"}
-    assert set(model) == volumes | {"ground_elevation"}
+    volumes |= {"dvpvs", "vp_std", "vs_std", "vpvs_std", "resolved", "resolved_s"}
+    sizes = {"smallest_size_p": "resolved", "smallest_size_s": "resolved_s"}
+    assert set(model) == volumes | {"ground_elevation", *sizes}
     assert model["vp"].dims == ("depth", "latitude", "longitude")
     assert all(model.indexes[axis].is_monotonic_increasing for axis in model.dims)
-    assert np.isfinite(model.to_dataarray()).all()
+    assert np.isfinite(model.drop_vars(sizes).to_dataarray()).all()
+    for size, mask in sizes.items():
+        assert np.isfinite(model[size].to_numpy()[model[mask] > 0]).all()
     reference = np.interp(model["depth"], result.model1d["depth_km"], result.model1d["vp_km_s"])
     np.testing.assert_allclose(
         100 * (model["vp"] / reference[:, None, None] - 1), model["dvp"], atol=1e-3
@@ -76,6 +80,7 @@ def test_the_folder_keeps_the_contract(study, finished):
 
     assert "residual too large" in (out / "report.html").read_text()
     assert "residual too large" in process.stdout
+    assert "Vp departs from the 1-D model by over two standard deviations" in process.stdout
     assert "report.html" in process.stdout
     assert "relocate-3: done" in process.stderr
     assert "\x1b" not in process.stderr

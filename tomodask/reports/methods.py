@@ -265,6 +265,11 @@ def _inversion(view: ModelView, relocates: bool) -> list[str]:
             f"{shared['share']:.0%} of their errors' variance, and such bundles were weighted "
             "down accordingly."
         )
+    if (clocks := view.summary.get("clocks")) and len(view.summary["solves"]) > 1:
+        sentences.append(
+            "The offset and drift of a station's clock were solved for in "
+            f"{counted(len(clocks), 'period')} that its residuals showed to be faulty."
+        )
     if inversion.damping_p or inversion.damping_s:
         sentences.append(
             f"Further damping was {inversion.damping_p:g} for P and {inversion.damping_s:g} for S."
