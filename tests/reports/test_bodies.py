@@ -53,7 +53,10 @@ def test_bodies_have_their_place_size_depths_and_typical_amplitude():
 
 def test_what_is_within_its_error_or_unresolved_or_outside_the_mask_is_no_body():
     values = 5.0 * box(0, 0, 22, 22, 2, 8)
-    assert len(bodies_in(values, 2.4 * ONES, 21 * ONES)) == 1
+    assert len(bodies_in(values, 1.9 * ONES, 21 * ONES)) == 1
+    # Just over two deviations, it counts only if it is more of the mask than chance would give.
+    assert not bodies_in(values, 2.4 * ONES)
+    assert len(bodies_in(values, 2.4 * ONES, mask=box(0, 0, 40, 40, 0, 10))) == 1
     for error in (2.6, 0, np.nan):
         assert not bodies_in(values, error * ONES)
     for size_km in (23, np.nan):
@@ -66,6 +69,15 @@ def test_bodies_of_opposite_signs_or_that_touch_at_an_edge_stay_apart():
     values = 5.0 * (1.0 * box(0, 0, 22, 22, 2, 8) - box(22, 0, 22, 22, 2, 8))
     values += 5 * box(22, 22, 22, 22, 2, 8)
     assert sorted(body.anomaly_percent for body in bodies_in(values)) == [-5, 5, 5]
+
+
+def test_a_checkerboard_that_is_resolved_is_found_though_only_its_cores_are_significant():
+    wave = np.cos(np.pi * EAST / 26) * np.cos(np.pi * NORTH / 26)
+    values = 4 * wave * box(0, 0, 78, 78, 2, 26)
+    found = bodies_in(values, resolved_km=18 * ONES)
+    assert len(found) == 9
+    assert all(18 < body.width_km <= body.length_km < 26 for body in found)
+    assert not bodies_in(values, resolved_km=27 * ONES)
 
 
 def test_noise_alone_makes_under_a_hundredth_of_the_volume_significant():
@@ -85,9 +97,9 @@ def test_the_page_names_the_slow_body_and_not_its_extreme(tmp_path, west, longit
     run = add_appraisal(make_result(tmp_path, west))
     (body,) = structure.bodies_of(ModelView(run))["vp"]
     # The Gaussian of -10% exceeds 2% within r² = ln 5, and half of that volume has r² < 2^(-2/3)
-    # of it. An ellipse with the semi-axis a has the moments of a rectangle √3 a long.
+    # of it. The rim ends at 1%. An ellipse with the semi-axis a is like a rectangle √3 a long.
     assert body.anomaly_percent == pytest.approx(-10 * 5 ** -(2 ** (-2 / 3)), abs=0.4)
-    assert body.length_km == pytest.approx(np.sqrt(3 * np.log(5)) * 0.2 * 87.3, rel=0.12)
+    assert body.length_km == pytest.approx(np.sqrt(3 * np.log(10)) * 0.2 * 87.3, rel=0.12)
     text = text_of(publish(run))
     for words in (
         f"± 1.0% about 38.24°N {longitude}",

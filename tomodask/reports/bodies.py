@@ -1,5 +1,6 @@
 """Finding the bodies of a model: connected anomalies that exceed their error and are resolved."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,11 @@ from tomodask.arrays import Flags, Floats, Integers
 from tomodask.earth.region import KM_PER_DEGREE
 
 SIGNIFICANT_SIGMAS = 2.0
+# Of the size resolved: the least side of a core, which is that of the part of a sinusoid's cell
+# above half its height; and the widest rim.
+_CORE_SHARE, _RIM_SHARE = 0.6, 0.25
+# Chance alone puts this share of a mask beyond two deviations, in patches that barely pass them.
+_CHANCE_SHARE, _SIGMAS_BEYOND_CHANCE = 0.05, 2.5
 
 
 @dataclass(frozen=True)
@@ -41,9 +47,11 @@ def find_bodies(
 ) -> list[Body]:
     """The bodies inside a mask, the largest first.
 
-    A body is a set of cells, joined by their faces, whose anomalies have one sign and exceed two
-    standard deviations. It counts only if its outline on the map is as large as one square of the
-    checkerboard that comes back in at least half of its volume.
+    A body's core is a set of cells, joined by their faces, whose anomalies have one sign and exceed
+    two standard deviations. It gives the place, depths, volume and amplitude. The outline on the
+    map takes in a rim too, as far as the anomaly exceeds one deviation. That outline must be as
+    large as one square of the checkerboard that comes back in at least half of the core. If no
+    more of the mask is significant than chance would make so, the median must reach 2.5 deviations.
 
     Parameters
     ----------
@@ -60,9 +68,8 @@ def find_bodies(
     )
     edges_km, (east_km, north_km) = cell_edges(depth_km), _cell_sides_km(anomaly_percent)
     resolved_km = np.where(np.isnan(resolved_km), np.inf, resolved_km)
-    is_significant = (
-        mask & (error_percent > 0) & (np.abs(values) > SIGNIFICANT_SIGMAS * error_percent)
-    )
+    exceeds_error = mask & (error_percent > 0) & (np.abs(values) > error_percent)
+    is_significant = exceeds_error & (np.abs(values) > SIGNIFICANT_SIGMAS * error_percent)
 
     bodies = []
     for is_of_sign in (values < 0, values > 0):
@@ -70,11 +77,14 @@ def find_bodies(
         for cells in ndimage.value_indices(labels, ignore_value=0).values():
             levels, rows, columns = cells
             weights = volumes_km3[cells]
-            outline_rows, outline_columns = np.divmod(
-                np.unique(rows * len(longitude) + columns), len(longitude)
-            )
             least_km = _weighted_median(resolved_km[cells], weights)
-            if (east_km[outline_rows] * north_km).sum() < least_km**2:
+            cell_km2 = float(east_km[rows].mean()) * north_km
+            core_km2 = cell_km2 * len(np.unique(rows * len(longitude) + columns))
+            if core_km2 < (_CORE_SHARE * least_km) ** 2:
+                continue
+            steps = math.ceil(_RIM_SHARE * least_km / math.sqrt(cell_km2))
+            outline_rows, outline_columns = _outline(cells, exceeds_error & is_of_sign, steps)
+            if cell_km2 * len(outline_rows) < least_km**2:
                 continue
             sides_km = float(east_km[outline_rows].mean()), north_km
             bodies.append(
@@ -90,7 +100,27 @@ def find_bodies(
                     least_km,
                 )
             )
+    if volumes_km3[is_significant].sum() <= _CHANCE_SHARE * volumes_km3[mask].sum():
+        bodies = [
+            body
+            for body in bodies
+            if abs(body.anomaly_percent) >= _SIGMAS_BEYOND_CHANCE * body.error_percent
+        ]
     return sorted(bodies, key=lambda body: -body.volume_km3)
+
+
+def _outline(core: tuple[Integers, ...], may_join: Flags, steps: int) -> tuple[Integers, Integers]:
+    """The rows and columns of a core and of its rim, which grows sideways by so many cells."""
+    levels, rows, columns = core
+    top, south, west = levels.min(), max(rows.min() - steps, 0), max(columns.min() - steps, 0)
+    near = may_join[
+        top : levels.max() + 1, south : rows.max() + steps + 1, west : columns.max() + steps + 1
+    ]
+    grown = np.zeros_like(near)
+    grown[levels - top, rows - south, columns - west] = True
+    grown = ndimage.binary_dilation(grown, np.ones((1, 3, 3), bool), steps, near)
+    rows, columns = np.nonzero(grown.any(axis=0))
+    return rows + south, columns + west
 
 
 def _weighted_median(values: Floats, weights: Floats) -> float:

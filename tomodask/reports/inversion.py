@@ -92,8 +92,8 @@ def _bodies(view: ModelView, bodies: structure.Bodies) -> list[Block]:
     titles = "Quantity", "Centre", "Size", "Depth", "Median anomaly", "Size resolved"
     note = (
         "A body is a connected part of the mask that departs from the 1-D model by over two "
-        "standard deviations, and is no smaller than the size resolved there. Its outline is that "
-        "of this part, and not of the rock. Smoothing lowers amplitudes."
+        "standard deviations. Its size takes in a rim that exceeds one, and is no less than the "
+        "size resolved there. Smoothing blurs the rock's own outline, and lowers amplitudes."
     )
     if max(map(len, bodies.values())) > _LISTED_BODIES:
         note += f" These are the {_LISTED_BODIES} largest of each quantity."

@@ -67,7 +67,7 @@ def model_findings(view: ModelView, bodies: Bodies) -> list[str]:
             opening = f"Nothing was found in {listed(without)}" if found else "Nothing was found"
             found.append(
                 f"{opening}: inside the mask, no body of a size that is resolved departs from the "
-                "1-D model by two standard deviations."
+                "1-D model by more than its error and chance allow."
             )
     return found + _of_ratio(view)
 
