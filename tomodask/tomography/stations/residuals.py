@@ -40,7 +40,7 @@ class StationResiduals(NamedTuple):
         return cls._make([station, wave, *array[:, 2:-3].T, array[:, -3:]])
 
     def take(self, rows: Integers) -> "StationResiduals":
-        return self._make(column[rows] for column in self)
+        return StationResiduals._make(column[rows] for column in self)
 
 
 def leave_station_out(
