@@ -12,8 +12,9 @@ import pandas as pd
 
 from tomodask.arrays import Flags, Floats, Integers
 from tomodask.catalog.differential import DifferentialTimeTable
+from tomodask.catalog.exclusion import is_excluded
 from tomodask.catalog.matching import REASONS, UNKNOWN, match_stations, sole_networks
-from tomodask.catalog.selection import TOO_FAR, USED, ZERO_WEIGHT, Statuses
+from tomodask.catalog.selection import EXCLUDED, TOO_FAR, USED, ZERO_WEIGHT, Statuses
 from tomodask.catalog.tables import Catalog
 from tomodask.double_difference.event_pairs import CATALOG, EventPairs
 from tomodask.double_difference.pairing import Arrivals, pair_picks
@@ -213,6 +214,10 @@ def _from_files(
         matched = match_stations(visits.assign(time=origins[keys // len(codes)]), catalog.stations)
         for value, reason in REASONS.items():
             reject((matched == value)[of_time], reason)
+        if entries := settings.selection.exclude_stations:
+            dates = catalog.events["time"].where(catalog.events["has_clock"]).to_numpy()
+            visited = dates[keys // len(codes)]
+            reject(is_excluded(catalog.stations, entries, matched, visited)[of_time], EXCLUDED)
         stations.append(site_of[matched.clip(0)][of_time])
         is_near = places.distance_km(event, stations[-1]) <= settings.selection.max_distance_km
         reject(~is_near, TOO_FAR)

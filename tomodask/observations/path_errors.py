@@ -74,7 +74,7 @@ def measure_path_errors(
     best, best_score = None, _SIGNIFICANT
     for length_km in ray_km * _LENGTHS:
         shape = cube_correlation(distance_km, length_km)
-        power, fitted = max(np.sum(shape**2), 1e-12), np.sum(shape * products)
+        power, fitted = float(np.sum(shape**2)) + 1e-12, float(np.sum(shape * products))
         if (score := fitted / np.sqrt(power)) > best_score:  # the share over its standard error
             share = round(float(min(fitted / power, _MOST_SHARE)), 3)
             best, best_score = PathErrors(share, float(f"{length_km:.2g}")), score

@@ -124,7 +124,7 @@ def _unknowns(run: Run, last: int) -> list[dict[str, Any]]:
 
 
 def _warnings(result: Result, solves: Sequence[SolveRecord]) -> list[str]:
-    warnings = warn_of_data(result.events, result.picks)
+    warnings = warn_of_data(result.events, result.picks, result.stations)
     for wave in WAVES:
         if not result.stations[f"picks_{wave.lower()}"].any():
             warnings.append(

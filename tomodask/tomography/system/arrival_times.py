@@ -265,7 +265,7 @@ class ArrivalTimes(DataTerm[EventBlock]):
         if (errors := bundles.path_errors_in(store, last)) is None:
             return noise
         weight = equations.residual_weight
-        sigma = weight * np.sqrt(np.sum(residuals**2) / max(np.sum(weight**2), 1e-12))
+        sigma = weight * np.sqrt(np.sum(residuals**2) / (np.sum(weight**2) + 1e-12))
         paths = bundles.paths_of(observations, store.hypocentres(last, partition.events))
         return with_shared_noise(noise, sigma, paths, errors, seed)
 
