@@ -13,7 +13,7 @@ from tomodask.arrays import Floats
 from tomodask.observations.picks import S_OVER_P_NOISE, Observations
 
 CAUCHY_WIDTH = 2.385  # keeps 95% of least squares' efficiency on Gaussian noise
-STRAY_SIGMAS = 3.5  # a pick with this residual is as likely a stray as not
+STRAY_SIGMAS = 4.0  # a pick with this residual is as likely a stray as not
 MIN_NOISE_S = 0.005  # the rays' own accuracy
 _SIGMA_PER_MEDIAN = 1.4826  # of absolute values, for Gaussian noise
 _FEWEST_RESIDUALS = 20  # of a wave, to measure its noise apart from the other's
@@ -33,12 +33,12 @@ def irls_weight(standard_residual: Floats) -> Floats:
 
 
 def stray_factor(standard_residual: Floats) -> Floats:
-    """The factor 1 / √(1 + (z / s)⁸) on a pick's equation, with s = `STRAY_SIGMAS`.
+    """The factor 1 / √(1 + (z / s)¹⁶) on a pick's equation, with s = `STRAY_SIGMAS`.
 
     Under Cauchy's weight alone, a pick that is 10 σ off pulls as hard as a typical good one, which
-    tells where strays are many. This factor ends that pull, and is above 0.99 within 2 σ.
+    tells where strays are many. This factor ends that pull, and is above 0.99 within 3 σ.
     """
-    return 1 / np.sqrt(1 + (standard_residual / STRAY_SIGMAS) ** 8)
+    return 1 / np.sqrt(1 + (standard_residual / STRAY_SIGMAS) ** 16)
 
 
 def inverse_sigma(observations: Observations, noise_s: Floats) -> Floats:

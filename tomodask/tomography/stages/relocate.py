@@ -137,10 +137,15 @@ def _relocate_block(
 
 
 def _without_strays(selected: SelectedPicks, residual_s: Floats, noise_s: Floats) -> SelectedPicks:
-    """The picks, each weighted by its `stray_factor` as its equation is."""
+    """The picks, with those of the events that have several strays weighted by `stray_factor`.
+
+    Cauchy's misfit copes with one, and unlike these weights does not depend on where it starts.
+    """
     observations = selected.observations
     standard = np.nan_to_num(residual_s) * robust.inverse_sigma(observations, noise_s)
-    weight = observations.weight * robust.stray_factor(standard)
+    strays = observations.sum_by_event(1.0 * (np.abs(standard) > robust.STRAY_SIGMAS))
+    factor = np.where(strays[observations.event] > 1, robust.stray_factor(standard), 1.0)
+    weight = observations.weight * factor
     return replace(selected, observations=observations.with_weight(weight))
 
 
