@@ -153,5 +153,6 @@ def test_the_weight_of_an_s_pick_is_that_of_its_s_minus_p_time(invert):
     p, s = used[used["phase"] == "P"].align(used[used["phase"] == "S"], join="inner")
     noise_s = result.summary["noise_s"]
     sigma_s = np.hypot(noise_s["p"], noise_s["s"])
-    cauchy = 1 / np.hypot(1, (s["residual_s"] - p["residual_s"]) / (2.385 * sigma_s))
-    assert s["weight"].to_numpy() == pytest.approx(noise_s["s"] / sigma_s * cauchy, abs=0.003)
+    standard = (s["residual_s"] - p["residual_s"]) / sigma_s
+    factor = 1 / np.hypot(1, standard / 2.385) / np.hypot(1, (standard / 4) ** 8)
+    assert s["weight"].to_numpy() == pytest.approx(noise_s["s"] / sigma_s * factor, abs=0.003)

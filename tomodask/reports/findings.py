@@ -72,8 +72,9 @@ def location_trust(view: CatalogView) -> list[str]:
     errors = [f"{number_text(float(np.median(horizontal_error_km(events))), 2)} km horizontally"]
     if len(with_depth := view.earthquakes_with_depth):
         errors.append(f"{number_text(with_depth['error_depth_km'].median(), 2)} km in depth")
+    counts = "includes" if "appraisal" in view.summary else "leaves out"
     trust = [
-        f"The median hypocentre's standard error is {listed(errors)}, which leaves out the error "
+        f"The median hypocentre's standard error is {listed(errors)}, which {counts} the error "
         f"of the model. {(events['gap_deg'] > 180).mean():.0%} of the earthquakes lie outside the "
         "network, with a gap of over 180°."
     ]

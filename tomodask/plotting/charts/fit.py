@@ -167,8 +167,9 @@ def _errors(view: CatalogView) -> ChartFigure | None:
         _horizontal_and_vertical("errors", "Standard error (km)", *errors_km),
         histogram("gaps", gap, "Earthquakes", bars(edges, counts)),
     ]
+    of_model = "the model's share" if "appraisal" in view.summary else "the velocities held fixed"
     caption = (
-        "Formal errors of the hypocentres, with the velocities held fixed (the last bin holds all "
+        f"Formal errors of the hypocentres, with {of_model} (the last bin holds all "
         "larger ones), and their azimuthal gaps."
     )
     return ChartFigure("errors", caption, charts)
