@@ -11,6 +11,7 @@ anomalies along them, so where there are any, the curvature is penalised too.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import block_diag, csr_array, diags_array, kron, vstack
@@ -108,6 +109,7 @@ def _vertical_pairs(nodes: NodeGrid) -> tuple[Integers, Floats]:
     return upper, nodes.node_depth_km[upper + 1] - nodes.node_depth_km[upper]
 
 
+@lru_cache(maxsize=4)  # each grid is solved many times
 def roughness(nodes: NodeGrid, prior: SlownessPrior) -> csr_array:
     """First differences and damping for one field, with a smoothing of 1.
 

@@ -1,6 +1,7 @@
 """The P and S slowness anomalies, as a block of unknowns."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
@@ -74,9 +75,7 @@ class Slowness(ModelBlock):
         rows = slowness_regularisation(nodes, self.prior(), smoothing, fixed)
         if not self.store.solves_reference():
             return rows
-        coverage_km = self.store.derivative_weight_sum_km(self.store.last_iteration())
-        knots_km = self.store.reference_knots().depth_km
-        means = zero_knot_means(nodes, self.store.grid(), coverage_km, knots_km)
+        means = _knot_means(self.store, self.store.last_iteration(), nodes)
         return vstack([rows, means], format="csr")
 
     def starting_values(self, grid: RegularGrid) -> Floats:
@@ -124,6 +123,12 @@ class Slowness(ModelBlock):
     def time_change_s(self, rays: PickedRays, change: Floats) -> Floats:
         medium = prepare_medium(self.store.model_with(change, self.store.last_iteration()))
         return sample_paths(medium, rays.paths, rays.observations.wave, rays.wanted).anomaly_time_s
+
+
+@lru_cache(maxsize=4)  # each grid is solved many times
+def _knot_means(store: RunStore, iteration: int, nodes: NodeGrid) -> csr_array:
+    coverage_km = store.derivative_weight_sum_km(iteration)
+    return zero_knot_means(nodes, store.grid(), coverage_km, store.reference_knots().depth_km)
 
 
 def _fixed_points(store: RunStore, settings: Grid) -> Flags | None:
