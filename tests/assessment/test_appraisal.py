@@ -10,6 +10,7 @@ import tomodask
 from benchmarks import reference, trust
 from benchmarks.coverage import velocity_coverage
 from benchmarks.earths import RECIPE, study_of, true_velocities
+from tomodask.plotting.model_view import ModelView
 
 
 def test_a_checkerboard_of_the_stated_size_comes_back(coarse, run, no_figures):
@@ -69,3 +70,11 @@ def test_a_checkerboard_is_found_through_path_errors(shared_data, tmp_path):
     assert min(scores["vp"]["correlation"], scores["vs"]["correlation"]) >= 0.92
     shares = trust.coverages(run, name, assessed=False)
     assert all(0.88 <= share <= 0.99 for share in shares.values()), shares
+
+
+def test_a_3d_start_that_needs_no_change_is_not_called_empty(coarse, invert_coarsely, tmp_path):
+    run = invert_coarsely(tmp_path, {"inversion.smoothing": 2000}, model=coarse.folder)
+    page = (tmp_path / "report.html").read_text()
+    assert "no change to the 3-D starting model" in page
+    assert "Nothing was found" not in page
+    assert ModelView(run).in_mask("vp").any()

@@ -71,7 +71,7 @@ def test_a_stray_loses_its_pull_and_gaussian_noise_keeps_its_weight():
     standard = np.random.default_rng(0).normal(size=200_000)
 
     def pull(z):
-        return z * residual_factor(z, np.ones(len(z)), None) ** 2
+        return z * residual_factor(z, np.ones(len(z)), None, np.arange(len(z))) ** 2
 
     # The efficiency of an M-estimator is E[ψ']² / E[ψ²], and E[ψ'] = E[z ψ] for Gaussian noise.
     assert np.mean(standard * pull(standard)) ** 2 / np.mean(pull(standard) ** 2) > 0.93
@@ -94,3 +94,24 @@ def test_a_checkerboard_comes_back_through_12_percent_of_stray_picks(tmp_path, s
     is_used = (run.events["status"] == "used").to_numpy()
     true = true.set_index(true["event_id"].astype(str)).loc[run.events["event_id"][is_used]]
     assert (errors_km(run.events[is_used], true) > 4).mean() < 0.02
+
+
+def test_a_station_that_is_always_far_too_late_still_gets_its_correction(tmp_path):
+    late_s = (PICKS["station"] == STATIONS["station"][3]) * np.where(
+        PICKS["phase"] == "P", 0.4, 0.7
+    )
+    picks = PICKS.assign(time=PICKS["time"] + pd.to_timedelta(late_s, "s"))
+    settings = {
+        "grid.rotations": [0],
+        "inversion.smoothing": 50,
+        "inversion.reference": "given",
+        "selection.max_residual_p_s": 2,
+        "selection.max_residual_s_s": 2,
+    }
+    run = tomodask.invert(
+        picks=picks, stations=STATIONS, model=UNIFORM, out=tmp_path, settings=settings, workers=1
+    )
+    corrections_s = run.stations[["correction_p_s", "correction_s_s"]]
+    assert list(corrections_s.iloc[3] - corrections_s.median()) == pytest.approx(
+        [0.4, 0.7], abs=0.05
+    )

@@ -219,7 +219,7 @@ def _earth_variances(assessed: AssessedRun, responses: list[_Response], noise: F
         ]
     )
     if len(assessed.waves) == 1:
-        variances = variances[:, list(assessed.waves)] * [1, 1, 2]
+        return variances[:, list(assessed.waves)] * [1, 1, 2]
     # P and S are smoothed together, so each loses more of what the other does not share.
     variances[:, :2] += variances[:, 2:]
     return variances

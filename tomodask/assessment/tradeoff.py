@@ -15,6 +15,7 @@ from tomodask.assessment.measures import rounded
 from tomodask.assessment.result import AssessmentResult
 from tomodask.assessment.whole_velocity import reference_change
 from tomodask.storage.checkpoints import Arrays
+from tomodask.tomography.bundles import latest_path_errors
 from tomodask.tomography.cross_validation import FoldEquations, Folds
 from tomodask.tomography.equations import Equations
 from tomodask.tomography.run_store import REFERENCE, SLOWNESS
@@ -93,7 +94,10 @@ def _curve(assessed: AssessedRun, smoothings: Sequence[float], length_km: float)
     """
     run = assessed.run
     settings = run.settings.changed({"inversion.damping_length_km": length_km})
-    equations = Equations(replace(run, settings=settings), assessed.last)
+    run, terms = replace(run, settings=settings), None
+    if latest_path_errors(run.store):  # differential times would still hold the withheld picks
+        terms = [term for term in run.terms if not term.own_blocks(assessed.last)]
+    equations = Equations(run, assessed.last, terms)
     folds = Folds(equations)
     grids = folds.grids
     solutions = equations.solve(

@@ -155,7 +155,8 @@ def _equation_weights(
     )
     if to_s_minus_p is not None:
         residual_s = to_s_minus_p @ np.where(used, residual_s, 0.0)
-    factor = residual_factor(residual_s, inverse_sigma, residual_taper_s, fades_strays)
+    receiver = observations.receiver if fades_strays else None
+    factor = residual_factor(residual_s, inverse_sigma * used, residual_taper_s, receiver)
     factor *= np.divide(inverse_sigma, pick_inverse_sigma, out=np.ones(len(used)), where=used)
     return np.where(used, observations.weight * factor, 0)
 

@@ -72,6 +72,11 @@ class Observations:
         return np.where(self.is_absolute, self.posix_time_s[self.event], np.nan)
 
     @cached_property
+    def receiver(self) -> Integers:
+        """A number that the picks of one station and wave share."""
+        return 2 * self.station + self.wave
+
+    @cached_property
     def ray_group(self) -> Integers:
         """A number that the picks of one event, station and wave share, and no other pick."""
         return 2 * (self.event * (self.station.max(initial=0) + 1) + self.station) + self.wave
@@ -206,5 +211,5 @@ class SelectedPicks:
 
     def picks_by_station(self, station_count: int) -> Integers:
         """How many picks are used, by wave and station."""
-        key = (2 * self.observations.station + self.observations.wave)[self.used]
+        key = self.observations.receiver[self.used]
         return np.bincount(key, minlength=2 * station_count).reshape(-1, 2).T

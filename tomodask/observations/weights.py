@@ -13,11 +13,13 @@ import math
 import numpy as np
 import pandas as pd
 
-from tomodask.arrays import Flags, Floats
+from tomodask.arrays import Flags, Floats, Integers
 from tomodask.earth.phases import P_WAVE, S_WAVE
 from tomodask.observations import robust
 
 _MAX_WEIGHT = 3.0
+
+_PICKS_FOR_DELAY, _CLEAR_DELAY_SIGMAS = 3, 2.0
 
 
 def quality_weights(picks: pd.DataFrame, wave: Flags) -> Floats:
@@ -50,14 +52,30 @@ def residual_factor(
     residual_s: Floats,
     inverse_sigma: Floats,
     limits_s: tuple[float, float] | None,
-    fades_strays: bool = True,
+    receiver: Integers | None = None,
 ) -> Floats:
     """The factor on each equation for its residual.
 
     It is a `taper` if there are limits, and else the IRLS weight. The tomography multiplies that by
-    the `stray_factor`, and location alone does not.
+    the `stray_factor`, for which it gives each pick's `receiver`. Location alone does not.
     """
     if limits_s:
         return taper(residual_s, limits_s)
     standard = residual_s * inverse_sigma
-    return robust.irls_weight(standard) * (robust.stray_factor(standard) if fades_strays else 1)
+    if receiver is None:
+        return robust.irls_weight(standard)
+    apart = _apart_from_delays(residual_s, inverse_sigma, receiver)
+    return robust.irls_weight(standard) * robust.stray_factor(apart)
+
+
+def _apart_from_delays(residual_s: Floats, inverse_sigma: Floats, receiver: Integers) -> Floats:
+    """The sizes of standard residuals, less any clear delay that their station's picks share.
+
+    Such picks are no strays. Faded, they could never give the station its correction.
+    """
+    counted_s = pd.Series(np.where(inverse_sigma > 0, residual_s, np.nan)).groupby(receiver)
+    delay_s = counted_s.transform("median").to_numpy()
+    is_clear = counted_s.transform("count").to_numpy() >= _PICKS_FOR_DELAY
+    is_clear &= np.abs(delay_s) * inverse_sigma > _CLEAR_DELAY_SIGMAS
+    size_s = np.abs(residual_s)
+    return inverse_sigma * np.where(is_clear, np.minimum(size_s, abs(residual_s - delay_s)), size_s)

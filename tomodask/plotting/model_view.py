@@ -156,12 +156,22 @@ class ModelView(CatalogView):
     @property
     def is_assessed(self) -> bool:
         """Whether the mask comes from a resolution assessment."""
-        return "resolution" in self.assessments
+        return "resolution" in self.assessments and not self.keeps_3d_start
 
     @property
     def masks_by_resolution(self) -> bool:
         """Whether the mask says what is resolved. Else it is ray coverage, for want of better."""
+        if self.keeps_3d_start:
+            return False
         return self.is_assessed or "resolved" in self.result.model
+
+    @cached_property
+    def keeps_3d_start(self) -> bool:
+        """Whether the run began with a 3-D model, and resolves no change to it anywhere."""
+        model = self.result.model
+        if self.summary.get("start_model") != "3-D" or "resolved" not in model:
+            return False
+        return not (model["resolved"].any() or model["resolved_s"].any())
 
     @property
     def mask_source(self) -> str:

@@ -15,7 +15,7 @@ SIGNIFICANT_SIGMAS = 2.0
 # above half its height; and the widest rim.
 _CORE_SHARE, _RIM_SHARE = 0.6, 0.25
 # Chance alone puts this share of a mask beyond two deviations, in patches that barely pass them.
-_CHANCE_SHARE, _SIGMAS_BEYOND_CHANCE = 0.05, 2.5
+CHANCE_SHARE, _SIGMAS_BEYOND_CHANCE = 0.05, 2.5
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ def find_bodies(
                     least_km,
                 )
             )
-    if volumes_km3[is_significant].sum() <= _CHANCE_SHARE * volumes_km3[mask].sum():
+    if volumes_km3[is_significant].sum() <= CHANCE_SHARE * volumes_km3[mask].sum():
         bodies = [
             body
             for body in bodies

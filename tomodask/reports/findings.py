@@ -86,7 +86,8 @@ def location_trust(view: CatalogView) -> list[str]:
     if count := int(view.tables.events["status"].isin([NO_HYPOCENTRE]).sum()):
         trust.append(
             f"No hypocentre explains the picks of {counted(count, 'event')}, which may be false or "
-            "badly associated. Such events are in no result or figure."
+            "badly associated. They keep their rows in events.csv, but are in no model, figure or "
+            "statistic."
         )
     return trust
 

@@ -4,6 +4,7 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from tomodask.arrays import Floats, Integers
 from tomodask.digits import decimals_for, number_text
@@ -11,6 +12,7 @@ from tomodask.earth.region import latitude_text, longitude_text
 from tomodask.plotting.model_view import ModelView
 from tomodask.plotting.quantities import QUANTITIES
 from tomodask.reports.bodies import (
+    CHANCE_SHARE,
     SIGNIFICANT_SIGMAS,
     Body,
     cell_edges,
@@ -33,24 +35,42 @@ def bodies_of(view: ModelView) -> Bodies:
     """The bodies of each quantity that is measured and has errors. None without an iteration."""
     if not view.summary.get("solves"):
         return {}
-    model, found = view.model, {}
-    for name in view.measured("vp", "vs", "vpvs"):
-        if f"{name}_std" in model:
-            if name == "vpvs":  # earlier runs lack dvpvs
-                anomaly = 100 * ((100 + model["dvp"]) / (100 + model["dvs"]) - 1)
-            else:
-                anomaly = model[f"d{name}"]
-            error = model[f"{name}_std"] * (100 + anomaly) / model[name]  # of the 1-D model's value
-            found[name] = find_bodies(
-                anomaly, error.to_numpy(), _resolved_km(view, name), view.in_mask(name)
-            )
-    return found
+    return {
+        name: find_bodies(
+            *_anomaly_and_error(view, name), _resolved_km(view, name), view.in_mask(name)
+        )
+        for name in view.measured("vp", "vs", "vpvs")
+        if f"{name}_std" in view.model
+    }
+
+
+def _anomaly_and_error(view: ModelView, name: str) -> tuple[xr.DataArray, Floats]:
+    """A quantity's anomaly and its standard deviation, in percent of the 1-D model's value."""
+    model = view.model
+    if name == "vpvs":  # earlier runs lack dvpvs
+        anomaly = 100 * ((100 + model["dvp"]) / (100 + model["dvs"]) - 1)
+    else:
+        anomaly = model[f"d{name}"]
+    return anomaly, (model[f"{name}_std"] * (100 + anomaly) / model[name]).to_numpy()
+
+
+def _significant_share(view: ModelView, name: str) -> float:
+    """The share of the mask's volume whose anomaly exceeds two standard deviations."""
+    anomaly, error = _anomaly_and_error(view, name)
+    volumes_km3 = cell_volumes_km3(anomaly) * view.in_mask(name)
+    is_significant = np.abs(anomaly.to_numpy()) > SIGNIFICANT_SIGMAS * error
+    return float(volumes_km3[is_significant].sum() / (volumes_km3.sum() or 1))
 
 
 def model_findings(view: ModelView, bodies: Bodies) -> list[str]:
     """Sentences on the largest of these bodies, or on why there is none, and on Vp/Vs."""
     if not view.summary.get("solves"):
         return ["No iteration was made, so the model is the starting one, and is not a result."]
+    if view.keeps_3d_start:
+        return [
+            "The picks call for no change to the 3-D starting model. This run cannot tell how well "
+            "that model is resolved, so no anomaly is named."
+        ]
     if not any(view.in_mask(name).any() for name in view.measured("vp", "vs")):
         return [
             "Nothing was found: no part of the model is resolved. Either the picks call for no "
@@ -63,7 +83,14 @@ def model_findings(view: ModelView, bodies: Bodies) -> list[str]:
         ]
     else:
         found = [_of_bodies(view, name, own) for name, own in bodies.items() if own]
-        if without := [_title(name) for name, own in bodies.items() if not own]:
+        shares = {name: _significant_share(view, name) for name, own in bodies.items() if not own}
+        found += [
+            f"{_title(name)} departs from the 1-D model by over two standard deviations in "
+            f"{share:.0%} of the mask, but only in patches smaller than the size resolved."
+            for name, share in shares.items()
+            if share > CHANCE_SHARE
+        ]
+        if without := [_title(name) for name, share in shares.items() if share <= CHANCE_SHARE]:
             opening = f"Nothing was found in {listed(without)}" if found else "Nothing was found"
             found.append(
                 f"{opening}: inside the mask, no body of a size that is resolved departs from the "
@@ -111,7 +138,12 @@ def model_trust(view: ModelView) -> list[str]:
     else:
         sentence += " No part of the model passes."
     trust = [sentence, *sizes_by_depth(view), *_of_errors(view)]
-    if not view.masks_by_resolution:
+    if view.summary.get("start_model") == "3-D":
+        trust.append(
+            "The run went on from a 3-D model. Its errors and sizes tell how well a change to that "
+            "model is resolved, and allow nothing for how well the model was known before."
+        )
+    if not (view.masks_by_resolution or view.keeps_3d_start):
         trust.append(
             "That rays pass does not prove that an anomaly is resolved. Before you interpret one, "
             "run `tomodask assess resolution` on this run, and then `tomodask report`."

@@ -21,8 +21,7 @@ _LEAST_FIRST_SHARE, _LEAST_SHARE = 0.1, 0.04
 
 def paths_of(observations: Observations, hypocentres: Floats) -> Paths:
     """The ends of these picks' paths."""
-    receiver = 2 * observations.station + observations.wave
-    return Paths(hypocentres[observations.event, POSITION], receiver)
+    return Paths(hypocentres[observations.event, POSITION], observations.receiver)
 
 
 def path_errors_in(store: RunStore, iteration: int) -> PathErrors | None:

@@ -157,7 +157,7 @@ class ArrivalTimes(DataTerm[EventBlock]):
             by_hypocentre = to_s_minus_p @ by_hypocentre
 
         residual_weight = used * residual_factor(
-            residual_s, inverse_sigma, settings.residual_taper_s
+            residual_s, inverse_sigma * used, settings.residual_taper_s, observations.receiver
         )
         residual_weight *= bundles.read_weights(store, iteration, partition.picks)
         weight = inverse_sigma * residual_weight
