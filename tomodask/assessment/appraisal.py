@@ -38,7 +38,7 @@ _TOLERANCE = 5e-4
 # A Gaussian window whose width is this share of a checkerboard's cells halves its power.
 _HALVING_WINDOW = 0.16
 # Where the picks hardly see a size, the Earth's variance is this share of the next larger size's.
-_FINER_SHARE, _HARDLY_SEEN = 0.5, 0.05
+_FINER_SHARE, _HARDLY_SEEN = 0.25, 0.05
 # In mean square, a synthetic Earth loses about this share of what checkerboards of its sizes do.
 # They change sign along all three axes at once, which is the worst case for rays.
 _LOSS_OF_AN_EARTH = 0.45
