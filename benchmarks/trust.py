@@ -62,8 +62,24 @@ def excess_of_withheld_misfit(run: tomodask.Result) -> float:
     return float(np.interp(chosen, np.log(smoothings), misfits) / misfits.min() - 1)
 
 
+def cost() -> None:
+    """What the checks add to `invert`: two stages, and dearer solves with path errors."""
+    header("data", "CPU s", "without path errors", "checking stations", "appraisal")
+    for name in ("izmir-checker", "kahramanmaras", "toba"):
+        full = runs.invert(name, "--workers=1")
+        plain = runs.invert(name, "--workers=1", "--set=inversion.path_errors=false")
+        seconds = tomodask.open_run(full.folder).summary["seconds"]
+        shares = (
+            seconds[stage] / sum(seconds.values()) for stage in ("check-stations", "appraise")
+        )
+        row(
+            name, f"{full.cost.cpu_s:.0f}", f"{plain.cost.cpu_s:.0f}", *(f"{s:.0%}" for s in shares)
+        )
+
+
 def main() -> None:
     runs.compile_kernels()
+    cost()
     header("set", "correlation", "its own bars hold", "those of `assess uncertainty`")
     for name, seed in (("izmir-checker", 0), ("izmir-checker", 1), ("marmara-random", 1)):
         folder = runs.SCRATCH / f"paths-{name}-{seed}"

@@ -42,8 +42,8 @@ def bodies_in(values, error=ONES, resolved_km=10 * ONES, mask=ONES > 0):
 def test_bodies_have_their_place_size_depths_and_typical_amplitude():
     values = -6.0 * box(20, 10, 62, 22, 3, 14, azimuth_deg=60) + 4 * box(-50, -40, 22, 22, 2, 5)
     values[5, 45, 50] = -30  # one extreme point within the slow body
-    slow, fast = bodies_in(values, 1.5 * ONES)
-    assert (slow.anomaly_percent, slow.error_percent, fast.anomaly_percent) == (-6, 1.5, 4)
+    slow, fast = bodies_in(values, 1.25 * ONES)
+    assert (slow.anomaly_percent, slow.error_percent, fast.anomaly_percent) == (-6, 1.25, 4)
     assert slow.longitude == pytest.approx(179 + 40 / 111.195, abs=0.005)
     assert slow.latitude == pytest.approx(60 + 10 / 111.195, abs=0.005)
     assert (slow.length_km, slow.width_km, slow.azimuth_deg) == pytest.approx((62, 22, 60), abs=1)
@@ -53,9 +53,9 @@ def test_bodies_have_their_place_size_depths_and_typical_amplitude():
 
 def test_what_is_within_its_error_or_unresolved_or_outside_the_mask_is_no_body():
     values = 5.0 * box(0, 0, 22, 22, 2, 8)
-    assert len(bodies_in(values, 1.9 * ONES, 21 * ONES)) == 1
-    # Just over two deviations, it counts only if it is more of the mask than chance would give.
-    assert not bodies_in(values, 2.4 * ONES)
+    assert len(bodies_in(values, 1.6 * ONES, 21 * ONES)) == 1
+    # Under three deviations, it counts only if it is more of the mask than chance would give.
+    assert not bodies_in(values, 1.7 * ONES)
     assert len(bodies_in(values, 2.4 * ONES, mask=box(0, 0, 40, 40, 0, 10))) == 1
     for error in (2.6, 0, np.nan):
         assert not bodies_in(values, error * ONES)

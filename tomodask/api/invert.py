@@ -294,9 +294,11 @@ def _write_results(
         collected = collect_result(run, catalog, as_path(out))
         summary = summarise(run, catalog, collected, stage_names) | provenance
         result = replace(Result(**vars(collected)), summary=summary)
+        appraising_s = time.perf_counter()
         if summary["solves"]:
             fields, events, summary["appraisal"] = appraise(AssessedRun(run, result, run.store))
             result = replace(result, model=result.model.assign(fields), events=events)
+        appraising_s = time.perf_counter() - appraising_s
         automatic_choices = {
             name: f"chose {value:g}"
             for name, value in summary["chosen"].items()
@@ -308,7 +310,8 @@ def _write_results(
         summary["seconds"] = {
             "read": round(timing.read_s, 2),
             **summary["seconds"],
-            "write": round(time.perf_counter() - started_s, 2),
+            "appraise": round(appraising_s, 2),
+            "write": round(time.perf_counter() - started_s - appraising_s, 2),
         }
         summary["client_seconds"] = round(time.thread_time() - timing.started_thread_s, 2)
         result.write_summary(space.staging)

@@ -175,16 +175,21 @@ def _lost_squares(assessed: AssessedRun, responses: list[_Response], variances: 
     """The mean square of the structure that the model lacks, in Vp, Vs and Vp/Vs.
 
     It is Σ A e over the sizes, with A the Earth's variance at a size, and e the local mean square
-    error of that size's checkerboard over its own variance.
+    error of that size's checkerboard over its own variance. Vp/Vs also gains what P and S share but
+    recover differently.
     """
-    errors = []
-    for pattern, true, found in responses:
+    errors, leaked = [], np.zeros(assessed.grid.shape)
+    for (pattern, true, found), variance in zip(responses, variances, strict=False):
         window = measures.WINDOW * pattern.size_km / assessed.spacing_km
         lost, whole = (assessed.blurred(each**2, window) for each in (found - true, true))
+        [apart] = assessed.blurred(np.diff(found, axis=0) ** 2, window).clip(0)
+        leaked += variance[:2].min() * apart / whole[0].clip(1e-12)
         lost = lost.clip(0) / whole.clip(1e-12)
         errors.append(np.array([*lost, lost[list(assessed.waves)].mean(axis=0)]))
     errors.append(errors[-1] * errors[-1].clip(max=1))  # of all that is larger still
-    return _LOSS_OF_AN_EARTH * np.einsum("sq,sq...->q...", variances, errors)
+    squares = _LOSS_OF_AN_EARTH * np.einsum("sq,sq...->q...", variances, errors)
+    squares[2] += leaked
+    return squares
 
 
 def _earth_variances(assessed: AssessedRun, responses: list[_Response], noise: Floats) -> Floats:

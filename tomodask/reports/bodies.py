@@ -15,7 +15,7 @@ SIGNIFICANT_SIGMAS = 2.0
 # above half its height; and the widest rim.
 _CORE_SHARE, _RIM_SHARE = 0.6, 0.25
 # Chance alone puts this share of a mask beyond two deviations, in patches that barely pass them.
-CHANCE_SHARE, _SIGMAS_BEYOND_CHANCE = 0.05, 2.5
+CHANCE_SHARE, _SIGMAS_BEYOND_CHANCE = 0.05, 3.0
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def find_bodies(
     two standard deviations. It gives the place, depths, volume and amplitude. The outline on the
     map takes in a rim too, as far as the anomaly exceeds one deviation. That outline must be as
     large as one square of the checkerboard that comes back in at least half of the core. If no
-    more of the mask is significant than chance would make so, the median must reach 2.5 deviations.
+    more of the mask is significant than chance would make so, the median must reach 3 deviations.
 
     Parameters
     ----------
