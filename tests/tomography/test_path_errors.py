@@ -70,8 +70,8 @@ def test_simulated_noise_has_the_errors_asked_for_in_whatever_parts_it_is_made()
     ).all()
 
 
-@pytest.mark.parametrize(("error", "steps"), [(0.0005, None), (0.004, 2), (0.006, 3)])
-def test_the_choice_is_the_smoothest_within_the_error_of_its_difference(error, steps):
+@pytest.mark.parametrize(("error", "steps"), [(0.0002, None), (0.002, 2), (0.003, 3)])
+def test_the_choice_is_the_smoothest_within_two_errors_of_its_difference(error, steps):
     def score(smoothing):
         rung = np.log2(smoothing / 3)
         return Score(1 + 0.002 * rung**2, np.array([error * rung]))

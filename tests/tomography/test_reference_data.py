@@ -44,7 +44,7 @@ def test_kahramanmaras_s_halves_agree_inside_its_mask(kahramanmaras, tmp_path):
     assert trust.excess_of_withheld_misfit(kahramanmaras) <= 0.04
 
 
-SMOOTHER = pytest.mark.xfail(strict=True, reason="19%: the errors that paths share are not fitted")
+SMOOTHER = pytest.mark.xfail(strict=True, reason="17%: the errors that paths share are not fitted")
 
 
 @pytest.mark.parametrize("name", [pytest.param("median_abs_p", marks=SMOOTHER), "median_abs_s"])

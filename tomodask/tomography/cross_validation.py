@@ -32,6 +32,7 @@ _RATIO = 2.0  # from one smoothing that is tried to the next
 _LEAST_MARGIN, _MOST_MARGIN = 0.004, 0.03  # of the least misfit; within it the smoothest wins
 # For a block with a smoothing of its own, which only a part of the picks depend on.
 _OWN_RANGE, _OWN_MARGIN = (0.5, 20.0), 0.001
+_STANDARD_ERRORS = 2.0  # by which a rougher model must predict better, to be believed
 _RECHOOSING_GAIN = 0.1  # of the mean absolute residual
 
 
@@ -187,8 +188,8 @@ def best_smoothing(
 ) -> tuple[float, dict[float, float]]:
     """Search a ladder of smoothings for the least misfit. Return the choice, and all the trials.
 
-    The choice is the smoothest model that predicts within one standard error of the best (Breiman
-    and others, 1984), or within `least_margin` of its misfit if that is more.
+    The choice is the smoothest model that predicts within two standard errors of the best (after
+    Breiman and others, 1984), or within `least_margin` of its misfit if that is more.
     The ladder grows from the guess until it holds the best between two others, and the choice.
     """
     ladder = [guess * _RATIO, guess]
@@ -197,7 +198,7 @@ def best_smoothing(
         misfits = [score.misfit for score in scores]
         best = int(np.argmin(misfits))
         errors = np.array([score.error_beside(scores[best]) for score in scores])
-        margins = np.minimum(errors, _MOST_MARGIN * misfits[best])
+        margins = np.minimum(_STANDARD_ERRORS * errors, _MOST_MARGIN * misfits[best])
         excess = np.array(misfits) - misfits[best] - margins
         if excess[0] <= 0 and ladder[0] * _RATIO <= limits[1]:
             ladder.insert(0, ladder[0] * _RATIO)
