@@ -1,1 +1,1 @@
-"""Finding faulty stations by their residuals: clocks that were off, and wrong coordinates."""
+"""Finding faulty stations by their residuals: clocks that were off, and wrong coordinates. Private."""
