@@ -14,6 +14,11 @@ from benchmarks.coverage import at_points, ellipsoid_coverage, velocity_coverage
 from benchmarks.crust import rms
 from benchmarks.measure import header, row
 
+_SPOILED = [
+    *(("izmir-checker", kind) for kind in ("paths", "strays", "clocks")),
+    ("marmara-random", "paths"),
+]
+
 
 def spoiled(kind: str, seed: int, name: str, folder: Path) -> dict[str, Path]:
     """The input of a known-answer set with "paths", "clocks" or "strays" added."""
@@ -80,20 +85,16 @@ def cost() -> None:
 def main() -> None:
     runs.compile_kernels()
     cost()
-    header("set", "correlation", "its own bars hold", "those of `assess uncertainty`")
-    for name, seed in (("izmir-checker", 0), ("izmir-checker", 1), ("marmara-random", 1)):
-        folder = runs.SCRATCH / f"paths-{name}-{seed}"
-        given = spoiled("paths", seed, name, folder) if seed else reference.inputs(name)
-        run = tomodask.invert(out=folder / "run", **given)
+    header("set", "with", "correlation", "its own bars hold", "those of `assess uncertainty`")
+    for name, kind in _SPOILED:
+        folder = runs.SCRATCH / f"{name}-{kind}"
+        run = tomodask.invert(out=folder / "run", **spoiled(kind, 1, name, folder))
         scores = reference.score_against_truth(run.folder, name)
-        row(
-            name + (" with path errors" if seed else ""),
-            f"{scores['vp']['correlation']}, {scores['vs']['correlation']}",
-            *(
-                ", ".join(f"{share:.1%}" for share in coverages(run, name, assessed).values())
-                for assessed in (False, True)
-            ),
-        )
+        shares = [coverages(run, name, assessed=False), {}]
+        if (name, kind) == _SPOILED[0]:
+            shares[1] = coverages(run, name, assessed=True)
+        correlations = f"{scores['vp']['correlation']}, {scores['vs']['correlation']}"
+        row(name, kind, correlations, *(", ".join(f"{v:.0%}" for v in s.values()) for s in shares))
 
     whole = tomodask.open_run(runs.default_run("kahramanmaras").folder)
     halves = halves_in_time(whole, runs.SCRATCH)

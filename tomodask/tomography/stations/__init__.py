@@ -1,1 +1,1 @@
-"""Finding faulty stations by their residuals: clocks that were off, and wrong coordinates. Private."""
+"""Finding faulty stations by their residuals: bad clocks, and wrong coordinates. Private."""
