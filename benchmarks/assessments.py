@@ -4,7 +4,6 @@ import json
 from pathlib import Path
 
 import pandas as pd
-import xarray as xr
 
 import tomodask
 from benchmarks import earths, reference, runs
@@ -26,22 +25,25 @@ def cost() -> None:
 
 
 def claims(name: str, folder: Path, velocities: pd.DataFrame, events: pd.DataFrame) -> None:
-    model = xr.load_dataset(folder / "model.nc")
-    errors, mask = (tomodask.assess(test, folder) for test in ("uncertainty", "resolution"))
-    shares = velocity_coverage(model, errors.model, velocities).values()
+    run, cells = tomodask.open_run(folder), []
+    for errors in (run, tomodask.assess("uncertainty", folder)):
+        shares = velocity_coverage(run.model, errors.model, velocities).values()
+        cells.append(
+            ", ".join(f"{v:.0%}" for v in (*shares, ellipsoid_coverage(errors.events, events)))
+        )
     row(
         name,
-        *(f"{share:.1%}" for share in (*shares, ellipsoid_coverage(errors.events, events))),
+        *cells,
         *(
             "{correlation:.2f}, {amplitude:.2f} ({points:,})".format(**side)
-            for side in recovery_by_mask(model, mask.model, velocities).values()
+            for side in recovery_by_mask(run.model, run.model, velocities).values()
         ),
     )
 
 
 def truths() -> None:
     sides = (f"{side} the mask: correlation, amplitude (points)" for side in ("inside", "outside"))
-    header("Earth", "Vp within 2 std", "Vs within 2 std", "in the 95% ellipsoid", *sides)
+    header("Earth", "the run's own bars hold", "those of `assess uncertainty`", *sides)
     for name in ("izmir-checker", "marmara-random"):
         truth = reference.DATA / name / "truth"
         events = pd.read_csv(truth / "events.csv", dtype={"event_id": str})
