@@ -34,7 +34,12 @@ def test_a_run_opens_and_serves_the_later_commands(stored):
 @pytest.mark.long
 def test_a_run_is_assessed_from_its_store_and_repeated_from_its_study(stored):
     run = tomodask.open_run(stored / "run")
-    assert tomodask.assess("resolution", run.folder).model["resolved"].any()
+    found = tomodask.assess("resolution", run.folder)
+    is_held = found.model["diagonal_p"] >= found.summary["min_diagonal"]
+    is_held &= found.model["spread_p"] <= found.summary["max_spread_km"]
+    assert (is_held & (found.model["hits_p"] >= found.summary["min_hits"])).any()
+    # With its 1-D model free, the 45 events of format 2 bring no checkerboard back.
+    assert found.model["resolved"].any() == (run.summary["format_version"] == 1)
     tomodask.report(run.folder)
     again = tomodask.invert(run.folder / "study.toml", out=stored / "again")
     assert np.median(errors_km(again.events, run.events)) < 0.2
