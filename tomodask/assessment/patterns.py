@@ -1,12 +1,11 @@
 """The true models of synthetic tests, as anomalies and relief on the run's regular grid."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from matplotlib.path import Path as Polygon
 
 from tomodask.arrays import Floats
 from tomodask.assessment.assessed_run import AssessedRun
@@ -18,7 +17,7 @@ from tomodask.results.model_reading import model_from_dataset, read_dataset
 from tomodask.settings.assess import Shape
 from tomodask.tomography.system.moho import MohoDepth
 
-_CELL_SIZES, _SPIKE_SIZES = (2, 3.5, 6), (3.5,)  # in node spacings
+CELL_SIZES, _SPIKE_SIZES = (2, 3.5, 6), (3.5,)  # in node spacings
 _THICKNESS_OVER_WIDTH = 0.6
 _SPIKE_GAP = 2.0  # in widths
 _AMPLITUDE_RANGE = (3.0, 10.0)  # percent
@@ -41,7 +40,13 @@ class Pattern:
 
 def checkerboards(assessed: AssessedRun) -> list[Pattern]:
     """One checkerboard for each size."""
-    return [_cells(assessed, size_km, False) for size_km in _sizes_km(assessed, _CELL_SIZES)]
+    return [_cells(assessed, size_km, False) for size_km in _sizes_km(assessed, CELL_SIZES)]
+
+
+def smooth_checkerboards(assessed: AssessedRun, spacings: Sequence[float]) -> list[Pattern]:
+    """Checkerboards of so many node spacings without their edges: each holds one wavelength."""
+    sizes_km = _sizes_km(assessed, spacings)
+    return [_cells(assessed, size_km, False, _fundamental) for size_km in sizes_km]
 
 
 def moho_checkerboard(assessed: AssessedRun, size_km: float) -> Pattern | None:
@@ -93,6 +98,11 @@ def square_wave(places_km: Floats, size_km: float, gap_km: float, blur_km: Float
     return (integral(places_km + blur_km / 2) - integral(places_km - blur_km / 2)) / blur_km
 
 
+def _fundamental(places_km: Floats, size_km: float, gap_km: float, blur_km: Floats) -> Floats:
+    """The first term of the Fourier series of a `square_wave` without gaps."""
+    return 4 / np.pi * np.cos(np.pi * places_km / size_km)
+
+
 def _sizes_km(assessed: AssessedRun, spacings: Sequence[float]) -> list[float]:
     default = [float(f"{count * assessed.spacing_km:.2g}") for count in spacings]
     return sorted(assessed.options.sizes_km or default)
@@ -129,7 +139,12 @@ def _along_and_across_km(assessed: AssessedRun) -> tuple[Floats, Floats]:
     return along_km, north_km * np.sin(angle) - east_km * np.cos(angle)
 
 
-def _cells(assessed: AssessedRun, size_km: float, are_spikes: bool) -> Pattern:
+def _cells(
+    assessed: AssessedRun,
+    size_km: float,
+    are_spikes: bool,
+    wave: Callable[[Floats, float, float, Floats], Floats] = square_wave,
+) -> Pattern:
     """Cells of alternating sign: a checkerboard, or spikes with wide gaps between them."""
     options, grid = assessed.options, assessed.grid
     layer_km, gap_km = options.layer_km, options.gap_km
@@ -147,10 +162,8 @@ def _cells(assessed: AssessedRun, size_km: float, are_spikes: bool) -> Pattern:
         middle_km = float(np.median(stations_km[:, 2])) + layer_km / 2
         depth_km = np.maximum(depth_km, middle_km)
     vertical_gap_km = gap_km * layer_km / size_km
-    rows = square_wave(across_km, size_km, gap_km, cell_km)
-    layers = square_wave(
-        depth_km - middle_km, layer_km, vertical_gap_km, np.gradient(grid.depth_km)
-    )
+    rows = wave(across_km, size_km, gap_km, cell_km)
+    layers = wave(depth_km - middle_km, layer_km, vertical_gap_km, np.gradient(grid.depth_km))
     middles_km = middle_km + (layer_km + vertical_gap_km) * np.arange(-50, 200)
     middles_km = middles_km[middles_km >= (-np.inf if are_spikes else middle_km)]
     if not are_spikes and options.pattern == "section":
@@ -159,7 +172,7 @@ def _cells(assessed: AssessedRun, size_km: float, are_spikes: bool) -> Pattern:
         layers, middles_km = np.ones_like(layers), middles_km[:0]
     shifts_km = 0, options.shift_s_cells * size_km
     percent = [
-        amplitude * square_wave(along_km - shift_km, size_km, gap_km, cell_km) * rows * layers
+        amplitude * wave(along_km - shift_km, size_km, gap_km, cell_km) * rows * layers
         for amplitude, shift_km in zip(_amplitudes(assessed), shifts_km, strict=True)
     ]
     title = f"{size_km:g} km {kind}"
@@ -168,6 +181,8 @@ def _cells(assessed: AssessedRun, size_km: float, are_spikes: bool) -> Pattern:
 
 def _prisms(assessed: AssessedRun, shapes: Sequence[Shape]) -> Pattern:
     """The user's shapes. A point of the grid gets the share of its cell that they fill."""
+    from matplotlib.path import Path as Polygon  # which `invert` does without
+
     grid, sizes_km = assessed.grid, []
     percent, thickness_km = np.zeros((2, *grid.shape)), np.gradient(grid.depth_km)
     points_km = np.stack(grid.map_points(), axis=-1).reshape(-1, 2)

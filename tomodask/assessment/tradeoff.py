@@ -15,11 +15,11 @@ from tomodask.assessment.measures import rounded
 from tomodask.assessment.result import AssessmentResult
 from tomodask.assessment.whole_velocity import reference_change
 from tomodask.storage.checkpoints import Arrays
-from tomodask.tomography.cross_validation import folds_of, withheld_misfit
+from tomodask.tomography.bundles import latest_path_errors
+from tomodask.tomography.cross_validation import FoldEquations, Folds
 from tomodask.tomography.equations import Equations
 from tomodask.tomography.run_store import REFERENCE, SLOWNESS
 from tomodask.tomography.system.arrival_times import ArrivalTimes
-from tomodask.tomography.system.data import StoredEquations
 
 _SMOOTHINGS = (1 / 8, 1 / 4, 1 / 2, 2, 4, 8)  # times the run's
 _LENGTHS = (1 / 4, 1 / 16)
@@ -90,32 +90,35 @@ def _variance(assessed: AssessedRun, percent: Floats) -> float | None:
 def _curve(assessed: AssessedRun, smoothings: Sequence[float], length_km: float) -> Arrays:
     """One trade-off curve, at one damping length.
 
-    Each smoothing is solved without a fifth of the events, and judged on all.
+    Each smoothing is solved without the picks that the run withheld to choose its own.
     """
-    run, store = assessed.run, assessed.run.store
+    run = assessed.run
     settings = run.settings.changed({"inversion.damping_length_km": length_km})
-    equations = Equations(replace(run, settings=settings), assessed.last)
-    folds = folds_of(store)
-    grids = [fold % len(equations.grids) for fold in range(len(folds))]
+    run, terms = replace(run, settings=settings), None
+    if latest_path_errors(run.store):  # differential times would still hold the withheld picks
+        terms = [term for term in run.terms if not term.own_blocks(assessed.last)]
+    equations = Equations(run, assessed.last, terms)
+    folds = Folds(equations)
+    grids = folds.grids
     solutions = equations.solve(
         [
-            equations.system(grid, smoothing, from_fitted_reference(equations, grid), withheld)
+            folds.system(fold, smoothing, from_fitted_reference(equations, grid))
             for smoothing in smoothings
-            for grid, withheld in zip(grids, folds, strict=True)
+            for fold, grid in enumerate(grids)
         ]
     )
     of_picks = [
-        [each for each in equations.data(grid, withheld) if isinstance(each.term, ArrivalTimes)]
-        for grid, withheld in zip(grids, folds, strict=True)
+        [each for each in folds.data(fold) if isinstance(each.stored.term, ArrivalTimes)]
+        for fold in range(folds.count)
     ]
-    by_fold = [[s.values for s in solutions[fold :: len(folds)]] for fold in range(len(folds))]
+    by_fold = [[s.values for s in solutions[fold :: folds.count]] for fold in range(folds.count)]
     by_block = list(zip(*of_picks, strict=True))
     [sums] = run.cluster.reduce(partial(_fit_of_block, by_fold), by_block, add_up)
 
     misfits, anomalies, converged = [], [], []
     for index, (squares, weights) in enumerate(sums):
-        own = solutions[index * len(folds) : (index + 1) * len(folds)]
-        misfits.append([squares / max(weights, 1e-30), withheld_misfit(own)])
+        own = solutions[index * folds.count : (index + 1) * folds.count]
+        misfits.append([squares / max(weights, 1e-30), folds.score(own).misfit])
         anomalies.append(_changes(assessed, equations, grids, [s.values for s in own]))
         converged.append(float(all(solution.converged for solution in own)))
     found = {"misfits": misfits, "anomalies": anomalies, "converged": converged}
@@ -138,14 +141,13 @@ def _changes(
     return np.array([change[SLOWNESS], whole])
 
 
-def _fit_of_block(by_fold: list[list[Floats]], folds: Sequence[StoredEquations]) -> list[Floats]:
+def _fit_of_block(by_fold: list[list[Floats]], folds: Sequence[FoldEquations]) -> list[Floats]:
     """By smoothing, over the fitted picks: the weighted sum of squares, and that of the weights."""
     sums = np.zeros((len(by_fold[0]), 2))
-    for stored, solutions in zip(folds, by_fold, strict=True):
-        equations = stored.read()
-        block, weights = equations.for_solver(), equations.weight
-        for start, stop in block.withheld:
-            weights[start:stop] = 0
+    for fold, solutions in zip(folds, by_fold, strict=True):
+        equations = fold.stored.read()
+        block = equations.for_solver()
+        weights = equations.weight * fold.is_fitted(block)
         for index, unknowns in enumerate(solutions):
             residuals = residuals_of(block, unknowns)[0][weights > 0]
             sums[index] += residuals @ residuals, weights @ weights
@@ -161,8 +163,8 @@ def _findings(numbers: dict[str, Any]) -> list[str]:
         verdict = f"predict withheld picks {excess:.1%} worse than the best tried, {named(**best)}"
     findings = [
         f"The run's {named(**chosen)} {verdict}.",
-        "Neighbouring earthquakes share their picking errors, so a gain of a percent or so does "
-        "not justify a rougher model.",
+        "A gain of a percent or so lies within the error of this test, and does not justify a "
+        "rougher model.",
     ]
     if unfinished := sum(not point["converged"] for point in numbers["points"]):
         findings.append(f"LSQR did not converge at {unfinished} points; their variance is too low.")

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtr
 
 from tomodask.arrays import Floats
+from tomodask.assessment import hypocentres
 from tomodask.assessment.assessed_run import AssessedRun
 from tomodask.assessment.calibration import (
     NOISE,
@@ -18,7 +18,7 @@ from tomodask.assessment.calibration import (
     anomaly_percent,
     relief_km,
 )
-from tomodask.assessment.fields import local_mean
+from tomodask.assessment.deviations import QUANTITIES, deviation_variables, with_ratio
 from tomodask.assessment.linear import LinearisedRun
 from tomodask.assessment.measures import median, rounded
 from tomodask.assessment.result import AssessmentResult
@@ -26,30 +26,22 @@ from tomodask.assessment.simulation import Realisation, saved_change
 from tomodask.assessment.whole_velocity import reference_change
 from tomodask.double_difference.event_pairs import CORRELATION
 from tomodask.earth.model3d import RegularGrid
-from tomodask.location.uncertainty import covariances, ellipsoids, hypocentre_derivatives
-from tomodask.observations import robust
-from tomodask.observations.picks import EPICENTRE
-from tomodask.results import rounding
 from tomodask.storage.checkpoints import Arrays
-from tomodask.storage.store import Store
 from tomodask.tomography.differential.stored import read_pairs
-from tomodask.tomography.run_store import MOHO, SLOWNESS, EventBlock, RunStore
-from tomodask.tomography.system.arrival_times import ArrivalTimes
+from tomodask.tomography.run_store import MOHO, SLOWNESS
 from tomodask.tomography.system.hypocentres import LinkedHypocentres
 
 INCLUDED = (
-    "the picks' noise",
+    "the picks' noise, with any that like paths share",
     "structure that the smoothing, the damping or the nodes' spacing hides",
+    "sharp edges, as far as the model's gradients show them",
     "the trade-off with hypocentres and station corrections",
 )
 NOT_INCLUDED = (
     "rays that would bend otherwise in the true Earth",
     "anisotropy, wrong phases and clock drifts",
-    "sharp edges, beside which the error can be half their contrast",
 )
-_TITLES = {"vp": "Vp", "vs": "Vs", "vpvs": "Vp/Vs"}
 _WINDOW_SPACINGS, _FAINT_DETAIL = 1.5, 0.05
-_FREE_KM = 100.0  # bounds the shift along a direction that the picks leave open
 
 
 def uncertainty(assessed: AssessedRun) -> AssessmentResult:
@@ -65,23 +57,18 @@ def uncertainty(assessed: AssessedRun) -> AssessmentResult:
     squares = assessed.blurred(sums["squares"], 0.25).clip(0) * _local_variance_factor(
         assessed, sums["detail"]
     )
-    relative = dict(zip(_TITLES, assessed.on_output_grid(np.sqrt(squares)), strict=True))
-    model, own = xr.Dataset(), assessed.result.model
-    deviations = {name: relative[name] * own[name].to_numpy() for name in _TITLES}
-    if assessed.solves_moho:
-        moho_std_km = _moho_std_km(assessed, sums[MOHO])
-        model["moho_depth_std"] = assessed.variable(
-            moho_std_km, "km", "standard deviation of the Moho's depth"
-        )
-        of_side = _wrong_side_errors(assessed, moho_std_km)
-        deviations = {name: np.hypot(deviations[name], of_side[name]) for name in _TITLES}
-    for name, title in _TITLES.items():
-        model[f"{name}_std"] = assessed.variable(
-            deviations[name], own[name].attrs["units"], f"standard deviation of {title}"
-        )
-    events = _events(assessed, sums["shifts"], sums.get(LinkedHypocentres.name))
-    numbers = _numbers(assessed, model, events, variances)
-    typical = median(relative["vp"][assessed.well_sampled[0]])
+    model = deviation_variables(assessed, squares, sums.get(MOHO), 0.5)
+    own = hypocentres.own_covariances(assessed)
+    events = _events(assessed, own, sums["shifts"], sums.get(LinkedHypocentres.name))
+    numbers = _numbers(assessed, model, variances)
+    tables = {"with_model": events, "model_fixed": hypocentres.with_errors(assessed, own)}
+    numbers["median_major_axis_km"] = {
+        name: median(table["major_axis_km"][assessed.is_used_earthquake])
+        for name, table in tables.items()
+    }
+    typical = median(
+        (model["vp_std"] / assessed.result.model["vp"]).to_numpy()[assessed.well_sampled[0]]
+    )
     numbers["unknowns"] = {SLOWNESS: {"std": typical, "values": None}} | {
         block.name: {
             "std": median(np.sqrt(sums[block.name])),
@@ -107,7 +94,7 @@ def _sample(earths: RandomEarths, variances: dict[Component, float], batch: rang
     systems = [simulation.system(index, grid) for index in range(len(batch)) for grid in grids]
     solutions, slowness = iter(linear.solve(systems)), 1 + run.slowness.values(assessed.last)
     sums: dict[str, Any] = defaultdict(float)
-    sums["squares"], sums["detail"] = np.zeros((2, len(_TITLES), *assessed.grid.shape))
+    sums["squares"], sums["detail"] = np.zeros((2, len(QUANTITIES), *assessed.grid.shape))
     for group in simulation.saved:
         found = linear.equations.departures([next(solutions) for _ in grids])
         true = saved_change(group)
@@ -116,40 +103,13 @@ def _sample(earths: RandomEarths, variances: dict[Component, float], batch: rang
         }
         Realisation(errors).save(group)
         whole = errors.pop(SLOWNESS) / slowness + reference_change(assessed, errors)
-        sums["squares"] += _cell_squares(_with_ratio(whole), assessed.grid)
+        sums["squares"] += _cell_squares(with_ratio(whole), assessed.grid)
         sums["detail"] += _detail(assessed, found[SLOWNESS])
         for name, error in errors.items():
             sums[name] += error**2
         if (shifts := found.get(LinkedHypocentres.name)) is not None:
             sums[LinkedHypocentres.name] += shifts[:, :, None] * shifts[:, None]
-    task = partial(_shifts_of_block, run.arrival_times, assessed.last, simulation.saved)
-    return {**sums, "shifts": np.concatenate(linear.cluster.map(task, run.store.blocks()))}
-
-
-def _moho_std_km(assessed: AssessedRun, squares_km2: Floats) -> Floats:
-    """The root of the Moho's mean square errors, blurred over half a spacing, on model.nc's map."""
-    axes_km = assessed.grid.east_km, assessed.grid.north_km
-    blurred = local_mean(squares_km2, axes_km, np.full(2, assessed.spacing_km / 2))
-    return assessed.on_output_map(np.sqrt(blurred))
-
-
-def _wrong_side_errors(assessed: AssessedRun, moho_std_km: Floats) -> dict[str, Floats]:
-    """The rms error that a point has because it may lie on the other side of the Moho.
-
-    With a jump J, at a distance d from a Moho of standard deviation s, it is J √Φ(-d / s).
-    """
-    model, (*on_map_km, depth_km) = assessed.final_model, assessed.output_places_km
-    assert model.moho is not None
-    sides_km = model.moho.level_km + np.array([-1e-6, 0])
-    vp, vs = (model.reference.velocity_at(sides_km, wave) for wave in (0, 1))
-    apart_km = np.abs(depth_km - model.moho.surface.depth_at(*on_map_km))
-    share = np.sqrt(ndtr(-apart_km / np.maximum(moho_std_km, 1e-6)))
-    return {"vp": np.ptp(vp) * share, "vs": np.ptp(vs) * share, "vpvs": np.ptp(vp / vs) * share}
-
-
-def _with_ratio(anomaly: Floats) -> Floats:
-    """The P and S slowness anomalies, and to first order that of Vp/Vs."""
-    return np.array([*anomaly, anomaly[1] - anomaly[0]])
+    return {**sums, "shifts": hypocentres.shifts_by(assessed, simulation.saved)}
 
 
 def _cell_squares(fields: Floats, grid: RegularGrid) -> Floats:
@@ -165,7 +125,7 @@ def _cell_squares(fields: Floats, grid: RegularGrid) -> Floats:
 
 def _detail(assessed: AssessedRun, anomaly: Floats) -> Floats:
     """The square of what is finer than a node spacing."""
-    fields = _with_ratio(anomaly)
+    fields = with_ratio(anomaly)
     return (fields - assessed.blurred(fields, 1)) ** 2
 
 
@@ -181,63 +141,35 @@ def _local_variance_factor(assessed: AssessedRun, expected: Floats) -> Floats:
     return (1 + (shown + floor) / (expected + floor)) / 2
 
 
-def _shifts_of_block(
-    picks: ArrivalTimes, last: int, errors: list[Store], block: EventBlock
-) -> Floats:
-    """The sum of the outer products of the shifts that the models' errors give each hypocentre."""
-    store = picks.store
-    selected, located = store.selected(block), store.located(last, block)
-    observations = selected.observations
-    inverse_sigma = robust.inverse_sigma(observations, store.noise_s(last)) * selected.traced
-    weight = inverse_sigma * robust.irls_weight(np.nan_to_num(located.residual_s) * inverse_sigma)
-    derivatives = hypocentre_derivatives(observations, located) * weight[:, None]
-    normal = observations.sum_by_event(derivatives[:, :, None] * derivatives[:, None])
-    inverse, total = np.linalg.inv(normal + np.eye(4) / _FREE_KM**2), np.zeros(normal.shape)
-    for delay_s in picks.delays_s(last, block, map(saved_change, errors)):
-        pull = observations.sum_by_event(derivatives * (weight * delay_s)[:, None])
-        shift = np.einsum("eij,ej->ei", inverse, pull)
-        total += shift[:, :, None] * shift[:, None]
-    return total
-
-
-def _covariances_of_block(store: RunStore, last: int, block: EventBlock) -> Floats:
-    observations = store.selected(block).observations
-    inverse_sigma = robust.inverse_sigma(observations, store.noise_s(last))
-    return covariances(observations, store.located(last, block), inverse_sigma)
-
-
-def _events(assessed: AssessedRun, of_model: Floats, of_linked: Floats | None) -> pd.DataFrame:
+def _events(
+    assessed: AssessedRun, own: Floats, of_model: Floats, of_linked: Floats | None
+) -> pd.DataFrame:
     """The run's table, with the model's share added to each hypocentre's own covariance.
 
-    Events with correlation times take `of_linked`, the scatter of their solved places, instead.
-    Catalog times are made of an event's own picks, and tell no more of it than those.
+    An event keeps the run's ellipsoid if that is the longer. Events with correlation times take
+    `of_linked`, the scatter of their solved places, instead. Catalog times are made of an event's
+    own picks, and tell no more of it than those.
     """
-    store, table = assessed.run.store, assessed.result.events.copy()
-    task = partial(_covariances_of_block, store, assessed.last)
-    own = np.concatenate(assessed.run.cluster.map(task, store.blocks()))
-    covariance = own + of_model
+    covariance, before = own + of_model, assessed.result.events
+    is_correlated = np.zeros(len(covariance), bool)
     if of_linked is not None:
-        pairs = read_pairs(store)
-        correlated = np.unique(pairs.pairs_of(pairs.kind == CORRELATION))
-        covariance[correlated] = of_linked[correlated]
-    north_deg = assessed.frame.north_azimuth_deg(*store.hypocentres(assessed.last)[:, EPICENTRE].T)
-    ids = store.located_events()["event_id"]
-    errors = pd.DataFrame(ellipsoids(covariance, north_deg), ids).reindex(table["event_id"])
-    for name, values in errors.items():
-        shown = values.round(1) if name.endswith("deg") else rounding.rounded(values.to_numpy(), 4)
-        table[name] = np.where(table["depth_km"].notna(), shown, np.nan)
+        pairs = read_pairs(assessed.run.store)
+        is_correlated[pairs.pairs_of(pairs.kind == CORRELATION)] = True
+        covariance[is_correlated] = of_linked[is_correlated]
+    table = hypocentres.with_errors(assessed, covariance)
+    correlated = assessed.run.store.located_events()["event_id"][is_correlated]
+    is_kept = table["major_axis_km"] < before["major_axis_km"]
+    is_kept &= ~table["event_id"].isin(correlated)
+    table.loc[is_kept, before.columns] = before[is_kept]
     return table
 
 
 def _numbers(
-    assessed: AssessedRun,
-    model: xr.Dataset,
-    events: pd.DataFrame,
-    variances: dict[Component, float],
+    assessed: AssessedRun, model: xr.Dataset, variances: dict[Component, float]
 ) -> dict[str, Any]:
     dense, empty = assessed.well_sampled, (assessed.ray_counts == 0) & assessed.is_rock
     places = {"vp": [0], "vs": [1], "vpvs": [0, 1]}
-    used, included = assessed.is_used_earthquake, list(INCLUDED)
+    included = list(INCLUDED)
     if assessed.run.store.solves_reference():
         included.append("the errors of the 1-D model")
     numbers: dict[str, Any] = {
@@ -248,10 +180,6 @@ def _numbers(
                 "without_rays": median(model[f"{name}_std"].to_numpy()[empty[waves].all(0)]),
             }
             for name, waves in places.items()
-        },
-        "median_major_axis_km": {
-            "with_model": median(events["major_axis_km"][used]),
-            "model_fixed": median(assessed.result.events["major_axis_km"][used]),
         },
         "calibration": {
             "noise_over_residuals": rounded(variances[NOISE] ** 0.5),
@@ -287,7 +215,7 @@ def _held_parts(assessed: AssessedRun) -> list[str]:
 
 def _findings(assessed: AssessedRun, numbers: dict[str, Any]) -> list[str]:
     findings = []
-    for name, title in _TITLES.items():
+    for name, title in QUANTITIES.items():
         units = "" if name == "vpvs" else " km/s"
         parts = [
             f"{value:.2g}{units} where {place}"

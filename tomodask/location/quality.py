@@ -27,12 +27,17 @@ class _QualityClass(NamedTuple):
     allows_unconstrained_depth: bool
 
 
-# An event gets the first class that it meets, and else D.
+# An event gets the first class that it meets, and else D. An ambiguous one meets none.
 _CLASSES = {
     "A": _QualityClass(180, 8, 2.0, False),
     "B": _QualityClass(180, 6, 5.0, False),
     "C": _QualityClass(270, 5, 10.0, True),
 }
+
+
+def is_depth_unconstrained(events: pd.DataFrame) -> pd.Series:
+    """Which events' depths are at a limit, or have a 95% error of over 5 km."""
+    return events["depth_at_limit"] | (1.96 * events["error_depth_km"] > _DEPTH_95_KM)
 
 
 def with_quality_columns(
@@ -45,7 +50,7 @@ def with_quality_columns(
     is_located = events["rms_s"].notna() & is_earthquake(events)
     fitted = picks[(picks["status"] == USED) | picks["status"].str.startswith("event: ")]
     nearest_km = fitted.groupby("event_id")["distance_km"].min()
-    is_unconstrained = events["depth_at_limit"] | (1.96 * events["error_depth_km"] > _DEPTH_95_KM)
+    is_unconstrained = is_depth_unconstrained(events)
     meets_class = [
         (events["gap_deg"] <= limits.max_gap_deg)
         & (events["picks"] >= limits.min_picks)
@@ -53,7 +58,7 @@ def with_quality_columns(
         & (~is_unconstrained | limits.allows_unconstrained_depth)
         for limits in _CLASSES.values()
     ]
-    meets_class = [meets & is_located for meets in meets_class]
+    meets_class = [meets & is_located & ~events["ambiguous"] for meets in meets_class]
     return events.drop(columns="status").assign(
         nearest_km=events["event_id"].map(nearest_km).where(events["rms_s"].notna()),
         outside_network=(events["gap_deg"] > 180) & is_located,

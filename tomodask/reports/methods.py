@@ -6,10 +6,11 @@ import pandas as pd
 
 from tomodask.catalog.branches import is_reflection
 from tomodask.catalog.kinds import BLAST, EARTHQUAKE, SHOT, describe_kinds, kinds_of
-from tomodask.catalog.selection import USED
+from tomodask.catalog.selection import NO_HYPOCENTRE, USED
 from tomodask.digits import number_text
 from tomodask.earth.phases import WAVES
 from tomodask.plotting.model_view import ModelView
+from tomodask.plotting.quantities import SIZES, UNCERTAINTIES
 from tomodask.reports.findings import DIFFERENTIAL_KINDS, counted, pick_counts
 from tomodask.tomography.grids.design import BASIN_LEVEL_KM
 
@@ -61,6 +62,7 @@ def methods_paragraph(view: ModelView) -> str:
             else ["The starting model was not changed."]
         ),
         *_differential_times(view),
+        *_appraisal(view),
         "Colour maps are from Crameri (2018), and shorelines from Wessel and Smith (1996).",
     ]
     return " ".join(sentences)
@@ -141,7 +143,31 @@ def _selection(view: ModelView, counts: Counter[str]) -> list[str]:
         f"{noun.capitalize()}s were located by a grid search with a robust misfit in "
         f"{_start(view)}, and picks were rejected whose residual there exceeded "
         f"{_listed(rejections)}.",
+        *_false_events(view),
     ]
+
+
+def _false_events(view: ModelView) -> list[str]:
+    if not (count := int(view.tables.events["status"].isin([NO_HYPOCENTRE]).sum())):
+        return []
+    return [f"We left out {counted(count, 'event')} whose picks no one hypocentre explained."]
+
+
+def _appraisal(view: ModelView) -> list[str]:
+    """Where the errors, the sizes resolved and the mask come from."""
+    linear, sentences = "were estimated from the last iteration's linearised equations", []
+    if errors := view.measured(*UNCERTAINTIES):
+        how = (
+            "come from the uncertainty assessment" if view.is_from_assessment(errors[0]) else linear
+        )
+        sentences.append(
+            f"The model's standard deviations {how}, and we name only connected anomalies that "
+            "exceed two of them."
+        )
+    if sizes := view.measured(*SIZES):
+        how = "were found by whole inversions" if view.is_from_assessment(sizes[0]) else linear
+        sentences.append(f"The smallest checkerboards that come back {how}.")
+    return [*sentences, view.mask_rule]
 
 
 def _start(view: ModelView) -> str:
@@ -212,9 +238,9 @@ def _inversion(view: ModelView, relocates: bool) -> list[str]:
         levels = f"every {level_km:.3g} km in depth{closer}"
     angles = _listed([f"{angle:g}°" for angle in grid.rotations])
     turned = f"the results of grids rotated by {angles} were averaged"
-    how = (
-        ", chosen to predict the picks of withheld events" if inversion.smoothing == "auto" else ""
-    )
+    shared = view.summary["solves"][-1].get("path_errors")
+    withheld = "withheld bundles of paths" if shared else "the picks of withheld events"
+    how = f", chosen to predict {withheld}" if inversion.smoothing == "auto" else ""
     is_chosen = len(view.summary["solves"]) > 1 or view.summary["update"]["kind"] != "full"
     sentences = [
         "Rays were traced by bending, with the Earth's curvature and the stations' elevations.",
@@ -233,6 +259,17 @@ def _inversion(view: ModelView, relocates: bool) -> list[str]:
         f"{inversion.max_anomaly_percent:g}%.",
         *_crust(view),
     ]
+    if shared:
+        sentences.append(
+            f"Picks at one station from events within cubes of {shared['length_km']:g} km shared "
+            f"{shared['share']:.0%} of their errors' variance, and such bundles were weighted "
+            "down accordingly."
+        )
+    if (clocks := view.summary.get("clocks")) and len(view.summary["solves"]) > 1:
+        sentences.append(
+            "The offset and drift of a station's clock were solved for in "
+            f"{counted(len(clocks), 'period')} that its residuals showed to be faulty."
+        )
     if inversion.damping_p or inversion.damping_s:
         sentences.append(
             f"Further damping was {inversion.damping_p:g} for P and {inversion.damping_s:g} for S."

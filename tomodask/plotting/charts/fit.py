@@ -22,6 +22,7 @@ from tomodask.plotting.charts.chart import (
     sampling_note,
 )
 from tomodask.plotting.charts.crust import profile
+from tomodask.plotting.charts.station_residuals import station_residual_figures
 from tomodask.plotting.colours import (
     GREY,
     P_COLOUR,
@@ -34,7 +35,7 @@ from tomodask.plotting.colours import (
 
 def fit_figures(view: CatalogView) -> list[ChartFigure]:
     """The figures of misfit, residuals, corrections, hypocentres and errors that a run allows."""
-    figures = [_misfit(view), _residuals(view), _corrections(view)]
+    figures = [_misfit(view), _residuals(view), _corrections(view), *station_residual_figures(view)]
     if len(view.earthquakes):
         figures += [_hypocentres(view), _errors(view), _distributions(view)]
     return [figure for figure in figures if figure is not None]
@@ -61,10 +62,13 @@ def _misfit(view: CatalogView) -> ChartFigure | None:
     reduction = Axis(
         "Reduction of the rms (%)", min(1.1 * percent.min(), 0), max(1.1 * percent.max(), 1)
     )
+    of_clocks = ""
+    if view.summary.get("clocks"):
+        of_clocks = ", with the clocks uncorrected, and without the picks that they spoiled"
     return ChartFigure(
         "misfit",
         f"The rms and the median absolute residual, over the same {len(view.picks):,} picks "
-        "throughout. Iteration 0 is the location in the starting model.",
+        f"throughout. Iteration 0 is the location in the starting model{of_clocks}.",
         [
             Chart("misfit", x, from_zero("Residual (s)", *(series.y for series in sizes)), sizes),
             Chart("reduction", x, reduction, gains),
@@ -152,7 +156,10 @@ def _errors(view: CatalogView) -> ChartFigure | None:
     events = view.earthquakes
     if "error_depth_km" not in events:
         return None
-    errors_km = horizontal_error_km(events), events["error_depth_km"].to_numpy()
+    errors_km = (
+        horizontal_error_km(events),
+        view.earthquakes_with_depth["error_depth_km"].to_numpy(),
+    )
     edges = np.linspace(0, 360, 37)
     counts, _ = np.histogram(events["gap_deg"], edges)
     gap = Axis("Azimuthal gap (°)", 0, 360, [(a, str(a)) for a in range(0, 361, 90)])
@@ -160,8 +167,9 @@ def _errors(view: CatalogView) -> ChartFigure | None:
         _horizontal_and_vertical("errors", "Standard error (km)", *errors_km),
         histogram("gaps", gap, "Earthquakes", bars(edges, counts)),
     ]
+    of_model = "the model's share" if "appraisal" in view.summary else "the velocities held fixed"
     caption = (
-        "Formal errors of the hypocentres, with the velocities held fixed (the last bin holds all "
+        f"Formal errors of the hypocentres, with {of_model} (the last bin holds all "
         "larger ones), and their azimuthal gaps."
     )
     return ChartFigure("errors", caption, charts)
@@ -170,7 +178,7 @@ def _errors(view: CatalogView) -> ChartFigure | None:
 def _horizontal_and_vertical(
     name: str, label: str, horizontal_km: Floats, vertical_km: Floats
 ) -> Chart:
-    reach_km = round_up(float(np.nanquantile([horizontal_km, vertical_km], 0.97)))
+    reach_km = round_up(float(np.nanquantile(np.append(horizontal_km, vertical_km), 0.97)))
     edges = np.linspace(0, reach_km, 41)
     horizontal, vertical = (
         np.histogram(np.minimum(km, reach_km), edges)[0] for km in (horizontal_km, vertical_km)
@@ -185,7 +193,7 @@ def _horizontal_and_vertical(
 
 
 def _distributions(view: CatalogView) -> ChartFigure:
-    depth_km = view.earthquakes["depth_km"].to_numpy()
+    depth_km = view.earthquakes_with_depth["depth_km"].to_numpy()
     top_km, bottom_km = fit_limits("depth", [depth_km])
     edges = _bins(min(top_km, 0), bottom_km)
     counts, _ = np.histogram(depth_km, edges)
@@ -201,6 +209,8 @@ def _distributions(view: CatalogView) -> ChartFigure:
         Chart("model1d", from_zero("Velocity (km/s)", *fastest), depth, profiles),
     ]
     caption = "Depths of the earthquakes (up to 2% lie beyond the axis), beside the 1-D model."
+    if held := len(view.earthquakes) - len(depth_km):
+        caption += f" Those held at a depth limit, {held:,} in all, are left out."
     if len(magnitudes := view.earthquakes["magnitude"].dropna()):
         # Magnitudes come in tenths, so the edges lie between those.
         edges = np.arange(np.floor(magnitudes.min() * 10), magnitudes.max() * 10 + 2) / 10 - 0.05

@@ -1,0 +1,1 @@
+"""Finding faulty stations by their residuals: bad clocks, and wrong coordinates. Private."""
