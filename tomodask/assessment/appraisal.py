@@ -36,7 +36,7 @@ _SIZES = (*patterns.CELL_SIZES, 10)
 _NOISE_DRAWS = 3
 _TOLERANCE = 5e-4
 # A Gaussian window whose width is this share of a checkerboard's cells halves its power.
-_HALVING_WINDOW = 0.16
+HALF_POWER_WINDOW = 0.16
 # Where the picks hardly see a size, the Earth's variance is this share of the next larger size's.
 _FINER_SHARE, _HARDLY_SEEN = 0.25, 0.05
 # In mean square, a synthetic Earth loses about this share of what checkerboards of its sizes do.
@@ -73,7 +73,7 @@ def appraise(assessed: AssessedRun) -> Appraisal:
     variances = _earth_variances(assessed, responses, noise[0])
     squares = _mean_squares(assessed, whole) + _lost_squares(assessed, responses, variances)
     moho_squares = np.mean([draw[MOHO] ** 2 for draw in draws], 0) if assessed.solves_moho else None
-    fields = deviation_variables(assessed, squares, moho_squares, 2.0)
+    fields = deviation_variables(assessed, squares, moho_squares, moho_window=2.0)
     sizes_km = _smallest_sizes_km(assessed, responses[:-1], _mean_squares(assessed, noise))
     tested_km = [response.pattern.size_km for response in responses[:-1]]
     rule = (
@@ -188,7 +188,7 @@ def _lost_squares(assessed: AssessedRun, responses: list[_Response], variances: 
         errors.append(np.array([*lost, lost[list(assessed.waves)].mean(axis=0)]))
     errors.append(errors[-1] * errors[-1].clip(max=1))  # of all that is larger still
     squares = _LOSS_OF_AN_EARTH * np.einsum("sq,sq...->q...", variances, errors)
-    squares[2] += leaked
+    squares[2] += leaked  # Vp/Vs
     return squares
 
 
@@ -200,7 +200,7 @@ def _earth_variances(assessed: AssessedRun, responses: list[_Response], noise: F
     """
     weight = assessed.ray_weight
     sizes = np.array([each.pattern.size_km for each in responses]) / assessed.spacing_km
-    windows = _HALVING_WINDOW * np.sqrt(sizes[:-1] * sizes[1:])
+    windows = HALF_POWER_WINDOW * np.sqrt(sizes[:-1] * sizes[1:])
 
     def power_by_size(fields: Floats) -> Floats:
         coarser = [fields, *(assessed.blurred(fields, each) for each in windows)]

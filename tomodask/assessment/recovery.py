@@ -10,7 +10,7 @@ import xarray as xr
 
 from tomodask.arrays import Flags, Floats
 from tomodask.assessment import measures, patterns
-from tomodask.assessment.appraisal import comes_back
+from tomodask.assessment.appraisal import HALF_POWER_WINDOW, comes_back
 from tomodask.assessment.assessed_run import TITLES, AssessedRun
 from tomodask.assessment.measures import RECOVERED
 from tomodask.assessment.moho_recovery import false_relief_km, moho_findings, moho_recovery
@@ -25,8 +25,6 @@ from tomodask.storage.checkpoints import Arrays
 from tomodask.storage.store import Store
 from tomodask.tomography.run_store import MOHO, RunStore
 from tomodask.tomography.system.data import DataTerm, InputData
-
-_EDGE_WINDOW = 0.16  # of a cell's width: it takes out all but the longest wavelength
 
 
 def checkerboard(assessed: AssessedRun) -> AssessmentResult:
@@ -132,7 +130,7 @@ def _with_ratio(percent: Floats) -> dict[str, Floats]:
 
 def _comes_back(assessed: AssessedRun, pattern: Pattern, percent: Floats, wave: int) -> Flags:
     """Where a pattern is recovered by the rule of the run's own mask, which asks for no edges."""
-    window = _EDGE_WINDOW * pattern.size_km / assessed.spacing_km
+    window = HALF_POWER_WINDOW * pattern.size_km / assessed.spacing_km
     [true] = assessed.blurred(pattern.percent[[wave]], window)
     return comes_back(assessed, pattern, wave, true, percent[wave])
 

@@ -29,7 +29,7 @@ from tomodask.location.locator import GridSearchLocator, model_without_anomalies
 from tomodask.location.probability import HypocentreErrors
 from tomodask.location.quality import phase_name_warnings, with_quality_columns
 from tomodask.location.refinement import LocatedEvents
-from tomodask.location.selection import select_located
+from tomodask.location.selection import EVENTS_FOR_NOISE, select_located
 from tomodask.location.starting_model import StartingModel
 from tomodask.location.swapped_coordinates import refuse_if_swapped
 from tomodask.location.tables import result_columns, result_tables, unlocated_tables
@@ -50,7 +50,6 @@ from tomodask.results.rounding import rounded
 from tomodask.settings import Settings
 
 _SAMPLE_PICKS, _CHECKED_PICKS = 2_000, 20_000  # to estimate the noise, and to check it
-_EVENTS_FOR_NOISE = 20  # fewer cannot give the picks' noise
 _USUAL_NOISE_S = (0.1, 0.2)  # of P and S
 
 
@@ -87,7 +86,7 @@ class LocationPipeline:
         corrected = arranged.observations.corrected(corrections_s)
         sample = checked_sample(corrected, locator, self.settings, check)
         noise_s = self.settings.location.noise_s or tuple(start.summary.get("noise_s", {}).values())
-        if not noise_s and sample.event_count >= _EVENTS_FOR_NOISE:
+        if not noise_s and sample.event_count >= EVENTS_FOR_NOISE:
             noise_s = tuple(locator.search_with_noise(sample)[1])
         return self.locate_arranged(
             catalog, statuses, arranged, corrections_s, np.array(noise_s or _USUAL_NOISE_S), cluster
@@ -174,7 +173,7 @@ class LocationPipeline:
         noise_s: Floats,
     ) -> HypocentreErrors:
         """The hypocentres' errors. A noise that was not set is first checked on the residuals."""
-        if not self.settings.location.noise_s and observations.event_count >= _EVENTS_FOR_NOISE:
+        if not self.settings.location.noise_s and observations.event_count >= EVENTS_FOR_NOISE:
             events = observations.sampled_events(_CHECKED_PICKS)
             sample = observations.of_events(events)
             of_sample = located.take(events, observations.picks_of(events))

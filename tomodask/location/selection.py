@@ -19,7 +19,7 @@ from tomodask.observations.weights import taper
 from tomodask.settings import Settings
 
 _USUAL_KM_S = np.array([6.0, 3.5])  # of P and S in the crust
-_EVENTS_FOR_NOISE = 20  # fewer cannot give the picks' noise
+EVENTS_FOR_NOISE = 20  # fewer cannot give the picks' noise
 
 
 def select_located(
@@ -90,7 +90,7 @@ def select_located(
         reject(is_repeat & ~is_large, selection.DUPLICATE)
     judged = timed.with_weight(timed.weight * statuses.usable_picks()[pick_rows])
     # A noise that is given may be too small for a poor model, which is no fault of the events.
-    has_own_noise = observations.event_count >= _EVENTS_FOR_NOISE
+    has_own_noise = observations.event_count >= EVENTS_FOR_NOISE
     widest_s = np.maximum(noise_s, own_noise_s) if has_own_noise else noise_s
     is_false = has_no_hypocentre(judged, residual_s, travel_time_s, widest_s)
     statuses.reject_events(for_all_events(1.0 * is_false) == 1, selection.NO_HYPOCENTRE)

@@ -26,11 +26,12 @@ def paths_of(observations: Observations, hypocentres: Floats) -> Paths:
 
 def path_errors_in(store: RunStore, iteration: int) -> PathErrors | None:
     """The shared errors that an iteration's equations are weighted for, if there are any."""
-    stage = next(
-        (name for job in ("assemble", "solve") if store.is_done(name := f"{job}-{iteration}")), None
-    )
-    found = store.record(stage).get("path_errors") if stage else None
-    return PathErrors(**found) if found else None
+    # An update's first iteration assembles nothing, and has them in the solve that it carries over.
+    for stage in (f"assemble-{iteration}", f"solve-{iteration}"):
+        if store.is_done(stage):
+            found = store.record(stage).get("path_errors")
+            return PathErrors(**found) if found else None
+    return None
 
 
 def latest_path_errors(store: RunStore) -> PathErrors | None:
